@@ -1,0 +1,19 @@
+#!/bin/sh
+# Turns cargo's archive into one object with no global name outside our API.
+# The raw one is megabytes long, and clashes with libm and other Rust libraries.
+# Usage: [CROSS=prefix-] prune-archive.sh RAW.a PRUNED.a
+set -eu
+raw=$1 pruned=$2 tools=${CROSS:-}
+work=$(mktemp -d)
+trap 'rm -rf "$work"' EXIT
+object=$work/termios_rs.o
+
+# The API is whatever is global with default visibility and has one of our names.
+"${tools}readelf" -sW "$raw" | awk '$5 == "GLOBAL" && $6 == "DEFAULT" && $7 != "UND" &&
+	$8 ~ /^(tcdrain|tcflush|termios_rs_.*)$/ { print $8 }' | sort -u >"$work/api"
+# shellcheck disable=SC2046 # one word for each name
+"${tools}ld" -r --gc-sections --force-group-allocation $(sed 's/^/-u/' "$work/api") "$raw" -o "$object"
+"${tools}objcopy" --keep-global-symbols="$work/api" -R .llvmbc -R .llvmcmd -R .llvm_addrsig \
+	-R .comment --strip-unneeded "$object"
+rm -f "$pruned"
+"${tools}ar" rcsD "$pruned" "$object"
