@@ -1,0 +1,39 @@
+#!/bin/sh
+# Unpacks one of Debian's kernels, with its headers, for the test guest.
+# Nothing is installed. Usage: fetch-kernel.sh 6.1|6.12 DIRECTORY
+set -eu
+series=$1 into=$2
+[ -e "$into/vmlinuz" ] && exit 0
+
+# Prints what package $1 depends on, where the name matches $2.
+depends() {
+	apt-cache depends "$1" | sed -n "s/^ *Depends: \($2.*\)/\1/p" | head -n 1
+}
+
+meta=linux-headers-$series-amd64
+[ "$series" = 6.1 ] && meta=linux-headers-amd64
+headers=$(depends "$meta" "linux-headers-$series\.")
+[ -n "$headers" ] || { echo "$0: apt offers no Linux $series (Debian 12 does)" >&2; exit 1; }
+release=${headers#linux-headers-}
+
+rm -rf "$into"
+mkdir -p "$into/modules"
+cd "$into"
+apt-get -qq -o APT::Sandbox::User="$(id -un)" download "$headers" "linux-image-$release-unsigned" \
+	"$(depends "$headers" 'linux-headers-.*common')" "$(depends "$headers" linux-kbuild)"
+for deb in *.deb; do
+	case $deb in
+	linux-image*) dpkg -x "$deb" image ;;
+	*) dpkg -x "$deb" . ;;
+	esac
+done
+
+# The headers name their common half by its installed path.
+sed -i "s| /usr/src/| $PWD/usr/src/|" "usr/src/$headers/Makefile"
+ln -s "usr/src/$headers" build
+for module in usb-common usbcore xhci-hcd xhci-pci usbserial ftdi_sio; do
+	find image -name "$module.ko*" -exec cp {} modules \;
+done
+find modules -name '*.xz' -exec unxz {} +
+mv image/boot/vmlinuz-* vmlinuz
+rm -rf image ./*.deb

@@ -1,0 +1,90 @@
+/* Calls from signal handlers, and signals during a drain. */
+#include "../harness/case.h"
+
+#include <setjmp.h>
+
+static int terminal;
+static volatile sig_atomic_t handled, failures;
+
+static void call_both(int signal)
+{
+	(void)signal;
+	failures += tcdrain(terminal) || tcflush(terminal, TCIOFLUSH);
+	handled++;
+}
+
+BOTH_CALLS(may_be_reentered_from_a_signal_handler, .asked_by = UNIX)
+{
+	terminal = controlling_pty().slave;
+	signal(SIGALRM, call_both);
+	for (int round = 1; round <= 50; round++) {
+		alarm_in(100 * US, 0);
+		while (handled < round)
+			CHECK(CALL(terminal) == 0 || errno == EINTR);
+	}
+	EQUAL(failures, 0);
+}
+
+BOTH_UARTS(tcdrain_gives_EINTR_even_with_SA_RESTART, .asked_by = EVERYONE)
+{
+	int fd = stalled_port(port, 100);
+	catch_signal(SIGALRM, SA_RESTART);
+	alarm_in(50 * MS, 0);
+	FAILS(tcdrain(fd), EINTR);
+	EQUAL(queued(fd), 100);
+}
+
+CASE(tcdrain_gives_EINTR_whenever_the_signal_comes, .asked_by = EVERYONE, .needs = GUEST)
+{
+	int fd = open_port(PACED);
+	catch_signal(SIGALRM, SA_RESTART);
+	/* 40 bytes take 3.47 ms. The steps land in sleeps and between them. */
+	for (long long delay = 100 * US; delay < 3400 * US; delay += 7 * US) {
+		put(fd, 40);
+		alarm_in(delay, 0);
+		FAILS(tcdrain(fd), EINTR);
+		OK(tcdrain(fd));
+	}
+}
+
+CASE(tcdrain_waits_through_blocked_and_ignored_signals, .asked_by = EVERYONE, .needs = GUEST)
+{
+	int fd = open_port(PACED);
+	for (int blocked = 0; blocked <= 1; blocked++) {
+		signal(SIGALRM, blocked ? SIG_DFL : SIG_IGN);
+		block_signal(SIGALRM, blocked);
+		alarm_in(300 * US, 300 * US);
+		put(fd, 100);
+		OK(tcdrain(fd));
+		CHECK(transmitter_empty(fd));
+		alarm_in(0, 0);
+	}
+}
+
+static jmp_buf escape;
+
+static void jump_out(int signal)
+{
+	longjmp(escape, signal);
+}
+
+CASE(tcdrain_leaves_mask_and_timer_slack_as_they_were_even_after_longjmp, .needs = GUEST)
+{
+	static const long long slack = 70 * US;
+	static long long delay;
+	int fd = open_port(PACED);
+	OK(prctl(29 /* PR_SET_TIMERSLACK */, slack, 0, 0, 0));
+	block_signal(SIGUSR1, true);
+	signal(SIGALRM, jump_out);
+	for (delay = 100 * US; delay < 4 * MS; delay += 97 * US) {
+		if (!setjmp(escape)) {
+			put(fd, 40);
+			alarm_in(delay, 0);
+			OK(tcdrain(fd));
+			pause();
+		}
+		block_signal(SIGALRM, false);
+		EQUAL(timer_slack(), slack);
+		CHECK(is_blocked(SIGUSR1) && !is_blocked(SIGUSR2));
+	}
+}

@@ -1,0 +1,105 @@
+/* Threads and their cancellation. */
+#include "../harness/cancel.h"
+#include "../harness/case.h"
+
+static int flush_both(int fd)
+{
+	return tcflush(fd, TCIOFLUSH);
+}
+
+static int drain_uncancellably(int fd)
+{
+	OK(pthread_setcancelstate(PTHREAD_CANCEL_DISABLE, NULL));
+	OK(tcdrain(fd));
+	return 0;
+}
+
+CASE(tcdrain_is_a_cancellation_point, .asked_by = UNIX)
+{
+	CHECK(cancels(tcdrain, raw_pty().slave, -1));
+	CHECK(cancels(tcdrain, -1, -1));
+}
+
+CASE(tcdrain_acts_on_a_lone_thread_cancelling_itself, .asked_by = UNIX)
+{
+	int fd = raw_pty().slave;
+	OK(pthread_cancel(pthread_self()));
+	tcdrain(fd);
+	_exit(1);
+}
+
+CASE(tcdrain_is_not_cancelled_while_that_is_disabled, .asked_by = UNIX)
+{
+	CHECK(!cancels(drain_uncancellably, raw_pty().slave, -1));
+}
+
+CASE(tcflush_is_not_a_cancellation_point, .asked_by = UNIX)
+{
+	CHECK(!cancels(flush_both, controlling_pty().slave, -1));
+}
+
+/* Naming pthread_setcanceltype would pull it out of a static libc, and hide
+ * whether cancellation works in programs that never name it. */
+#ifndef STATIC_LIBC
+CASE(tcdrain_leaves_the_cancellation_type_as_it_was, .asked_by = UNIX)
+{
+	int fd = in_guest() ? open_port(PACED) : raw_pty().slave, type;
+	int types[] = { PTHREAD_CANCEL_ASYNCHRONOUS, PTHREAD_CANCEL_DEFERRED };
+	for (size_t i = 0; i < COUNT(types); i++) {
+		OK(pthread_setcanceltype(types[i], &type));
+		put(fd, 10);
+		OK(tcdrain(fd));
+		OK(pthread_setcanceltype(PTHREAD_CANCEL_DEFERRED, &type));
+		EQUAL(type, types[i]);
+	}
+}
+#endif
+
+BOTH_UARTS(tcdrain_is_cancelled_while_it_waits, .asked_by = UNIX)
+{
+	int fd = stalled_port(port, 100);
+	CHECK(cancels(tcdrain, fd, 30 * MS));
+	EQUAL(queued(fd), 100);
+}
+
+CASE(tcdrain_is_cancelled_while_only_the_FIFO_is_left, .asked_by = UNIX, .needs = GUEST)
+{
+	int fd = open_port(PACED);
+	set_line(fd, 9600, CS8);
+	put(fd, 16);
+	CHECK(cancels(tcdrain, fd, 5 * MS));
+	CHECK(!transmitter_empty(fd));
+}
+
+CASE(tcdrain_is_cancelled_while_it_waits_on_an_adapter, .asked_by = UNIX, .needs = GUEST)
+{
+	CHECK(cancels(tcdrain, stalled_port(ADAPTER, 100), 30 * MS));
+}
+
+struct thread_call {
+	int flushing, fd;
+};
+
+static void *call_with_SIGTTOU_blocked(void *argument)
+{
+	int flushing = ((struct thread_call *)argument)->flushing;
+	block_signal(SIGTTOU, true);
+	OK(CALL(((struct thread_call *)argument)->fd));
+	return NULL;
+}
+
+BOTH_CALLS(heeds_the_mask_of_the_calling_thread_alone, .asked_by = SINCE_2008)
+{
+	struct thread_call call = { flushing, controlling_pty().slave };
+	pid_t job = spawn_job();
+	if (!job) {
+		pthread_t thread;
+		catch_signal(SIGTTOU, 0);
+		OK(pthread_create(&thread, NULL, call_with_SIGTTOU_blocked, &call));
+		OK(pthread_join(thread, NULL));
+		EQUAL(caught, 0);
+		FAILS(CALL(call.fd), EINTR);
+		_exit(0);
+	}
+	expect_success(job);
+}

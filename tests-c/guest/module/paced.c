@@ -1,0 +1,142 @@
+// SPDX-License-Identifier: MIT
+/* /dev/ttyPACED0: a simulated UART on the real serial core. It sends one frame
+ * per timer period from a 16-byte FIFO, and publishes when the last bit left. */
+
+#include <linux/hrtimer.h>
+#include <linux/module.h>
+#include <linux/platform_device.h>
+#include <linux/serial_core.h>
+#include <linux/tty.h>
+#include <linux/version.h>
+
+#define FIFO_SIZE 16U
+#define DMA_CHUNK 1024U
+
+static unsigned long last_bit_ns, sent, breaks;
+static bool hold, never_empty, dma;
+module_param(last_bit_ns, ulong, 0444);
+module_param(sent, ulong, 0644);
+module_param(breaks, ulong, 0644);
+module_param(hold, bool, 0644);        /* CTS is low, and the chip keeps its FIFO */
+module_param(never_empty, bool, 0644); /* a broken status register */
+module_param(dma, bool, 0644);         /* a chunk counts as queued until it ends */
+
+static struct uart_port port;
+static struct hrtimer timer;
+static struct platform_device *device;
+static unsigned int fifo, chunk, chunk_left;
+static bool shifting, ticking;
+static u64 frame_ns;
+
+static unsigned int queued(void)
+{
+#if LINUX_VERSION_CODE >= KERNEL_VERSION(6, 10, 0)
+	return kfifo_len(&port.state->port.xmit_fifo);
+#else
+	return uart_circ_chars_pending(&port.state->xmit);
+#endif
+}
+
+static void refill(void)
+{
+	unsigned int count;
+
+	if (!chunk && (dma || !fifo) && !uart_tx_stopped(&port))
+		chunk = chunk_left = min(queued(), dma ? DMA_CHUNK : FIFO_SIZE);
+	count = min(chunk_left, FIFO_SIZE - fifo);
+	fifo += count;
+	chunk_left -= count;
+	if (chunk && !chunk_left) {
+		uart_xmit_advance(&port, chunk);
+		chunk = 0;
+		if (queued() < WAKEUP_CHARS)
+			uart_write_wakeup(&port);
+	}
+}
+
+/* Moves a byte to the shift register. False once there is nothing left to time. */
+static bool start_frame(void)
+{
+	refill();
+	shifting = fifo && !hold;
+	if (shifting) {
+		fifo--;
+		refill();
+	}
+	return ticking = shifting || fifo;
+}
+
+static enum hrtimer_restart frame_ended(struct hrtimer *unused)
+{
+	unsigned long flags;
+	bool more;
+
+	spin_lock_irqsave(&port.lock, flags);
+	if (shifting) {
+		sent++;
+		last_bit_ns = hrtimer_get_expires_ns(&timer);
+	}
+	more = start_frame();
+	hrtimer_add_expires_ns(&timer, frame_ns);
+	spin_unlock_irqrestore(&port.lock, flags);
+	return more ? HRTIMER_RESTART : HRTIMER_NORESTART;
+}
+
+static void start_tx(struct uart_port *unused)
+{
+	if (!ticking && start_frame())
+		hrtimer_start(&timer, ktime_add_ns(ktime_get(), frame_ns), HRTIMER_MODE_ABS);
+}
+
+static void set_termios(struct uart_port *p, struct ktermios *new, const struct ktermios *old)
+{
+	unsigned int baud = uart_get_baud_rate(p, new, old, 50, 4000000);
+
+	frame_ns = div_u64(tty_get_frame_size(new->c_cflag) * (u64)NSEC_PER_SEC, baud);
+	p->status |= UPSTAT_AUTOCTS;
+	uart_update_timeout(p, new->c_cflag, baud);
+}
+
+static void shutdown(struct uart_port *unused)
+{
+	hrtimer_cancel(&timer);
+	fifo = chunk = chunk_left = 0;
+	shifting = ticking = false;
+}
+
+static unsigned int tx_empty(struct uart_port *p) { return ticking || never_empty ? 0 : TIOCSER_TEMT; }
+static unsigned int get_mctrl(struct uart_port *p) { return TIOCM_CAR | (hold ? 0 : TIOCM_CTS); }
+static void flush_buffer(struct uart_port *p) { chunk = chunk_left = 0; }
+static void break_ctl(struct uart_port *p, int on) { breaks += on != 0; }
+static void set_mctrl(struct uart_port *p, unsigned int lines) {}
+static int startup(struct uart_port *p) { return 0; }
+static void nothing(struct uart_port *p) {}
+
+static const struct uart_ops operations = {
+	.tx_empty = tx_empty, .get_mctrl = get_mctrl, .set_mctrl = set_mctrl,
+	.start_tx = start_tx, .stop_tx = nothing, .stop_rx = nothing,
+	.startup = startup, .shutdown = shutdown, .set_termios = set_termios,
+	.flush_buffer = flush_buffer, .break_ctl = break_ctl,
+};
+
+static struct uart_driver driver = {
+	.owner = THIS_MODULE, .driver_name = "paced", .dev_name = "ttyPACED", .nr = 1,
+};
+
+static int __init paced_init(void)
+{
+	device = platform_device_register_simple("paced", 0, NULL, 0);
+	if (IS_ERR(device))
+		return PTR_ERR(device);
+	hrtimer_init(&timer, CLOCK_MONOTONIC, HRTIMER_MODE_ABS);
+	timer.function = frame_ended;
+	port.dev = &device->dev;
+	port.ops = &operations;
+	port.type = PORT_16550A;
+	port.fifosize = FIFO_SIZE;
+	port.uartclk = 64000000;
+	return uart_register_driver(&driver) ?: uart_add_one_port(&driver, &port);
+}
+module_init(paced_init);
+MODULE_DESCRIPTION("A simulated UART that keeps its baud rate");
+MODULE_LICENSE("Dual MIT/GPL");

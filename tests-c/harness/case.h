@@ -1,0 +1,64 @@
+/* How a case is declared. Each runs in a process and a session of its own. */
+#ifndef CASE_H
+#define CASE_H
+
+#include "port.h"
+
+/* Who asks for the rule. With none, it is a promise of termios-rs. */
+enum standard {
+	POSIX_2001 = 1, POSIX_2008 = 2, POSIX_2017 = 4, POSIX_2024 = 8, SOLARIS = 16, ZOS = 32,
+	SINCE_2008 = POSIX_2008 | POSIX_2017 | POSIX_2024,
+	POSIX = POSIX_2001 | SINCE_2008,
+	UNIX = POSIX | SOLARIS,
+	EVERYONE = UNIX | ZOS,
+};
+
+/* A case applies only where these are present. */
+enum need {
+	GUEST = 1,
+	OURS = 2,    /* termios-rs, in any build */
+	FULL = 4,    /* its settings and termios_rs_* functions */
+	NATIVE = 8,  /* no user-mode emulator in between */
+};
+
+struct test_case {
+	const char *name, *file;
+	int line;
+	void (*run)(int);
+	int argument;
+	unsigned asked_by, needs;
+	/* NAME=value pairs, without TERMIOS_RS_, with spaces between them. */
+	const char *settings;
+};
+
+#define REGISTER(label, function, value, ...)                                            \
+	static const struct test_case case_##label = {                                   \
+		.name = #label, .file = __FILE__, .line = __LINE__, .run = function,     \
+		.argument = value, __VA_ARGS__ };                                        \
+	static const struct test_case *entry_##label __attribute__((used, section("cases"))) = \
+		&case_##label;
+
+#define CASE(name, ...)                     \
+	static void name(int);              \
+	REGISTER(name, name, 0, __VA_ARGS__) \
+	static void name(int unused __attribute__((unused)))
+
+/* One rule for both functions. The body uses CALL(fd). */
+#define BOTH_CALLS(name, ...)                          \
+	static void name(int);                         \
+	REGISTER(tcdrain_##name, name, 0, __VA_ARGS__) \
+	REGISTER(tcflush_##name, name, 1, __VA_ARGS__) \
+	static void name(int flushing)
+#define CALL(fd) (flushing ? tcflush(fd, TCIOFLUSH) : tcdrain(fd))
+
+/* One rule for both UARTs of the guest. The body uses `port`. */
+#define BOTH_UARTS(name, ...)                                              \
+	static void name(int);                                             \
+	REGISTER(name##_on_8250, name, UART, .needs = GUEST, __VA_ARGS__)   \
+	REGISTER(name##_on_paced, name, PACED, .needs = GUEST, __VA_ARGS__) \
+	static void name(int port)
+
+/* Whether tcdrain and tcflush are the libc's own. */
+extern bool stock;
+
+#endif

@@ -1,0 +1,33 @@
+/* The serial ports of the test guest. Outside it, none is ever opened. */
+#ifndef PORT_H
+#define PORT_H
+
+#include "support.h"
+
+enum port {
+	PACED,   /* guest/module/paced.c */
+	UART,    /* QEMU's 16550A under the real 8250 driver */
+	ADAPTER, /* guest/module/adapter.c */
+	FTDI,    /* QEMU's FT232BM under the real ftdi_sio driver */
+};
+
+bool in_guest(void);
+/* Raw, at 115200 baud 8N1. */
+int open_port(enum port port);
+/* The same, with `count` bytes that cannot leave until `resume`. */
+int stalled_port(enum port port, int count);
+void resume(enum port port, int fd);
+/* `format` is the character size, parity, stop bits and CRTSCTS. */
+void set_line(int fd, unsigned baud, unsigned format);
+int queued(int fd);
+bool transmitter_empty(int fd);
+
+/* The module parameters of the two simulated ports. */
+long long reading(enum port port, const char *name);
+void set_knob(enum port port, const char *name, int value);
+/* Resets them, and drops all output, for which close would wait 30 s. */
+void release_ports(void);
+/* How long ago the last bit left, as of `time`. Negative if it has yet to. */
+long long lateness(enum port port, long long time);
+
+#endif
