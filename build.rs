@@ -14,6 +14,7 @@ fn main() {
 
     cc::Build::new()
         .file("src/sys/syscall.c")
+        .inherit_rustflags(false)
         .opt_level_str("s")
         .flag_if_supported("-Oz")
         // A cancellation can unwind from any instruction in that file.
@@ -27,6 +28,8 @@ fn main() {
 
     let major = var("CARGO_PKG_VERSION_MAJOR");
     println!("cargo::rustc-cdylib-link-arg=-Wl,-soname,libtermios_rs.so.{major}");
+    // The environment may point into our memory, so dlclose must leave it mapped.
+    println!("cargo::rustc-cdylib-link-arg=-Wl,-z,nodelete");
 
     #[cfg(feature = "full")]
     write_header();
@@ -68,7 +71,7 @@ fn write_header() {
     println!("cargo::rerun-if-changed=include/cbindgen.toml");
     let mut config = cbindgen::Config::from_file("include/cbindgen.toml").expect("cbindgen.toml");
     let mut macros = format!(
-        "\n#define TERMIOS_RS_VERSION \"{}\"\n",
+        "#define TERMIOS_RS_VERSION \"{}\"\n",
         var("CARGO_PKG_VERSION")
     );
     for part in ["MAJOR", "MINOR", "PATCH"] {

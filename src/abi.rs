@@ -2,8 +2,12 @@
 //! The comments on the functions become the C header.
 
 use crate::sys::Result;
-use crate::{drain, flush};
 use libc::c_int;
+
+#[cfg(not(feature = "full"))]
+use crate::{drain, flush};
+#[cfg(feature = "full")]
+use crate::{overrides, overrides as drain, overrides as flush};
 
 /// Waits until the output written to the terminal `fd` has been sent. On a UART
 /// it returns as the last bit leaves. Async-signal-safe; a cancellation point.
@@ -25,6 +29,40 @@ pub extern "C" fn tcdrain(fd: c_int) -> c_int {
 #[unsafe(no_mangle)]
 pub extern "C" fn tcflush(fd: c_int, queue_selector: c_int) -> c_int {
     to_c(flush::tcflush(fd, queue_selector))
+}
+
+/// Like tcdrain, but fails with ETIMEDOUT after `timeout_ms`, and discards nothing.
+/// A negative timeout waits for ever, and 0 only asks. On a port that is neither a
+/// UART nor a pty it needs a helper process, and may also fail as clone(2) does.
+#[cfg(feature = "full")]
+#[unsafe(no_mangle)]
+pub extern "C" fn termios_rs_drain_timeout(fd: c_int, timeout_ms: c_int) -> c_int {
+    to_c(overrides::drain_timeout(fd, timeout_ms))
+}
+
+/// Discards input until none has come for `quiet_ms`. Fails with ETIMEDOUT if that
+/// has not happened after `timeout_ms` (negative: no limit), with EINVAL if
+/// `quiet_ms` is negative, and otherwise as tcflush does.
+/// Async-signal-safe; not a cancellation point, and a caught signal does not end it.
+#[cfg(feature = "full")]
+#[unsafe(no_mangle)]
+pub extern "C" fn termios_rs_flush_quiet(fd: c_int, quiet_ms: c_int, timeout_ms: c_int) -> c_int {
+    to_c(overrides::flush_quiet(fd, quiet_ms, timeout_ms))
+}
+
+/// The version of the library in use, in the form of TERMIOS_RS_VERSION.
+#[cfg(feature = "full")]
+#[unsafe(no_mangle)]
+pub extern "C" fn termios_rs_version() -> *const libc::c_char {
+    concat!(env!("CARGO_PKG_VERSION"), "\0").as_ptr().cast()
+}
+
+#[cfg(all(feature = "full", not(test)))]
+ctor::declarative::ctor! {
+    #[ctor(unsafe)]
+    fn read_settings() {
+        crate::config::load();
+    }
 }
 
 // The signatures are libc's, or this does not compile.

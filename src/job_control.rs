@@ -53,7 +53,7 @@ impl Facts for Fd {
         signal::mask().has(libc::SIGTTOU)
     }
     fn ignores_sigttou(&self) -> bool {
-        signal::is_ignored(libc::SIGTTOU)
+        signal::handler(libc::SIGTTOU) == libc::SIG_IGN
     }
 }
 

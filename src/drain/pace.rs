@@ -9,20 +9,23 @@ pub const WAKEUP_CHARS: u32 = 256;
 pub const LONGEST_NAP: Nanos = 10 * MILLISECOND;
 /// The sleep on a stalled line.
 pub const STALLED_NAP: Nanos = 2 * MILLISECOND;
-/// The looks that we can afford while a FIFO of unknown fill empties.
-const LOOKS: Nanos = 80;
+/// We can afford about 80 looks while a FIFO of unknown fill empties: one in each
+/// 13/1024 of its time.
+const SHARE: Nanos = 13;
 /// About what one look takes, on top of the sleep before it.
 const LOOK: Nanos = 6 * MICROSECOND;
 /// A DMA driver counts a chunk as queued until it ends, so the queue may be all
 /// but gone. What is then left in the FIFO still takes this many frames.
 const SAFE_FRAMES: u32 = 8;
 
-/// The time of one character on the wire, or `None` at 0 baud.
+/// The time of one character on the wire, or `None` at 0 baud. Each bit is rounded
+/// up to a nanosecond: a 64-bit division would cost a 32-bit target a kilobyte.
 pub fn frame_time(cflag: tcflag_t, baud: u32) -> Option<Nanos> {
     let data = 5 + (cflag & libc::CSIZE) / libc::CS6;
     let parity = u32::from(cflag & libc::PARENB != 0);
     let stop = 1 + u32::from(cflag & libc::CSTOPB != 0);
-    (Nanos::from(1 + data + parity + stop) * SECOND).checked_div(baud.into())
+    let bit = (SECOND as u32 - 1).checked_div(baud)? + 1;
+    Some(Nanos::from(1 + data + parity + stop) * Nanos::from(bit))
 }
 
 /// A UART, and what we have seen of it.
@@ -66,7 +69,7 @@ impl Line {
             0 if time < self.soonest => self.soonest - time,
             0 if time - self.soonest < frames(3) => frame / 32,
             // Nobody can see how full the FIFO is.
-            0 => (frames(fifo) / LOOKS)
+            0 => (frames(fifo).wrapping_mul(SHARE) / 1024)
                 .min((frame / 4).max(32 * MICROSECOND))
                 .saturating_sub(LOOK)
                 .max(frame / 32),

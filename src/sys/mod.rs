@@ -3,6 +3,16 @@
 //! They go straight to the kernel. libc's wrappers are often cancellation points,
 //! and their structures differ between the libcs that one build must link with.
 
+#[cfg(feature = "full")]
+pub mod file;
+#[cfg(feature = "full")]
+pub mod helper;
+#[cfg(feature = "full")]
+pub mod once;
+#[cfg(feature = "full")]
+pub mod port;
+#[cfg(feature = "full")]
+pub mod process;
 pub mod signal;
 pub mod time;
 pub mod tty;

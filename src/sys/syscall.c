@@ -100,3 +100,12 @@ INTERNAL void termios_rs_sys_release(const struct held *held)
 	termios_rs_sys(SIG_SETMASK, (long)&held->mask, 0, sizeof held->mask, 0, SYS_rt_sigprocmask);
 	close_window(held->cancel_type);
 }
+
+#ifdef __ARM_EABI__
+/* The unwind tables of Rust's division routines name this, and only std defines it.
+ * Nothing unwinds through a division. 9 is _URC_FAILURE. */
+INTERNAL OPTIONAL int rust_eh_personality(void)
+{
+	return 9;
+}
+#endif

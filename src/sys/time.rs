@@ -47,3 +47,8 @@ fn read(clock: clockid_t) -> Nanos {
 pub fn now() -> Nanos {
     read(libc::CLOCK_MONOTONIC)
 }
+
+/// The time since 1970.
+pub fn wall_clock() -> Nanos {
+    read(libc::CLOCK_REALTIME)
+}

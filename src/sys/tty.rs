@@ -18,7 +18,7 @@ fn command(fd: Fd, request: Ioctl, argument: c_int, cancel: Cancel) -> Result {
 /// # Safety
 /// `request` must write no more than a `T`, and any bits must be a valid `T`.
 #[inline(always)]
-unsafe fn query<T>(fd: Fd, request: Ioctl) -> Result<T> {
+pub(super) unsafe fn query<T>(fd: Fd, request: Ioctl) -> Result<T> {
     let mut answer = MaybeUninit::<T>::zeroed();
     let arguments = [fd as usize, request as usize, output(&mut answer)];
     // SAFETY: by the contract above; what the kernel leaves unwritten is zero.
@@ -29,7 +29,7 @@ unsafe fn query<T>(fd: Fd, request: Ioctl) -> Result<T> {
 }
 
 /// An ioctl that fills in one `int`.
-fn number(fd: Fd, request: Ioctl) -> Result<c_uint> {
+pub(super) fn number(fd: Fd, request: Ioctl) -> Result<c_uint> {
     // SAFETY: every request sent here writes exactly one int.
     unsafe { query(fd, request) }
 }
@@ -37,6 +37,10 @@ fn number(fd: Fd, request: Ioctl) -> Result<c_uint> {
 /// The kernel's drain. The argument 0 would send a break.
 pub fn drain(fd: Fd) -> Result {
     command(fd, libc::TCSBRK, 1, Cancel::Point)
+}
+
+pub fn drain_uncancellably(fd: Fd) -> Result {
+    command(fd, libc::TCSBRK, 1, Cancel::Never)
 }
 
 pub fn flush(fd: Fd, selector: c_int) -> Result {

@@ -5,7 +5,7 @@
 //! up: signals are held, and let in by a sleep once the thread is as we found it.
 
 use super::signal::{self, SET_SIZE, Set};
-use super::time::{Nanos, Timed};
+use super::time::{Nanos, Timed, now};
 use super::{Cancel, Fd, Result, call, call_as, input, output};
 use libc::{c_int, c_short};
 
@@ -49,13 +49,18 @@ impl Waiter {
     pub fn sleep(&mut self, time: Nanos, writable: Option<Fd>) -> Result<bool> {
         // A short sleep needs the slack removed, so it keeps signals held. One
         // that arrives meanwhile is let in by the next sleep.
-        let exact = time / 4 < self.slack as Nanos && signal::pending().0 & !self.held.mask.0 == 0;
+        let exact = time / 4 < self.slack as Nanos && signal::pending().0 & self.wanted().0 == 0;
         self.remove_slack(exact);
         let (cancel, mask) = match exact {
             true => (Cancel::Never, None),
             false => (Cancel::Point, Some(&self.held.mask)),
         };
         poll(writable.unwrap_or(-1), libc::POLLOUT, time, mask, cancel).map(|events| events != 0)
+    }
+
+    /// The signals that the thread would take if we did not hold them.
+    pub fn wanted(&self) -> Set {
+        self.held.mask.others()
     }
 
     fn remove_slack(&mut self, remove: bool) {
@@ -69,6 +74,15 @@ impl Waiter {
 fn timer_slack(request: c_int, value: usize) -> usize {
     // SAFETY: both requests take a number and concern only this thread.
     unsafe { call(libc::SYS_prctl, [request as usize, value]) }.unwrap_or(0)
+}
+
+/// Sleeps until `end`, letting handlers run on the way.
+pub fn sleep_through_signals(end: Nanos, cancel: Cancel) {
+    while let left @ 1.. = end.saturating_sub(now()) {
+        if poll(-1, 0, left, None, cancel).is_err_and(|error| error.0 != libc::EINTR) {
+            break;
+        }
+    }
 }
 
 /// Waits for `events` on `fd`, or just sleeps if it is -1. Returns what happened.

@@ -1,0 +1,67 @@
+//! Looks at a program for reasons why preloading will not reach it.
+
+use elf::{ElfStream, abi::PT_INTERP, endian::AnyEndian};
+use std::ffi::OsStr;
+use std::fs::File;
+use std::io::Read;
+use std::os::unix::{ffi::OsStrExt, fs::MetadataExt};
+use std::path::{Path, PathBuf};
+
+/// The file that `execvp` will choose.
+fn locate(name: &OsStr) -> Option<PathBuf> {
+    let runs = |path: &PathBuf| {
+        path.metadata()
+            .is_ok_and(|it| it.is_file() && it.mode() & 0o111 != 0)
+    };
+    if name.as_bytes().contains(&b'/') {
+        return Some(name.into()).filter(runs);
+    }
+    let path = std::env::var_os("PATH").unwrap_or("/bin:/usr/bin".into());
+    std::env::split_paths(&path)
+        .map(|directory| directory.join(name))
+        .find(runs)
+}
+
+/// The interpreter, if this is a script.
+fn interpreter(path: &Path) -> Option<PathBuf> {
+    let mut start = Vec::new();
+    File::open(path)
+        .ok()?
+        .take(256)
+        .read_to_end(&mut start)
+        .ok()?;
+    let mut words = start
+        .strip_prefix(b"#!")?
+        .trim_ascii_start()
+        .split(u8::is_ascii_whitespace);
+    locate(OsStr::from_bytes(words.next()?))
+}
+
+fn read_elf(path: &Path) -> Option<ElfStream<AnyEndian, File>> {
+    ElfStream::open_stream(File::open(path).ok()?).ok()
+}
+
+fn reason(path: &Path, library: &Path) -> Option<&'static str> {
+    if path.metadata().ok()?.mode() & (libc::S_ISUID | libc::S_ISGID) != 0 {
+        return Some(
+            "is setuid or setgid, so it ignores LD_PRELOAD when that changes who it runs as",
+        );
+    }
+    let (mut program, library) = (read_elf(path)?, read_elf(library)?.ehdr);
+    let mut has = |name| matches!(program.section_header_by_name(name), Ok(Some(_)));
+    if has(".go.buildinfo") || has(".note.go.buildid") {
+        Some("is a Go program, which issues the ioctl itself and never calls the library")
+    } else if !program.segments().iter().any(|it| it.p_type == PT_INTERP) {
+        Some("is statically linked, so nothing can be preloaded into it")
+    } else if (program.ehdr.class, program.ehdr.e_machine) != (library.class, library.e_machine) {
+        Some("is built for another architecture than the library")
+    } else {
+        None
+    }
+}
+
+pub fn obstacle(name: &OsStr, library: &Path) -> Option<String> {
+    let path = locate(name)?;
+    let path = interpreter(&path).unwrap_or(path);
+    reason(&path, library).map(|reason| format!("{path:?} {reason}"))
+}

@@ -1,0 +1,132 @@
+//! Injection rules, in strace's vocabulary: `tcdrain,tcflush:error=EIO:when=2..8+3`.
+
+use super::errno_name;
+use super::value::{Parsed, choice, duration, is_one_of, split_once, trim, whole};
+
+pub const MOST_RULES: usize = 16;
+
+/// The values are bits in a set of functions.
+#[derive(Clone, Copy, PartialEq, Eq, Debug)]
+pub enum Function {
+    Drain = 1,
+    Flush = 2,
+}
+
+#[derive(Clone, Copy, Default, PartialEq, Eq, Debug)]
+pub struct Effect {
+    pub delay_enter: u64,
+    pub delay_exit: u64,
+    /// An errno, or 0 for success, to return in place of making the call.
+    pub result: Option<i32>,
+}
+
+#[derive(Clone, Copy, Default, PartialEq, Eq, Debug)]
+struct Rule {
+    functions: u8,
+    effect: Effect,
+    /// The first call, the last and the step.
+    when: (u64, u64, u64),
+}
+
+#[derive(Clone, Default, PartialEq, Eq, Debug)]
+pub struct Rules {
+    list: [Rule; MOST_RULES],
+    count: usize,
+}
+
+impl Rules {
+    pub fn parse(text: &[u8]) -> Parsed<Self> {
+        let (mut rules, mut functions) = (Self::default(), 0);
+        let pieces = text.split(|byte| matches!(byte, b';' | b',' | b'\n'));
+        for piece in pieces.map(trim).filter(|piece| !piece.is_empty()) {
+            let (name, options) = split_once(piece, b":");
+            functions |= choice(name, &[("tcdrain", 1), ("tcflush", 2), ("all", 3)])
+                .map_err(|_| "a rule starts with tcdrain, tcflush or all")?;
+            if let Some(options) = options {
+                let free = rules.list.get_mut(rules.count);
+                *free.ok_or("more than 16 rules")? = rule(functions, options)?;
+                (rules.count, functions) = (rules.count + 1, 0);
+            }
+        }
+        if functions != 0 || rules.is_empty() {
+            return Err(NO_EFFECT);
+        }
+        Ok(rules)
+    }
+
+    pub fn is_empty(&self) -> bool {
+        self.count == 0
+    }
+
+    /// What befalls call `number` of `function`, counted from 1. The delays of
+    /// several rules add up, and the first result wins.
+    pub fn effect(&self, function: Function, number: u64) -> Effect {
+        let mut sum = Effect::default();
+        for rule in self.list.iter().take(self.count) {
+            let (first, last, step) = rule.when;
+            if rule.functions & function as u8 != 0
+                && (first..=last).contains(&number)
+                && (number - first).checked_rem(step) == Some(0)
+            {
+                sum.delay_enter = sum.delay_enter.saturating_add(rule.effect.delay_enter);
+                sum.delay_exit = sum.delay_exit.saturating_add(rule.effect.delay_exit);
+                sum.result = sum.result.or(rule.effect.result);
+            }
+        }
+        sum
+    }
+}
+
+const NO_EFFECT: &str = "a rule needs error=, retval= or delay=";
+
+fn rule(functions: u8, options: &[u8]) -> Parsed<Rule> {
+    let mut rule = Rule {
+        functions,
+        effect: Effect::default(),
+        when: (1, u64::MAX, 1),
+    };
+    let mut seen = 0;
+    for option in options.split(|&byte| byte == b':') {
+        let (key, value) = split_once(option, b"=");
+        let value = value.unwrap_or_default();
+        let bit = if is_one_of(key, "error") {
+            rule.effect.result = Some(errno_name::parse(value).ok_or("unknown error name")?);
+            1
+        } else if is_one_of(key, "retval") {
+            rule.effect.result = Some(choice(value, &[("0", 0)]).or(Err("retval can only be 0"))?);
+            1
+        } else if is_one_of(key, "delay delay_enter") {
+            rule.effect.delay_enter = duration(value)?;
+            2
+        } else if is_one_of(key, "delay_exit") {
+            rule.effect.delay_exit = duration(value)?;
+            4
+        } else if is_one_of(key, "when") {
+            rule.when = when(value).ok_or("when is first[..last][+step], counted from 1")?;
+            8
+        } else {
+            return Err("the options are error, retval, delay, delay_enter, delay_exit and when");
+        };
+        if seen & bit != 0 {
+            return Err("a rule repeats an option");
+        }
+        seen |= bit;
+    }
+    if seen == 8 { Err(NO_EFFECT) } else { Ok(rule) }
+}
+
+fn when(text: &[u8]) -> Option<(u64, u64, u64)> {
+    let (range, step) = split_once(text, b"+");
+    let (first, last) = split_once(range, b"..");
+    let first = whole(first).ok()?;
+    let last = match (last, step) {
+        (Some(last), _) => whole(last).ok()?,
+        (None, Some(_)) => u64::MAX,
+        (None, None) => first,
+    };
+    let step = match step {
+        None | Some([]) => 1,
+        Some(step) => whole(step).ok()?,
+    };
+    (first > 0 && last >= first && step > 0).then_some((first, last, step))
+}

@@ -1,0 +1,131 @@
+use crate::settings::value::duration;
+use crate::settings::{ALL, Guard, Profile, Quiet, Settings, Trace};
+use proptest::prelude::*;
+
+const MS: u64 = 1_000_000;
+
+fn parse<'a>(name: &str, value: &'a str) -> Result<Settings<'a>, &'static str> {
+    let mut settings = Settings::default();
+    let setting = ALL.iter().find(|setting| setting.name == name).unwrap();
+    setting
+        .apply(&mut settings, value.as_bytes())
+        .map(|()| settings)
+}
+
+#[test]
+fn durations_as_people_type_them() {
+    for text in [
+        "250us",
+        "250µs",
+        "250μs",
+        " 250 US\r\n",
+        "0.25ms",
+        ".00025s",
+        "250\u{a0}usec",
+    ] {
+        assert_eq!(
+            parse("DRAIN_TIMEOUT", text).unwrap().drain.timeout,
+            Some(250_000),
+            "{text}"
+        );
+    }
+    for (text, time) in [
+        ("0", Some(0)),
+        ("0.0", Some(0)),
+        ("1.5min", Some(90_000 * MS)),
+        ("Off", None),
+    ] {
+        assert_eq!(
+            parse("DRAIN_TIMEOUT", text).unwrap().drain.timeout,
+            time,
+            "{text}"
+        );
+    }
+}
+
+#[test]
+fn refusals_name_their_cause() {
+    for (name, text, cause) in [
+        ("DRAIN_TIMEOUT", "200", "ambiguous"),
+        ("DRAIN_TIMEOUT", "0.5", "ambiguous"),
+        ("DRAIN_TIMEOUT", "0,5s", "point"),
+        ("DRAIN_TIMEOUT", "5m", "unknown unit"),
+        ("DRAIN_TIMEOUT", "1.2.3s", "not a duration"),
+        ("DRAIN_TIMEOUT", "ms", "not a duration"),
+        ("DRAIN_TIMEOUT", "99999999999999999s", "too large"),
+        ("DRAIN_GUARD", "1.5chars", "whole"),
+        ("FLUSH_QUIET", "0,2s", "ambiguous"),
+        ("FLUSH_QUIET", "1,5s", "ambiguous"),
+        ("FLUSH_QUIET", "5ms,", "not a duration"),
+        ("DRAIN_RETRY", "maybe", "unknown word"),
+        ("DEVICE", " , ", "no device"),
+        ("DEVICE", "/dev/tty{S,USB}0", "braces"),
+    ] {
+        assert!(parse(name, text).unwrap_err().contains(cause), "{text}");
+    }
+}
+
+#[test]
+fn words_in_any_case() {
+    for (on, off) in [
+        ("1", "0"),
+        ("ON", "off"),
+        ("True", "FALSE"),
+        (" yes ", "No"),
+    ] {
+        assert!(parse("DRAIN_RETRY", on).unwrap().drain.retry);
+        assert_eq!(parse("TRACE", on).unwrap().trace, Some(Trace::Stderr));
+        assert_eq!(parse("DRAIN_RETRY", off), Ok(Settings::default()));
+        assert_eq!(parse("TRACE", off), Ok(Settings::default()));
+    }
+    assert_eq!(parse("PROFILE", "z/OS").unwrap().profile, Profile::Zos);
+    assert_eq!(
+        parse("TRACE", "./On").unwrap().trace,
+        Some(Trace::File(b"./On"))
+    );
+    assert_eq!(
+        parse("DRAIN_GUARD", "32 Chars").unwrap().drain.guard,
+        Some(Guard::Chars(32))
+    );
+    for (text, cap) in [("50ms", 2000 * MS), ("50 ms , 1s", 1000 * MS)] {
+        assert_eq!(
+            parse("FLUSH_QUIET", text).unwrap().flush.quiet,
+            Some(Quiet { time: 50 * MS, cap })
+        );
+    }
+}
+
+#[test]
+fn empty_means_unset_and_4_kib_is_the_limit() {
+    for setting in &ALL {
+        assert_eq!(
+            parse(setting.name, &" ".repeat(4096)),
+            Ok(Settings::default())
+        );
+        assert!(parse(setting.name, &" ".repeat(4097)).is_err());
+    }
+}
+
+proptest! {
+    #![proptest_config(super::seeded())]
+
+    #[test]
+    fn a_duration_is_the_same_in_every_unit(ns in 0..u64::MAX / 2) {
+        for (unit, digits) in [("us", 3), ("ms", 6), ("s", 9)] {
+            let scale = 10u64.pow(digits as u32);
+            let text = format!("{}.{:0digits$}{unit}", ns / scale, ns % scale);
+            prop_assert_eq!(duration(text.as_bytes()), Ok(ns));
+        }
+    }
+
+    #[test]
+    fn a_refused_value_changes_nothing(
+        text in "(tcdrain|:|error=|delay=|when=|EIO|[0-9]{1,21}|ms|chars|on|[-+.,; ]|\\PC){0,9}",
+    ) {
+        for setting in &ALL {
+            let mut settings = Settings::default();
+            let refused = setting.apply(&mut settings, text.as_bytes()).is_err();
+            prop_assert!(!refused || settings == Settings::default());
+        }
+    }
+}

@@ -1,0 +1,72 @@
+use crate::sys::Errno;
+use crate::text::Text;
+use crate::trace::record::{Event, LONGEST_PATH, LONGEST_RECORD, Record};
+use proptest::prelude::*;
+
+fn written(write: impl FnOnce(&mut Text)) -> String {
+    let mut buffer = [0; LONGEST_RECORD];
+    let mut text = Text::new(&mut buffer);
+    write(&mut text);
+    text.into_c_str()
+        .expect("it fits")
+        .to_str()
+        .expect("it is UTF-8")
+        .into()
+}
+
+#[test]
+fn the_longest_record_fits() {
+    let most = Some(u32::MAX);
+    let record = Record {
+        time: u64::MAX,
+        pid: i32::MAX,
+        tid: i32::MAX,
+        call: "termios_rs_drain_timeout",
+        fd: i32::MIN,
+        path: Some(&[1; LONGEST_PATH]),
+        selector: Some(i32::MIN),
+        duration: i64::MAX as u64,
+        queued_in: most,
+        queued_out: most,
+        discarded_in: most,
+        discarded_out: most,
+        cts: Some(false),
+        job_control: Some("not-controlling"),
+        notes: u16::MAX,
+    };
+    let line = written(|text| record.write(Event::Return(Err(Errno(131))), true, text));
+    let parsed: serde_json::Value = serde_json::from_str(&line).unwrap();
+    assert_eq!(parsed["errno"], "ENOTRECOVERABLE");
+    const { assert!(LONGEST_RECORD <= libc::PIPE_BUF) };
+}
+
+#[test]
+fn what_does_not_fit_is_cut_and_is_no_c_string() {
+    let mut buffer = [0; 4];
+    let mut text = Text::new(&mut buffer);
+    assert_eq!(text.add("abc").as_c_str(), Some(c"abc"));
+    assert_eq!(text.add("de").as_c_str(), None);
+    assert_eq!(text.as_bytes(), b"abcd");
+}
+
+proptest! {
+    #![proptest_config(super::seeded())]
+
+    #[test]
+    fn numbers_read_as_rust_writes_them(number: i64) {
+        prop_assert_eq!(written(|text| _ = text.number(number)), number.to_string());
+    }
+
+    #[test]
+    fn any_string_survives_json(string in "(?s).{0,40}") {
+        let json = written(|text| _ = text.add("\"").escaped(string.as_bytes(), true).add("\""));
+        prop_assert_eq!(serde_json::from_str::<String>(&json).unwrap(), string);
+    }
+
+    #[test]
+    fn any_bytes_become_harmless_text(bytes: Vec<u8>, json: bool) {
+        let text = written(|text| _ = text.escaped(&bytes, json));
+        prop_assert!(!text.contains(char::is_control) && text.len() <= 6 * bytes.len());
+        prop_assert!(!json || serde_json::from_str::<String>(&["\"", &text, "\""].concat()).is_ok());
+    }
+}

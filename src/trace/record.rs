@@ -1,0 +1,202 @@
+//! One line of the trace, as text or JSON. Pure formatting.
+//! The JSON is a stored format: keys may be added, but none may change or go.
+
+#![forbid(unsafe_code)]
+
+use crate::settings::errno_name;
+use crate::sys::time::{MICROSECOND, Nanos, SECOND};
+use crate::sys::{Errno, Fd, Result};
+use crate::text::Text;
+
+pub const LONGEST_PATH: usize = 256;
+/// Less than `PIPE_BUF`, so that a write of one record is atomic.
+pub const LONGEST_RECORD: usize = 6 * LONGEST_PATH + 640;
+
+/// An override that took part in a call.
+#[derive(Clone, Copy)]
+pub enum Note {
+    InjectDelay,
+    InjectResult,
+    BackgroundSkip,
+    Zos,
+    ZosMasterElsewhere,
+    DrainTimeout,
+    DrainRetry,
+    DrainDiscard,
+    DrainGuard,
+    FlushKeep,
+    FlushQuiet,
+}
+
+const NOTES: &str = "inject-delay inject-result background-skip zos zos-master-elsewhere \
+    drain-timeout drain-retry drain-discard drain-guard flush-keep flush-quiet";
+
+#[derive(Clone, Copy)]
+pub enum Event {
+    /// About to block, for this reason.
+    Wait(&'static str),
+    Return(Result),
+}
+
+#[derive(Default)]
+pub struct Record<'a> {
+    pub time: Nanos,
+    pub pid: i32,
+    pub tid: i32,
+    pub call: &'static str,
+    pub fd: Fd,
+    pub path: Option<&'a [u8]>,
+    pub selector: Option<i32>,
+    pub duration: Nanos,
+    pub queued_in: Option<u32>,
+    pub queued_out: Option<u32>,
+    pub discarded_in: Option<u32>,
+    pub discarded_out: Option<u32>,
+    pub cts: Option<bool>,
+    pub job_control: Option<&'static str>,
+    /// One bit for each [`Note`].
+    pub notes: u16,
+}
+
+pub fn add_errno(text: &mut Text, error: Errno) {
+    match errno_name::of(error.0) {
+        Some(name) => text.bytes(name),
+        None => text.number(error.0),
+    };
+}
+
+fn add_selector(text: &mut Text, selector: i32) {
+    match selector {
+        libc::TCIFLUSH => text.add("TCIFLUSH"),
+        libc::TCOFLUSH => text.add("TCOFLUSH"),
+        libc::TCIOFLUSH => text.add("TCIOFLUSH"),
+        _ => text.number(selector),
+    };
+}
+
+fn add_notes(text: &mut Text, notes: u16) {
+    let names = NOTES.as_bytes().split(|&byte| byte == b' ');
+    let mut separator = "";
+    for (_, name) in names.enumerate().filter(|(bit, _)| notes >> bit & 1 != 0) {
+        text.add(separator).bytes(name);
+        separator = ",";
+    }
+}
+
+fn add_seconds(text: &mut Text, time: Nanos) {
+    text.padded(time / SECOND, 1)
+        .add(".")
+        .padded(time % SECOND / MICROSECOND, 6);
+}
+
+/// Writes named values: `,"key":value` in JSON, and ` key=value` or nothing in text.
+struct Fields<'a, 'b> {
+    text: &'a mut Text<'b>,
+    json: bool,
+}
+
+impl Fields<'_, '_> {
+    fn bare<T>(&mut self, key: &str, value: Option<T>, add: impl FnOnce(&mut Text, T)) {
+        self.field(key, value, "", add);
+    }
+
+    fn string<T>(&mut self, key: &str, value: Option<T>, add: impl FnOnce(&mut Text, T)) {
+        self.field(key, value, if self.json { "\"" } else { "" }, add);
+    }
+
+    fn field<T>(
+        &mut self,
+        key: &str,
+        value: Option<T>,
+        quote: &str,
+        add: impl FnOnce(&mut Text, T),
+    ) {
+        if self.json {
+            self.text.add(",\"").add(key).add("\":");
+        } else if value.is_some() {
+            self.text.add(" ").add(key).add("=");
+        }
+        match value {
+            Some(value) => {
+                add(self.text.add(quote), value);
+                self.text.add(quote);
+            }
+            None if self.json => _ = self.text.add("null"),
+            None => {}
+        }
+    }
+
+    fn number(&mut self, key: &str, value: Option<i64>) {
+        self.bare(key, value, |text, value| _ = text.number(value));
+    }
+
+    fn word(&mut self, key: &str, value: Option<&str>) {
+        self.string(key, value, |text, value| _ = text.add(value));
+    }
+}
+
+impl Record<'_> {
+    pub fn write(&self, event: Event, json: bool, text: &mut Text) {
+        let mut fields = Fields { text, json };
+        match json {
+            true => self.json_head(event, &mut fields),
+            false => self.text_head(event, fields.text),
+        }
+        fields.number("queued_in", self.queued_in.map(i64::from));
+        fields.number("queued_out", self.queued_out.map(i64::from));
+        fields.number("discarded_in", self.discarded_in.map(i64::from));
+        fields.number("discarded_out", self.discarded_out.map(i64::from));
+        fields.word("cts", self.cts.map(|on| if on { "on" } else { "off" }));
+        fields.word("job_control", self.job_control);
+        fields.string(
+            "override",
+            Some(self.notes).filter(|&notes| notes != 0),
+            add_notes,
+        );
+        text.add(if json { "}\n" } else { "\n" });
+    }
+
+    fn json_head(&self, event: Event, fields: &mut Fields) {
+        let (name, reason, result) = match event {
+            Event::Wait(reason) => ("wait", Some(reason), None),
+            Event::Return(result) => ("return", None, Some(result)),
+        };
+        add_seconds(fields.text.add("{\"time\":"), self.time);
+        fields.number("pid", Some(self.pid.into()));
+        fields.number("tid", Some(self.tid.into()));
+        fields.word("event", Some(name));
+        fields.word("call", Some(self.call));
+        fields.number("fd", Some(self.fd.into()));
+        fields.string("path", self.path, |text, path| _ = text.escaped(path, true));
+        fields.string("selector", self.selector, add_selector);
+        fields.word("waits_for", reason);
+        fields.number("result", result.map(|result| result.map_or(-1, |()| 0)));
+        fields.string("errno", result.and_then(Result::err), add_errno);
+        fields.number("duration_ns", Some(self.duration as i64));
+    }
+
+    fn text_head(&self, event: Event, text: &mut Text) {
+        add_seconds(text, self.time);
+        text.add(" [pid ")
+            .number(self.pid)
+            .add(" tid ")
+            .number(self.tid);
+        text.add("] ").add(self.call).add("(").number(self.fd);
+        if let Some(path) = self.path {
+            text.add("<").escaped(path, false).add(">");
+        }
+        if let Some(selector) = self.selector {
+            add_selector(text.add(", "), selector);
+        }
+        match event {
+            Event::Wait(reason) => {
+                text.add(") waits for ").add(reason).add(":");
+                return;
+            }
+            Event::Return(Ok(())) => _ = text.add(") = 0"),
+            Event::Return(Err(error)) => add_errno(text.add(") = -1 "), error),
+        }
+        add_seconds(text.add(" <"), self.duration);
+        text.add(">");
+    }
+}
