@@ -1,0 +1,63 @@
+#!/bin/sh
+# Installs or uninstalls, from one list of files. Run by make.
+# Usage: install.sh install|uninstall
+set -eu
+action=$1
+PREFIX=${PREFIX%/}
+case $PREFIX/ in /*) ;; *) echo "PREFIX must be an absolute path: $PREFIX" >&2; exit 1 ;; esac
+case $LIBDIR in /*) ;; *) LIBDIR=$PREFIX/$LIBDIR ;; esac
+share=$PREFIX/share library=libtermios_rs.so
+
+# put MODE SOURCE PATH
+put() {
+	case $action in
+	install) install -v -D -m "$1" "$2" "$DESTDIR$3" ;;
+	*) rm -v -f "$DESTDIR$3" ;;
+	esac
+}
+
+# link TARGET PATH
+link() {
+	rm -f "$DESTDIR$2"
+	[ "$action" = install ] || return 0
+	install -d "$(dirname "$DESTDIR$2")"
+	ln -v -s "$1" "$DESTDIR$2"
+}
+
+# A path as a .pc file spells it, ready for the right side of sed's s|||.
+quote() {
+	printf '%s\n' "$1" | sed 's/[ #]/\\&/g; s/[\\&|]/\\&/g'
+}
+
+pc=$(mktemp)
+trap 'rm -f "$pc"' EXIT
+libdir=$LIBDIR
+case $LIBDIR in "$PREFIX"/*) libdir=\${prefix}${LIBDIR#"$PREFIX"} ;; esac
+sed "s|@PREFIX@|$(quote "$PREFIX")|; s|@LIBDIR@|$(quote "$libdir")|; s|@VERSION@|$VERSION|" \
+	pkgconfig/termios_rs.pc.in >"$pc"
+
+put 755 "$OUT/termios-rs" "$PREFIX/bin/termios-rs"
+put 644 "$OUT/$library" "$LIBDIR/$library.$VERSION"
+link "$library.$VERSION" "$LIBDIR/$library.${VERSION%%.*}"
+link "$library.${VERSION%%.*}" "$LIBDIR/$library"
+put 644 "$OUT/libtermios_rs.a" "$LIBDIR/libtermios_rs.a"
+put 644 "$OUT/libtermios_rs_minimal.a" "$LIBDIR/libtermios_rs_minimal.a"
+put 644 "$pc" "$LIBDIR/pkgconfig/termios_rs.pc"
+put 644 include/termios_rs.h "$PREFIX/include/termios_rs.h"
+put 644 docs/termios-rs.1 "$share/man/man1/termios-rs.1"
+put 644 docs/termios_rs.3 "$share/man/man3/termios_rs.3"
+put 644 pkgconfig/completions/termios-rs "$share/bash-completion/completions/termios-rs"
+put 644 pkgconfig/completions/_termios-rs "$share/zsh/site-functions/_termios-rs"
+put 644 pkgconfig/completions/termios-rs.fish "$share/fish/vendor_completions.d/termios-rs.fish"
+
+# The launcher looks in ../lib. This tells it of any other LIBDIR.
+if [ "$LIBDIR" != "$PREFIX/lib" ]; then
+	private=$PREFIX/libexec/termios-rs
+	link "$(realpath -m --relative-to="$DESTDIR$private" "$DESTDIR$LIBDIR")/$library" "$private/$library"
+	[ "$action" = install ] || [ ! -d "$DESTDIR$private" ] || rmdir "$DESTDIR$private"
+fi
+
+# Programs that link with a library in a system directory find it through the cache.
+if [ -z "$DESTDIR" ] && [ -z "$TARGET" ] && [ "$(id -u)" = 0 ]; then
+	case $LIBDIR in /usr/lib* | /usr/local/lib*) ldconfig || true ;; esac
+fi
