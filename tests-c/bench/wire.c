@@ -1,5 +1,5 @@
 /* Times tcdrain on the guest's ports. Prints one line for each scenario:
- * LABEL|scenario|frame|wire|earliest|median|worst|cpu|cycle, all in nanoseconds. */
+ * LABEL|wire|scenario|frame|wire|earliest|median|worst|cpu|cycle, all in nanoseconds. */
 #include "../harness/port.h"
 
 #define SAMPLES 41
@@ -66,7 +66,7 @@ static void measure(const char *label, const struct scenario *s, int fd)
 	}
 	total += now();
 	long long middle = median(late, count);
-	printf("%s|%s|%lld|%lld|%lld|%lld|%lld|%lld|%lld\n", label, s->name, frame, wire, late[0],
+	printf("%s|wire|%s|%lld|%lld|%lld|%lld|%lld|%lld|%lld\n", label, s->name, frame, wire, late[0],
 	       middle, late[count - 1], median(cpu, count), total / cycles);
 }
 
@@ -101,6 +101,7 @@ static void measure_adapter(const char *label, const char *which, int fd, int by
 int main(int argc, char **argv)
 {
 	EQUAL(argc, 2);
+	EQUAL(bound_to_shared_library(), !strcmp(argv[1], "ours"));
 	setvbuf(stdout, NULL, _IOLBF, 0);
 	int fd = open_port(PACED);
 	for (size_t i = 0; i < COUNT(scenarios); i++)
@@ -109,11 +110,7 @@ int main(int argc, char **argv)
 
 	measure_stall(argv[1], "100 B queued", stalled_port(PACED, 100));
 	measure_stall(argv[1], "4000 B queued", stalled_port(PACED, 4000));
-	fd = open_port(PACED);
-	set_line(fd, 115200, CS8 | CRTSCTS);
-	set_knob(PACED, "hold", 1);
-	put(fd, 8);
-	measure_stall(argv[1], "8 B in the FIFO", fd);
+	measure_stall(argv[1], "8 B in the FIFO", held_fifo(8));
 
 	set_knob(ADAPTER, "waits", 1);
 	measure_adapter(argv[1], "simulated", open_port(ADAPTER), 64);

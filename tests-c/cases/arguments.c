@@ -74,6 +74,6 @@ CASE(tcdrain_works_under_another_line_discipline)
 	int n_null = 27;
 	if (ioctl(pty.slave, TIOCSETD, &n_null))
 		skip("this kernel has no N_NULL line discipline");
-	CHECK(!isatty(pty.slave));
+	CHECK(tcgetattr(pty.slave, &(struct termios){ 0 }) != 0);
 	OK(tcdrain(pty.slave));
 }

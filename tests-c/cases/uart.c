@@ -1,8 +1,6 @@
 /* Drains that really wait. Times are those of the guest, which counts instructions. */
 #include "../harness/case.h"
 
-#define VHANGUP 0x5437
-
 /* Starts a child whose drain must end in `error`, and returns once it waits. */
 static pid_t start_drain(int fd, int error)
 {
@@ -58,7 +56,7 @@ BOTH_UARTS(tcdrain_reports_a_hang_up_with_EIO_within_20_ms)
 {
 	int fd = stalled_port(port, 100);
 	pid_t child = start_drain(fd, EIO);
-	OK(ioctl(fd, VHANGUP, 0));
+	OK(hang_up(fd));
 	expect_end_within(child, 20 * MS);
 }
 
@@ -122,11 +120,7 @@ CASE(tcdrain_is_still_prompt_after_flow_control_held_the_queue, .needs = GUEST)
 
 CASE(tcdrain_waits_for_a_FIFO_that_CTS_holds, .asked_by = EVERYONE, .needs = GUEST)
 {
-	int fd = open_port(PACED);
-	set_line(fd, 115200, CS8 | CRTSCTS);
-	set_knob(PACED, "hold", 1);
-	put(fd, 8);
-	pid_t child = start_drain(fd, 0);
+	pid_t child = start_drain(held_fifo(8), 0);
 	set_knob(PACED, "hold", 0);
 	expect_success(child);
 	EQUAL(reading(PACED, "sent"), 8);

@@ -11,27 +11,11 @@ bool stock;
 static char *program, *build, *emulator;
 static int limit = 20;
 
-/* Whether tcdrain and tcflush come from the shared library. */
-static bool bound_to_shared_library(void)
-{
-	FILE *maps = fopen("/proc/self/maps", "r");
-	char line[4200];
-	unsigned long start, end, drain = (unsigned long)tcdrain, flush = (unsigned long)tcflush;
-	bool bound = false;
-	while (maps && fgets(line, sizeof line, maps))
-		if (strstr(line, "libtermios_rs.so") && sscanf(line, "%lx-%lx", &start, &end) == 2)
-			bound |= start <= drain && drain < end && start <= flush && flush < end;
-	if (maps)
-		fclose(maps);
-	return bound;
-}
-
 /* A static link defines LINKED_IN, and its build checks where the two came from. */
 static bool bound_as_asked(void)
 {
 #ifdef LINKED_IN
 	bool ours = true;
-	(void)bound_to_shared_library;
 #else
 	bool ours = bound_to_shared_library();
 #endif

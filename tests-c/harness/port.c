@@ -37,6 +37,20 @@ void resume(enum port port, int fd)
 		OK(tcflow(fd, TCOON));
 }
 
+int held_fifo(int count)
+{
+	int fd = open_port(PACED);
+	set_line(fd, 115200, CS8 | CRTSCTS);
+	set_knob(PACED, "hold", 1);
+	put(fd, count);
+	return fd;
+}
+
+int hang_up(int fd)
+{
+	return ioctl(fd, 0x5437 /* TIOCVHANGUP */, 0);
+}
+
 void set_line(int fd, unsigned baud, unsigned format)
 {
 	/* The guest's termios2, spelled out because musl has no kernel headers. */
@@ -54,6 +68,11 @@ int queued(int fd)
 	int count;
 	OK(ioctl(fd, TIOCOUTQ, &count));
 	return count;
+}
+
+int unsent(enum port port, int fd)
+{
+	return port == ADAPTER ? reading(port, "held") : queued(fd);
 }
 
 bool transmitter_empty(int fd)

@@ -17,9 +17,14 @@ int open_port(enum port port);
 /* The same, with `count` bytes that cannot leave until `resume`. */
 int stalled_port(enum port port, int count);
 void resume(enum port port, int fd);
+/* The paced port with `count` bytes in its FIFO, until the knob "hold" is cleared. */
+int held_fifo(int count);
+int hang_up(int fd);
 /* `format` is the character size, parity, stop bits and CRTSCTS. */
 void set_line(int fd, unsigned baud, unsigned format);
 int queued(int fd);
+/* The same, with what the simulated adapter hides. */
+int unsent(enum port port, int fd);
 bool transmitter_empty(int fd);
 
 /* The module parameters of the two simulated ports. */

@@ -33,6 +33,20 @@ int error_of(int result)
 	return result == 0 ? 0 : result == -1 ? errno : -1;
 }
 
+bool bound_to_shared_library(void)
+{
+	FILE *maps = fopen("/proc/self/maps", "r");
+	char line[4200];
+	unsigned long start, end, drain = (unsigned long)tcdrain, flush = (unsigned long)tcflush;
+	bool bound = false;
+	while (maps && fgets(line, sizeof line, maps))
+		if (strstr(line, "libtermios_rs.so") && sscanf(line, "%lx-%lx", &start, &end) == 2)
+			bound |= start <= drain && drain < end && start <= flush && flush < end;
+	if (maps)
+		fclose(maps);
+	return bound;
+}
+
 struct pty raw_pty(void)
 {
 	struct pty pty = { .master = open("/dev/ptmx", O_RDWR | O_NOCTTY) };
@@ -86,14 +100,31 @@ void await_input(int fd)
 	EQUAL(poll(&input, 1, -1), 1);
 }
 
+pid_t trickle(int fd, int count, long long gap)
+{
+	put(fd, 1);
+	pid_t child = spawn();
+	if (child)
+		return child;
+	while (--count) {
+		pause_for(gap);
+		put(fd, 1);
+	}
+	_exit(0);
+}
+
 pid_t spawn(void)
 {
 	fflush(stdout);
-	pid_t child = fork();
+	pid_t parent = getpid(), child = fork();
 	CHECK(child >= 0);
-	if (!child)
-		OK(prctl(PR_SET_PDEATHSIG, SIGKILL, 0, 0, 0));
-	return child;
+	if (child)
+		return child;
+	OK(prctl(PR_SET_PDEATHSIG, SIGKILL, 0, 0, 0));
+	/* The parent may be gone already. From a new PID namespace it reads as 0. */
+	if (getppid() && getppid() != parent)
+		_exit(1);
+	return 0;
 }
 
 pid_t spawn_job(void)

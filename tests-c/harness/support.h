@@ -3,6 +3,7 @@
 #define SUPPORT_H
 
 #define _GNU_SOURCE 1
+#define _XOPEN_SOURCE 700
 #include <errno.h>
 #include <fcntl.h>
 #include <limits.h>
@@ -39,6 +40,8 @@ void check_equal(long long value, long long wanted, const char *text, const char
 void skip(const char *reason);
 /* 0 for the result 0, errno for -1, and -1 for anything else. */
 int error_of(int result);
+/* Whether tcdrain and tcflush come from our shared library. */
+bool bound_to_shared_library(void);
 
 struct pty {
 	int master, slave;
@@ -53,6 +56,8 @@ void put(int fd, int count);
 /* Reads all that has arrived, and counts it. */
 int take(int fd);
 void await_input(int fd);
+/* Starts a child that writes `count` bytes, the first at once and then one each `gap`. */
+pid_t trickle(int fd, int count, long long gap);
 
 /* Like fork, but the child dies with its parent. It ends with _exit(0). */
 pid_t spawn(void);

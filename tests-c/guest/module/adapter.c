@@ -43,7 +43,7 @@ static void wait_until_sent(struct tty_struct *tty, int timeout)
 {
 	unsigned long end = jiffies + timeout;
 
-	while (waits && sending(tty) && !signal_pending(current) &&
+	while (waits && sending(tty) && !signal_pending(current) && !tty_io_error(tty) &&
 	       !(timeout && time_after(jiffies, end)))
 		schedule_timeout_interruptible(1);
 }

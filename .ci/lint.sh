@@ -1,0 +1,19 @@
+#!/bin/sh
+# Every linter. C is linted where it is built, with -Wall -Wextra -Werror.
+set -u
+passed=0 failed=0
+lint() {
+	if "$@"; then passed=$((passed + 1)); else failed=$((failed + 1)); fi
+}
+
+lint cargo fmt --check
+lint rustfmt --check --edition 2024 tests-c/fuzz/text.rs
+lint cargo clippy -q --locked --all-targets -- -D warnings
+lint cargo clippy -q --locked --no-default-features -- -D warnings
+lint gcc -fsyntax-only -Wall -Wextra -Werror src/sys/syscall.c tests-c/bench/*.c
+lint shellcheck .ci/run .ci/*.sh pkgconfig/*.sh tests-c/*.sh tests-c/*/*.sh tests-c/guest/init
+lint target/deps/python/bin/ruff check --no-cache tests-c
+lint target/deps/python/bin/ruff format --no-cache --check tests-c
+lint mandoc -Tlint docs/termios-rs.1 docs/termios_rs.3
+echo "$passed passed, $failed failed"
+[ $failed = 0 ]

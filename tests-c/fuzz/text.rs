@@ -1,0 +1,35 @@
+//! Feeds the same bytes to every setting, to the glob and to the escaping.
+
+#![no_main]
+#![allow(dead_code)]
+
+#[path = "../../src/settings/mod.rs"]
+mod settings;
+#[path = "../../src/text.rs"]
+mod text;
+
+use settings::{Settings, glob, rules::Function};
+
+libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
+    for setting in &settings::ALL {
+        let mut parsed = Settings::default();
+        let refused = setting.apply(&mut parsed, bytes).is_err();
+        assert!(!refused || parsed == Settings::default());
+        parsed.inject.effect(Function::Drain, bytes.len() as u64);
+    }
+    let (pattern, path) = bytes.split_at(bytes.len() / 2);
+    assert!(glob::has_wildcard(pattern) || glob::matches(pattern, path) == (pattern == path));
+    glob::matches(pattern, path);
+
+    for json in [false, true] {
+        let mut buffer = vec![0; 6 * bytes.len() + 3];
+        let mut text = text::Text::new(&mut buffer);
+        text.add("\"").escaped(bytes, json).add("\"");
+        let text = text.into_c_str().unwrap().to_str().unwrap();
+        assert!(!text.contains(char::is_control));
+        if json {
+            let back: String = serde_json::from_str(text).unwrap();
+            assert!(std::str::from_utf8(bytes).is_err() || back.as_bytes() == bytes);
+        }
+    }
+});

@@ -1,0 +1,13 @@
+/* Our own functions. They are weak, so that one program also runs without them. */
+#ifndef API_H
+#define API_H
+
+#include "case.h"
+
+#include "../../include/termios_rs.h"
+
+#pragma weak termios_rs_drain_timeout
+#pragma weak termios_rs_flush_quiet
+#pragma weak termios_rs_version
+
+#endif

@@ -1,0 +1,101 @@
+"""Running and building programs against the built product."""
+
+import json
+import os
+import select
+import subprocess
+import sys
+import textwrap
+from pathlib import Path
+
+ROOT = Path(__file__).resolve().parents[2]
+OUT = ROOT / "target/out"
+LIBRARY = OUT / "libtermios_rs.so"
+FULL = OUT / "libtermios_rs.a"
+MINIMAL = OUT / "libtermios_rs_minimal.a"
+LAUNCHER = OUT / "termios-rs"
+SUPPORT = ROOT / "tests-c/harness/support.c"
+STRICT = ["-O2", "-Wall", "-Wextra", "-Werror"]
+# What make passes down would otherwise steer the makes that tests run.
+INHERITED = ("TERMIOS_RS_", "MAKE", "PREFIX", "LIBDIR", "DESTDIR", "LD_PRELOAD")
+
+PRELUDE = """
+import ctypes, errno, fcntl, os, pty, resource, signal, subprocess, sys, termios, time, tty
+from termios import TCIFLUSH, TCIOFLUSH, TCOFLUSH, tcdrain, tcflush
+libc = ctypes.CDLL(None, use_errno=True)
+assert libc.termios_rs_version
+signal.signal(signal.SIGPIPE, signal.SIG_DFL)
+signal.signal(signal.SIGXFSZ, signal.SIG_DFL)
+signal.signal(signal.SIGHUP, signal.SIG_IGN)
+master, slave = pty.openpty()
+tty.setraw(slave)
+
+def control():
+    os.setsid()
+    fcntl.ioctl(slave, termios.TIOCSCTTY, 0)
+
+def job(body):
+    child = os.fork()
+    if not child:
+        os.setpgid(0, 0)
+        body()
+        os._exit(0)
+    status = os.waitpid(child, os.WUNTRACED)[1]
+    if os.WIFSTOPPED(status):
+        os.kill(child, signal.SIGKILL)
+    return status
+
+def drain_keeping_errno():
+    ctypes.set_errno(errno.EDOM)
+    assert (libc.tcdrain(slave), ctypes.get_errno()) == (0, errno.EDOM)
+"""
+
+
+def environment(**more):
+    kept = {name: value for name, value in os.environ.items() if not name.startswith(INHERITED)}
+    return kept | {name: str(value) for name, value in more.items()}
+
+
+def preloading(**settings):
+    variables = {f"TERMIOS_RS_{name.upper()}": value for name, value in settings.items()}
+    return environment(LD_PRELOAD=LIBRARY, **variables)
+
+
+def run(*words, status=0, **options):
+    pipes = dict(stdout=subprocess.PIPE, stderr=subprocess.PIPE, stdin=subprocess.DEVNULL)
+    defaults = dict(env=environment(), timeout=60, text=True, **pipes)
+    result = subprocess.run([str(word) for word in words], **defaults | options)
+    assert result.returncode == status, (result.stdout, result.stderr)
+    return result
+
+
+def python(code):
+    """The words that run `code` beside a raw pty, after proving that we are loaded."""
+    return [sys.executable, "-c", PRELUDE + textwrap.dedent(code)]
+
+
+def records(text):
+    return [json.loads(line) for line in text.splitlines()]
+
+
+def traced(code, **settings):
+    env = preloading(trace="1", trace_format="json", **settings)
+    return records(run(*python(code), env=env).stderr)
+
+
+def build(directory, name, *more, cc="gcc"):
+    program = directory / name
+    run(cc, *STRICT, ROOT / f"tests-c/programs/{name}.c", *more, "-o", program)
+    return program
+
+
+def readable(fd, seconds=0):
+    return bool(select.select([fd], [], [], seconds)[0])
+
+
+def read_exactly(fd, count):
+    data = b""
+    while len(data) < count:
+        assert readable(fd, 30)
+        data += os.read(fd, count - len(data))
+    return data

@@ -1,0 +1,65 @@
+"""Unmodified programs from Debian, and our example."""
+
+import os
+import subprocess
+import sys
+
+from support import FULL, LAUNCHER, ROOT, STRICT, read_exactly, readable, records, run
+
+TRACING = [LAUNCHER, "--trace", "--trace-format=json"]
+
+
+def pyserial(port, code):
+    opening = f"import serial; s = serial.Serial({port.path!r}, timeout=0)\n"
+    return [sys.executable, "-c", opening + code]
+
+
+def greet(port):
+    os.write(port.master, b"READY")
+    assert readable(port.slave, 30)
+
+
+def test_trace_shows_the_greeting_that_pyserial_flushes_on_open(port):
+    greet(port)
+    result = run(*TRACING, *pyserial(port, "s.write(b'hi'); s.flush(); print(s.read(5))"))
+    flush, drain = records(result.stderr)
+    assert (flush["selector"], flush["discarded_in"], result.stdout) == ("TCIFLUSH", 5, "b''\n")
+    assert (drain["call"], drain["path"], drain["result"]) == ("tcdrain", port.path, 0)
+
+
+def test_flush_keep_saves_that_greeting(port):
+    for prefix, output in ([], "b''\n"), ([LAUNCHER, "--flush-keep", "input"], "b'READY'\n"):
+        greet(port)
+        assert run(*prefix, *pyserial(port, "print(s.read(5))")).stdout == output
+
+
+def test_pyserial_meets_an_injected_error(port):
+    code = "for n in range(1, 9): print(n); s.flush()"
+    result = run(LAUNCHER, "--inject=tcdrain:error=EIO:when=3", *pyserial(port, code), status=1)
+    assert result.stdout.split() == ["1", "2", "3"]
+    assert "Input/output error" in result.stderr
+
+
+def test_picocom_is_traced_and_its_bytes_arrive(port):
+    words = ["picocom", "--quiet", "--nolock", "--initstring", "AT", "--exit", port.path]
+    trace = records(run(*TRACING, f"--device={port.path}", *words).stderr)
+    assert read_exactly(port.master, 2) == b"AT"
+    assert "tcdrain" in {record["call"] for record in trace}
+    assert {(record["path"], record["result"]) for record in trace} == {(port.path, 0)}
+
+
+def test_rs485_example_gets_its_reply_and_no_stale_byte(tmp_path, port):
+    program = tmp_path / "rs485"
+    run("gcc", *STRICT, f"-I{ROOT}/include", ROOT / "docs/rs485.c", FULL, "-o", program)
+    greet(port)
+    with subprocess.Popen([program, port.path, "PING"], stdout=subprocess.PIPE) as example:
+        assert read_exactly(port.master, 4) == b"PING"
+        os.write(port.master, b"PONG")
+        assert (example.stdout.read(), example.wait()) == (b"PONG", 0)
+
+
+def test_demo_shows_the_loss_and_a_trace():
+    stock, ours, trace = run("make", "-s", "demo", cwd=ROOT).stdout.split("\nWith ")[1:]
+    assert "were lost" in stock and "; 0 were lost" not in stock
+    assert "; 0 were lost" in ours
+    assert "waits for SIGTTOU" in trace and "discarded_in=12" in trace

@@ -1,0 +1,159 @@
+"""Tracing cannot hurt the host."""
+
+import collections
+import os
+import shutil
+import subprocess
+import tempfile
+from pathlib import Path
+
+import pytest
+from support import (
+    FULL,
+    SUPPORT,
+    build,
+    environment,
+    preloading,
+    python,
+    readable,
+    records,
+    run,
+)
+
+# A program for the host to start.
+CHILD = python("tcdrain(slave)")
+
+
+@pytest.mark.parametrize("target", ["file", "stderr pipe", "stderr file"])
+def test_no_record_is_torn_or_missing(tmp_path, target):
+    program, log = build(tmp_path, "storm", SUPPORT, "-pthread"), tmp_path / "log"
+    env = preloading(trace="log" if target == "file" else "1", trace_format="json")
+    with log.open("w") as file:
+        stderr = file if target == "stderr file" else subprocess.PIPE
+        result = run(program, env=env, cwd=tmp_path, stderr=stderr)
+    trace = records(result.stderr if target == "stderr pipe" else log.read_text())
+    made = dict(map(int, line.split()) for line in result.stdout.splitlines())
+    assert len(made) == 3 and sum(made.values()) > 4500
+    assert collections.Counter(record["pid"] for record in trace) == made
+
+
+@pytest.mark.parametrize("setting", ["log", "stderr"])
+def test_host_may_chdir_close_everything_and_put_its_port_on_2(tmp_path, port, setting):
+    (tmp_path / "elsewhere").mkdir()
+    code = f"""
+        os.chdir("elsewhere")
+        os.closerange(0, 1024)
+        while os.open({port.path!r}, os.O_RDWR | os.O_NOCTTY) < 20:
+            pass
+        os.set_inheritable(2, True)
+        tcdrain(2)
+        subprocess.run({CHILD!r}, check=True)
+        assert os.open("/dev/null", os.O_RDONLY) == 21
+    """
+    log = tmp_path / "log"
+    with log.open("a") as file:
+        stderr = file if setting == "stderr" else subprocess.DEVNULL
+        env = preloading(trace=setting, trace_format="json")
+        run(*python(code), env=env, cwd=tmp_path, stderr=stderr)
+    assert not readable(port.master)
+    assert not list((tmp_path / "elsewhere").iterdir())
+    assert len({record["pid"] for record in records(log.read_text())}) == 2
+
+
+def test_a_file_put_on_2_gets_nothing_when_stderr_was_a_pipe(tmp_path):
+    code = f"""
+        os.dup2(os.open("data", os.O_WRONLY | os.O_CREAT), 2)
+        tcdrain(slave)
+        subprocess.run({CHILD!r}, check=True)
+    """
+    run(*python(code), env=preloading(trace="1"), cwd=tmp_path)
+    assert (tmp_path / "data").read_bytes() == b""
+
+
+def test_a_child_with_its_own_stderr_still_reaches_the_pipe():
+    code = f"subprocess.run({CHILD!r}, stderr=subprocess.DEVNULL)"
+    assert "tcdrain(" in run(*python(code), env=preloading(trace="1")).stderr
+
+
+def test_a_file_that_takes_the_name_of_the_trace_gets_nothing(tmp_path):
+    code = "os.rename('log', 'old'); open('log', 'w').close(); drain_keeping_errno()"
+    run(*python(code), env=preloading(trace="log"), cwd=tmp_path)
+    assert (tmp_path / "log").read_bytes() == b""
+
+
+def test_a_closed_pipe_raises_no_signal_and_takes_none():
+    code = """
+        drain_keeping_errno()
+        signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGPIPE])
+        drain_keeping_errno()
+        assert not signal.sigpending()
+        signal.raise_signal(signal.SIGPIPE)
+        drain_keeping_errno()
+        assert signal.sigpending() == {signal.SIGPIPE}
+    """
+    reader, writer = os.pipe()
+    os.close(reader)
+    run(*python(code), env=preloading(trace="1", no_such="setting"), stderr=writer)
+    os.close(writer)
+
+
+def test_a_full_disk_changes_nothing():
+    assert run(*python("drain_keeping_errno()"), env=preloading(trace="/dev/full")).stderr == ""
+
+
+@pytest.mark.parametrize("limit", [0, 30])
+def test_a_file_size_limit_raises_no_signal(tmp_path, limit):
+    code = f"""
+        resource.setrlimit(resource.RLIMIT_FSIZE, ({limit}, {limit}))
+        drain_keeping_errno()
+        drain_keeping_errno()
+    """
+    run(*python(code), env=preloading(trace=tmp_path / "log"))
+    assert (tmp_path / "log").stat().st_size == limit
+
+
+def test_stderr_is_still_traced_with_no_descriptor_to_spare():
+    code = "resource.setrlimit(resource.RLIMIT_NOFILE, (3, 3)); drain_keeping_errno()"
+    assert "tcdrain(" in run(*python(code), env=preloading(trace="1")).stderr
+
+
+def test_TOSTOP_does_not_stop_a_background_job(port):
+    code = """
+        os.setsid()
+        fcntl.ioctl(2, termios.TIOCSCTTY, 0)
+        modes = termios.tcgetattr(2)
+        modes[3] |= termios.TOSTOP
+        termios.tcsetattr(2, termios.TCSANOW, modes)
+        assert job(drain_keeping_errno) == 0
+    """
+    run(*python(code), env=preloading(trace="1"), stderr=port.slave)
+    assert readable(port.master, 30) and b"tcdrain(" in os.read(port.master, 4096)
+
+
+def test_a_host_that_waits_for_a_slow_reader_still_takes_signals():
+    code = """
+        signal.setitimer(signal.ITIMER_REAL, 0.3)
+        while True:
+            tcdrain(slave)
+    """
+    reader, writer = os.pipe()
+    run(*python(code), env=preloading(trace="1"), stderr=writer, status=-14)
+    os.close(reader)
+    os.close(writer)
+
+
+@pytest.mark.skipif(os.geteuid() != 0, reason="only root can give a file away")
+def test_a_setuid_program_ignores_every_variable():
+    with tempfile.TemporaryDirectory() as name:
+        directory = Path(name)
+        directory.chmod(0o777)
+        program, log = build(directory, "calls", SUPPORT, FULL), directory / "log"
+        env = environment(
+            TERMIOS_RS_TRACE=log, TERMIOS_RS_INJECT="tcdrain:error=EIO", TERMIOS_RS_BAD="1"
+        )
+        assert "TERMIOS_RS_BAD" in run(program, "tcdrain", 1, env=env, status=1).stderr
+        log.unlink()
+        shutil.chown(program, user=65534)
+        program.chmod(0o4755)
+        result = run(program, "tcdrain", 1, env=env)
+        assert (result.stdout.split()[1], result.stderr, log.exists()) == ("65534", "", False)

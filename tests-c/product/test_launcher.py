@@ -1,0 +1,116 @@
+"""The termios-rs command."""
+
+import os
+import re
+import shutil
+import signal
+
+import pytest
+from support import LAUNCHER, LIBRARY, ROOT, SUPPORT, build, environment, python, run
+
+
+def variables(*flags, **options):
+    lines = run(LAUNCHER, *flags, "env", **options).stdout.splitlines()
+    return dict(line.split("=", 1) for line in lines if line.startswith(("LD_", "TERMIOS_RS_")))
+
+
+def test_flags_become_variables_and_lists_add_up():
+    flags = ["--device=/dev/null", "--device", "/dev/zero", "--drain-retry", "--profile=zos"]
+    flags += ["--inject=tcdrain:delay=1ms", "--inject=tcflush:delay=2ms", "--profile", "Linux"]
+    assert variables(*flags).items() >= {
+        ("TERMIOS_RS_DEVICE", "/dev/null,/dev/zero"),
+        ("TERMIOS_RS_INJECT", "tcdrain:delay=1ms;tcflush:delay=2ms"),
+        ("TERMIOS_RS_DRAIN_RETRY", "on"),
+        ("TERMIOS_RS_PROFILE", "Linux"),
+    }
+
+
+def test_an_existing_preload_is_kept_and_ours_is_added_once():
+    found = variables(LAUNCHER, env=environment(LD_PRELOAD="libm.so.6"))
+    assert found["LD_PRELOAD"] == f"libm.so.6:{LIBRARY}"
+
+
+@pytest.mark.parametrize("separator", [[], ["--"]])
+def test_arguments_reach_the_program_untouched(separator):
+    words = ["--trace", "--", "-h", "", "a b", "\udcff"]
+    result = run(LAUNCHER, *separator, "printf", "%s|", *words, errors="surrogateescape")
+    assert result.stdout == "|".join(words) + "|"
+
+
+def test_the_program_inherits_pid_signals_and_closed_descriptors():
+    def prepare():
+        signal.signal(signal.SIGPIPE, signal.SIG_IGN)
+        signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGUSR1])
+        os.close(0)
+
+    for words in (["grep", "-E", "^(Sig[BI]|PPid)", "/proc/self/status"], ["ls", "/proc/self/fd"]):
+        plain = run(*words, preexec_fn=prepare).stdout
+        assert run(LAUNCHER, *words, preexec_fn=prepare).stdout == plain
+
+
+@pytest.mark.parametrize(
+    "words, status, said",
+    [
+        (["sh", "-c", "exit 7"], 7, ""),
+        ([], 125, "PROGRAM"),
+        (["--drain-timeot=1s", "true"], 125, "--drain-timeout"),
+        (["--drain-timeout", "200", "true"], 125, "ambiguous without a unit"),
+        (["--drain-timeout", "-1s", "true"], 125, "not a duration"),
+        (["--device", "x" * 5000, "true"], 125, "longer than 4096 bytes"),
+        (["--inject=all:delay=1s"] * 17 + ["true"], 125, "more than 16 rules"),
+        (["--trace=/no/such/log", "true"], 125, '"/no/such/log": No such file'),
+        (["/etc/passwd"], 126, "Permission denied"),
+        (["no-such-program"], 127, "No such file"),
+        (["--trace", "calls.log", "true"], 127, "--trace=FILE"),
+        (["--device=/dev/ttyNONE", "true"], 0, 'no device "/dev/ttyNONE"'),
+        (["--drain-discard", "true"], 0, "nothing without --drain-timeout"),
+    ],
+)
+def test_exit_status_and_message(words, status, said):
+    assert said in run(LAUNCHER, *words, status=status).stderr
+
+
+def test_warns_where_preloading_cannot_work(tmp_path):
+    assert run(LAUNCHER, "true").stderr == ""
+    static = build(tmp_path, "calls", SUPPORT, "-static")
+    assert "statically linked" in run(LAUNCHER, static, "tcdrain", 1).stderr
+    script = tmp_path / "script"
+    script.write_text(f"#! {static} tcdrain\n")
+    script.chmod(0o755)
+    assert "statically linked" in run(LAUNCHER, script).stderr
+    os.chmod(shutil.copy("/bin/true", tmp_path / "special"), 0o4755)
+    assert "setuid" in run(LAUNCHER, "special", env=environment(PATH=tmp_path)).stderr
+    (tmp_path / "main.go").write_text("package main\nfunc main() {}\n")
+    env = environment(GOCACHE=tmp_path / "cache", GOPATH=tmp_path)
+    run("go", "build", "-ldflags=-s", "main.go", cwd=tmp_path, env=env, timeout=300)
+    assert "Go program" in run(LAUNCHER, tmp_path / "main").stderr
+
+
+def test_finds_the_library_beside_it_through_a_link_and_a_space(tmp_path):
+    home = tmp_path / "my tools"
+    home.mkdir()
+    (tmp_path / "link").symlink_to(shutil.copy(LAUNCHER, home))
+    assert "cannot find the library" in run(tmp_path / "link", "true", status=125).stderr
+    shutil.copy(LIBRARY, home)
+    assert "tcdrain(" in run(tmp_path / "link", "--trace", *python("tcdrain(slave)")).stderr
+
+
+def test_manual_has_the_flags_of_help():
+    text = run(LAUNCHER, "--help").stdout
+    flags = set(re.findall(r"^ +(?:-\w, )?--([a-z-]+)", text, re.M))
+    manual = (ROOT / "docs/termios-rs.1").read_text()
+    assert set(re.findall(r"^\.It .*Fl -([a-z-]+)", manual, re.M)) == flags
+    assert len(flags) == 14 and "Examples:" in text
+
+
+def test_completions_load():
+    directory = ROOT / "pkgconfig/completions"
+    script = """
+        source ./termios-rs; COMP_WORDS=(termios-rs --flush-k); COMP_CWORD=1
+        $(complete -p termios-rs | grep -o '_[^ ]*') termios-rs --flush-k termios-rs
+        echo "${COMPREPLY[@]}"
+    """
+    assert run("bash", "-c", script, cwd=directory).stdout == "--flush-keep\n"
+    script = "source termios-rs.fish; complete -C 'termios-rs --flush-k'"
+    assert run("fish", "-N", "-c", script, cwd=directory).stdout.startswith("--flush-keep")
+    run("zsh", "-n", directory / "_termios-rs")

@@ -1,0 +1,81 @@
+"""The variables: when they are read, bad values, and --device."""
+
+import os
+
+import pytest
+from support import FULL, build, environment, preloading, python, records, run, traced
+
+
+@pytest.mark.parametrize(
+    "name, value, cause, accepts",
+    [
+        ("profile", "bsd", "unknown word", "posix, zos or linux"),
+        ("drain_timeout", "200", "ambiguous without a unit", "200ms"),
+        ("inject", "tcdrain:error=EOOPS", "unknown error name", "tcdrain:error=EIO"),
+        ("inject", "tcdrain:error=EIO;" * 17, "more than 16 rules", "16 rules"),
+        ("device", "/dev/a," * 17, "more than 16 devices", "16 paths"),
+        ("device", "x" * 100_000, "longer than 4096 bytes", "paths"),
+        ("drain_timeot", "1s", "unknown variable", "DRAIN_TIMEOUT"),
+        ("trace", "/no/such/directory/log", "cannot write to it: ENOENT", "a file name"),
+    ],
+    ids=lambda value: value[:20],
+)
+def test_a_bad_value_gets_one_line_and_the_default(name, value, cause, accepts):
+    (line,) = run(*python("tcdrain(slave)"), env=preloading(**{name: value})).stderr.splitlines()
+    assert line.startswith(f"termios-rs: ignoring TERMIOS_RS_{name.upper()}={value[:100]}")
+    assert cause in line and accepts in line.partition("(accepts")[2]
+
+
+def test_a_bad_value_stays_text_and_spoils_no_other_setting():
+    env = preloading(profile="\x1b[2J\n", inject=" TCDRAIN : Error = eio ", flush_keep="  ")
+    (line,) = run(*python("assert libc.tcdrain(slave) == -1"), env=env).stderr.splitlines()
+    assert r"PROFILE=\x1b[2J\n: unknown word" in line
+
+
+def test_variables_are_read_at_load():
+    code = "os.environ['TERMIOS_RS_INJECT'] = 'tcdrain:error=EIO'; tcdrain(slave)"
+    assert run(*python(code), env=preloading()).stderr == ""
+
+
+@pytest.mark.parametrize("link", [[], ["-static"]])
+def test_a_call_before_our_constructor_obeys_the_settings(tmp_path, link):
+    env = environment(TERMIOS_RS_INJECT="tcdrain:error=EDOM")
+    said = run(build(tmp_path, "early", FULL, *link), env=env).stderr
+    assert said == "early: Numerical argument out of domain\n"
+
+
+@pytest.mark.parametrize("device", ["by-id/usb-A", "by-*/usb-[A-C]", "/dev/none, ./by-id/usb-?"])
+def test_a_device_is_a_links_target_even_if_plugged_in_later(tmp_path, device):
+    home = tmp_path / "odd [dir], *"
+    home.mkdir()
+    code = """
+        other = pty.openpty()[1]
+        tcdrain(slave)
+        os.mkdir("by-id")
+        os.symlink(os.ttyname(slave), "by-id/usb-A")
+        os.chdir("/")
+        tcdrain(other)
+        assert libc.tcdrain(slave) == -1
+        control()
+        tcflush(os.open("/dev/tty", os.O_RDWR), TCIFLUSH)
+        print(os.ttyname(slave))
+    """
+    settings = dict(trace="1", trace_format="json", inject="tcdrain:error=EIO:when=1")
+    result = run(*python(code), env=preloading(device=device, **settings), cwd=home)
+    assert [record["path"] for record in records(result.stderr)] == [
+        result.stdout.strip(),
+        "/dev/tty",
+    ]
+
+
+def test_a_relative_device_means_the_same_after_chdir_and_exec(tmp_path, port):
+    os.symlink(port.path, tmp_path / "port")
+    words = ["sh", "-c", 'cd / && exec "$@"', "sh", *python("tcdrain(0); tcdrain(slave)")]
+    env = preloading(device="port", trace="1", trace_format="json")
+    trace = records(run(*words, env=env, cwd=tmp_path, stdin=port.slave).stderr)
+    assert [record["fd"] for record in trace] == [0]
+
+
+def test_an_unplugged_device_is_still_traced():
+    (record,) = traced("os.close(master); libc.tcdrain(slave)", device="/dev/pts/[0-9]*")
+    assert record["errno"] == "EIO"
