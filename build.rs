@@ -14,6 +14,14 @@ fn main() {
 
     cc::Build::new()
         .file("src/sys/syscall.c")
+        .define(
+            if cfg!(feature = "full") {
+                "FULL"
+            } else {
+                "MINIMAL"
+            },
+            None,
+        )
         .inherit_rustflags(false)
         .opt_level_str("s")
         .flag_if_supported("-Oz")

@@ -22,5 +22,5 @@ if [ ! -x "$deps/python/bin/ruff" ]; then
 	/usr/bin/python3 -m venv "$deps/python"
 	"$deps/python/bin/pip" -q install ruff==0.12.0
 fi
-cargo clippy --version >/dev/null && cargo fmt --version >/dev/null ||
-	rustup component add clippy rustfmt
+cargo clippy --version >/dev/null || rustup component add clippy
+cargo fmt --version >/dev/null || rustup component add rustfmt

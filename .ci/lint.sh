@@ -10,7 +10,7 @@ lint cargo fmt --check
 lint rustfmt --check --edition 2024 tests-c/fuzz/text.rs
 lint cargo clippy -q --locked --all-targets -- -D warnings
 lint cargo clippy -q --locked --no-default-features -- -D warnings
-lint gcc -fsyntax-only -Wall -Wextra -Werror src/sys/syscall.c tests-c/bench/*.c
+lint gcc -fsyntax-only -Wall -Wextra -Werror -DFULL src/sys/syscall.c tests-c/bench/*.c
 lint shellcheck .ci/run .ci/*.sh pkgconfig/*.sh tests-c/*.sh tests-c/*/*.sh tests-c/guest/init
 lint target/deps/python/bin/ruff check --no-cache tests-c
 lint target/deps/python/bin/ruff format --no-cache --check tests-c

@@ -32,7 +32,7 @@ quote() {
 pc=$(mktemp)
 trap 'rm -f "$pc"' EXIT
 libdir=$LIBDIR
-case $LIBDIR in "$PREFIX"/*) libdir=\${prefix}${LIBDIR#"$PREFIX"} ;; esac
+case $LIBDIR in "$PREFIX"/*) libdir="\${prefix}${LIBDIR#"$PREFIX"}" ;; esac
 sed "s|@PREFIX@|$(quote "$PREFIX")|; s|@LIBDIR@|$(quote "$libdir")|; s|@VERSION@|$VERSION|" \
 	pkgconfig/termios_rs.pc.in >"$pc"
 

@@ -67,6 +67,8 @@ impl Line {
         let planned = match queued {
             0 if overdue > STALLED_NAP && !self.cts_flow => return None,
             0 if time < self.soonest => self.soonest - time,
+            // Where a sleep would cost as much as it saves, we look again at once.
+            0 if time - self.soonest < frames(3) && frame < 16 * LOOK => 0,
             0 if time - self.soonest < frames(3) => frame / 32,
             // Nobody can see how full the FIFO is.
             0 => (frames(fifo).wrapping_mul(SHARE) / 1024)

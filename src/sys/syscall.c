@@ -19,6 +19,10 @@ extern int pthread_setcanceltype(int, int *) OPTIONAL;
 extern long __syscall_cp_c(long, long, long, long, long, long, long) OPTIONAL;
 extern int __pthread_enable_asynccancel(void) OPTIONAL;
 extern void __pthread_disable_asynccancel(int) OPTIONAL;
+#ifdef FULL
+extern char __libc_single_threaded OPTIONAL;
+extern void pthread_testcancel(void) OPTIONAL;
+#endif
 
 /* Returns the result or a negated error number, and leaves errno alone. */
 INTERNAL long termios_rs_sys(long a, long b, long c, long d, long e, long number)
@@ -73,6 +77,13 @@ static __attribute__((noinline)) void close_window(int type)
 /* The same as a cancellation point. */
 INTERNAL long termios_rs_sys_cancellable(long a, long b, long c, long d, long e, long number)
 {
+#ifdef FULL
+	/* With no other thread, no request can come later, and a window only costs time. */
+	if (&__libc_single_threaded && __libc_single_threaded && pthread_testcancel) {
+		pthread_testcancel();
+		return termios_rs_sys(a, b, c, d, e, number);
+	}
+#endif
 	if (__syscall_cp_c)
 		return __syscall_cp_c(number, a, b, c, d, e, 0);
 	int type = open_window();

@@ -35,6 +35,8 @@ pub(super) fn number(fd: Fd, request: Ioctl) -> Result<c_uint> {
 }
 
 /// The kernel's drain. The argument 0 would send a break.
+/// Inlined because each return that follows a system call is mispredicted.
+#[inline(always)]
 pub fn drain(fd: Fd) -> Result {
     command(fd, libc::TCSBRK, 1, Cancel::Point)
 }

@@ -48,8 +48,11 @@ impl Waiter {
     /// early because `writable` has room for output or has hung up.
     pub fn sleep(&mut self, time: Nanos, writable: Option<Fd>) -> Result<bool> {
         // A short sleep needs the slack removed, so it keeps signals held. One
-        // that arrives meanwhile is let in by the next sleep.
+        // that arrives meanwhile is let in by the next sleep, even one of no time.
         let exact = time / 4 < self.slack as Nanos && signal::pending().0 & self.wanted().0 == 0;
+        if exact && time == 0 {
+            return Ok(false);
+        }
         self.remove_slack(exact);
         let (cancel, mask) = match exact {
             true => (Cancel::Never, None),

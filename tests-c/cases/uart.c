@@ -1,6 +1,8 @@
 /* Drains that really wait. Times are those of the guest, which counts instructions. */
 #include "../harness/case.h"
 
+#include <sys/ptrace.h>
+
 /* Starts a child whose drain must end in `error`, and returns once it waits. */
 static pid_t start_drain(int fd, int error)
 {
@@ -152,4 +154,32 @@ CASE(tcdrain_empties_the_queue_of_an_FTDI_adapter, .asked_by = EVERYONE, .needs 
 	put(fd, 4000);
 	OK(tcdrain(fd));
 	EQUAL(queued(fd), 0);
+}
+
+/* Counts the system calls of a child that makes `count` calls and exits. */
+static int system_calls(int flushing, int fd, int count)
+{
+	int stops = 0, status;
+	pid_t child = spawn();
+	if (!child) {
+		OK(ptrace(PTRACE_TRACEME, 0, NULL, NULL));
+		OK(kill(getpid(), SIGSTOP));
+		while (count--)
+			OK(CALL(fd));
+		_exit(0);
+	}
+	for (; waitpid(child, &status, 0) == child && WIFSTOPPED(status); stops++)
+		OK(ptrace(PTRACE_SYSCALL, child, NULL, NULL));
+	EQUAL(status, 0);
+	return stops / 2;
+}
+
+BOTH_CALLS(makes_few_system_calls_on_an_idle_port, .needs = GUEST | OURS | UNTRACED)
+{
+	for (enum port port = PACED; port <= FTDI; port++) {
+		int fd = open_port(port);
+		if (port == UART)
+			OK(ioctl(fd, TIOCSCTTY, 0));
+		WITHIN(system_calls(flushing, fd, 1) - system_calls(flushing, fd, 0), 2, flushing ? 3 : 4);
+	}
 }

@@ -19,6 +19,7 @@ enum need {
 	OURS = 2,    /* termios-rs, in any build */
 	FULL = 4,    /* its settings and termios_rs_* functions */
 	NATIVE = 8,  /* no user-mode emulator in between */
+	UNTRACED = 16,
 };
 
 struct test_case {

@@ -83,7 +83,7 @@ static bool wanted(const struct test_case *test, char **filters)
 {
 	bool full = !strcmp(build, "full");
 	unsigned present = (in_guest() ? GUEST : 0) | (stock ? 0 : OURS) | (full ? FULL : 0) |
-			   (emulator ? 0 : NATIVE);
+			   (emulator ? 0 : NATIVE) | (getenv("TERMIOS_RS_TRACE") ? 0 : UNTRACED);
 	if (test->needs & ~present || (test->settings && !full && !stock))
 		return false;
 	for (char **filter = filters; *filter; filter++)

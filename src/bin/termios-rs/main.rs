@@ -71,8 +71,12 @@ extern "C" fn main(count: c_int, pointers: *const *const c_char) -> c_int {
     unsafe { libc::execvp(word(first).as_ptr(), pointers.add(first)) };
     let error = io::Error::last_os_error();
     say(&format!("cannot run {name:?}: {error}"));
-    if words[first - 1] == "--trace" {
-        say("a trace file is given with an equals sign: --trace=FILE");
+    match words[first - 1].to_str() {
+        Some("--trace") => say("a trace file needs an equals sign: --trace=FILE"),
+        Some(flag @ ("--drain-discard" | "--drain-retry")) => {
+            say(&format!("a switch's value needs an equals sign: {flag}=on"));
+        }
+        _ => {}
     }
     if error.kind() == io::ErrorKind::NotFound {
         NOT_FOUND
