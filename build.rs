@@ -14,14 +14,7 @@ fn main() {
 
     cc::Build::new()
         .file("src/sys/syscall.c")
-        .define(
-            if cfg!(feature = "full") {
-                "FULL"
-            } else {
-                "MINIMAL"
-            },
-            None,
-        )
+        .define(if cfg!(feature = "full") { "FULL" } else { "MINIMAL" }, None)
         .inherit_rustflags(false)
         .opt_level_str("s")
         .flag_if_supported("-Oz")
@@ -78,10 +71,7 @@ fn write_header() {
     println!("cargo::rerun-if-changed=src/abi.rs");
     println!("cargo::rerun-if-changed=include/cbindgen.toml");
     let mut config = cbindgen::Config::from_file("include/cbindgen.toml").expect("cbindgen.toml");
-    let mut macros = format!(
-        "#define TERMIOS_RS_VERSION \"{}\"\n",
-        var("CARGO_PKG_VERSION")
-    );
+    let mut macros = format!("#define TERMIOS_RS_VERSION \"{}\"\n", var("CARGO_PKG_VERSION"));
     for part in ["MAJOR", "MINOR", "PATCH"] {
         let number = var(&format!("CARGO_PKG_VERSION_{part}"));
         macros += &format!("#define TERMIOS_RS_VERSION_{part} {number}\n");

@@ -70,28 +70,17 @@ pub fn load() {
     if let (Some(list), Some(variable)) = (settings.devices, device_variable) {
         settings.devices = pin_devices(list, variable, &mut room.devices);
     }
-    let sink = settings
-        .trace
-        .take()
-        .zip(trace_variable)
-        .and_then(|(trace, variable)| {
-            let pinned = Sink::pin(trace, &mut room.trace);
-            if let (Err(error), settings::Trace::File(_)) = (pinned, trace) {
-                complain(variable, "cannot write to it", Some(error), "a file name");
-            }
-            variable.replace(pinned.unwrap_or(c"TERMIOS_RS_TRACE="));
-            Sink::from_pinned(pinned.ok()?)
-        });
-    let bare = Settings {
-        profile: Profile::Linux,
-        ..Settings::default()
-    };
+    let sink = settings.trace.take().zip(trace_variable).and_then(|(trace, variable)| {
+        let pinned = Sink::pin(trace, &mut room.trace);
+        if let (Err(error), settings::Trace::File(_)) = (pinned, trace) {
+            complain(variable, "cannot write to it", Some(error), "a file name");
+        }
+        variable.replace(pinned.unwrap_or(c"TERMIOS_RS_TRACE="));
+        Sink::from_pinned(pinned.ok()?)
+    });
+    let bare = Settings { profile: Profile::Linux, ..Settings::default() };
     let is_bare = sink.is_none() && settings == bare;
-    CONFIG.set(room.config.write(Config {
-        settings,
-        sink,
-        is_bare,
-    }));
+    CONFIG.set(room.config.write(Config { settings, sink, is_bare }));
 }
 
 /// Applies one variable, and returns its name if it is ours and was accepted.
@@ -143,8 +132,7 @@ fn complain(variable: Variable, cause: &str, error: Option<Errno>, accepts: impl
     let text = variable.text();
     line.add("termios-rs: ignoring ");
     line.escaped(text.get(..SHOWN).unwrap_or(text), false);
-    line.add(if text.len() > SHOWN { "...: " } else { ": " })
-        .add(cause);
+    line.add(if text.len() > SHOWN { "...: " } else { ": " }).add(cause);
     if let Some(error) = error {
         record::add_errno(line.add(": "), error);
     }

@@ -35,9 +35,7 @@ pub fn include(list: &[u8], fd: Fd) -> bool {
     let Ok(own) = file::status(fd) else {
         return false;
     };
-    let alias = own
-        .device
-        .filter(|&it| libc::major(it) == ALIASES && libc::minor(it) < 2);
+    let alias = own.device.filter(|&it| libc::major(it) == ALIASES && libc::minor(it) < 2);
     let behind = alias.and_then(|_| port::device(fd).ok());
     let is_own = |other: Status| match other.device {
         Some(_) => other.device == own.device || other.device == behind,
@@ -66,16 +64,12 @@ fn leads_to(path: &mut Text, mut pattern: &[u8], wanted: &dyn Fn(Status) -> bool
         path.bytes(part);
         pattern = rest;
     }
-    path.as_c_str()
-        .is_some_and(|path| file::status_at(path).is_ok_and(wanted))
+    path.as_c_str().is_some_and(|path| file::status_at(path).is_ok_and(wanted))
 }
 
 fn any_match(path: &mut Text, part: &[u8], rest: &[u8], wanted: &dyn Fn(Status) -> bool) -> bool {
     let length = path.length;
-    let Some(directory) = path
-        .as_c_str()
-        .and_then(|path| file::Directory::open(path).ok())
-    else {
+    let Some(directory) = path.as_c_str().and_then(|path| file::Directory::open(path).ok()) else {
         return false;
     };
     directory.any_entry(&mut |name| {

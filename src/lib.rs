@@ -7,10 +7,7 @@
 //! The first five modules are the minimal build. The others come with `full`.
 
 #![cfg_attr(not(test), no_std)]
-#![cfg_attr(
-    not(test),
-    deny(clippy::indexing_slicing, clippy::unwrap_used, clippy::expect_used)
-)]
+#![cfg_attr(not(test), deny(clippy::indexing_slicing, clippy::unwrap_used, clippy::expect_used))]
 #![cfg_attr(not(feature = "full"), allow(dead_code))]
 
 #[allow(unsafe_code)]

@@ -23,7 +23,7 @@ glibc-minimal) cc=gcc link="$static -DLINKED_IN $minimal" ;;
 musl) cc=musl-gcc link= ;;
 musl-dynamic) cc=musl-gcc link=$shared ;;
 musl-static) cc=musl-gcc link="$static -DLINKED_IN $full" ;;
-musl-stock) cc=musl-gcc link=$static ;;
+musl-stock) cc=musl-gcc link=-static ;;
 musl-patched)
 	patched /usr/lib/x86_64-linux-musl/libc.a
 	cc=musl-gcc link="$static -DLINKED_IN -L$program.lib"

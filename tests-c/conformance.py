@@ -46,7 +46,7 @@ def table(cases: list[list[str]], results: list[dict[str, bool]]) -> str:
     rows.append(["---"] * len(rows[0]))
     for (rule, standards), names in rules.items():
         calls = {name[:7] for name in names}
-        row = ["both" if len(calls) > 1 else f"`{calls.pop()}`", rule.replace("_", " ")]
+        row = ["both" if len(calls) > 1 else f"`{calls.pop()}`", re.sub("(?<!SA)_", " ", rule)]
         row += ["•" if int(standards) >> bit & 1 else "" for bit in range(len(STANDARDS))]
         for result in results:
             outcomes = [result[name] for name in names if name in result]

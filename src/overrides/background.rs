@@ -24,16 +24,12 @@ pub fn admit(call: &mut Call, function: Function) -> Result<Option<Verdict>> {
             return Ok(None);
         }
         call.report.note(Note::Zos);
-        call.report.wait("SIGTTOU");
+        call.report.wait_with_cts("SIGTTOU");
         signal::send(0, libc::SIGTTOU);
         return Err(Errno(libc::EINTR));
     }
     announce(call, verdict);
-    let cancel = if function == Function::Drain {
-        Cancel::Point
-    } else {
-        Cancel::Never
-    };
+    let cancel = if function == Function::Drain { Cancel::Point } else { Cancel::Never };
     job_control::enforce(call.fd, verdict, cancel).inspect_err(|error| {
         if error.0 == libc::EIO && tty::check(call.fd).is_ok() {
             call.report.orphaned();
@@ -43,17 +39,20 @@ pub fn admit(call: &mut Call, function: Function) -> Result<Option<Verdict>> {
 }
 
 /// For the `linux` profile, which tells the trace and leaves the rest to the ioctl.
-pub fn observe(call: &mut Call) {
+pub fn observe(call: &mut Call, function: Function) {
     if call.report.is_on() {
         let verdict = judge(call.fd);
         call.report.verdict(verdict);
+        if function == Function::Drain {
+            call.report.wait_for_output();
+        }
         announce(call, verdict);
     }
 }
 
 fn announce(call: &mut Call, verdict: Verdict) {
     if !verdict.clears() {
-        call.report.wait("SIGTTOU");
+        call.report.wait_with_cts("SIGTTOU");
     }
 }
 

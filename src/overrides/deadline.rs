@@ -23,18 +23,15 @@ pub fn until_sent(fd: Fd, deadline: Nanos) -> Result {
     }
     let drain = || {
         helper::leave_group();
-        tty::drain_uncancellably(fd)
-            .err()
-            .map_or(0, |error| error.0)
+        tty::drain_uncancellably(fd).err().map_or(0, |error| error.0)
     };
     Waiter::run(|waiter| {
         loop {
             if now() >= deadline && tty::queued_out(fd).unwrap_or(0) > 0 {
                 return Err(Errno(libc::ETIMEDOUT));
             }
-            match Helper::run(&drain, |helper| {
-                supervise(helper, waiter.wanted(), deadline)
-            })? {
+            waiter.remove_slack(true);
+            match Helper::run(&drain, |helper| supervise(helper, waiter.wanted(), deadline))? {
                 Some(0) => return tty::check(fd),
                 Some(error) if error != libc::EINTR => return Err(tty::explain(fd, Errno(error))),
                 _ if now() >= deadline => return Err(Errno(libc::ETIMEDOUT)),

@@ -16,8 +16,7 @@ const TIMED_OUT: Result = Err(Errno(libc::ETIMEDOUT));
 pub fn run(call: &mut Call, wanted: DrainOverrides) -> Result {
     let fd = call.fd;
     if call.profile == Profile::Linux && !call.skip_background && wanted == Default::default() {
-        call.report.wait_for_output();
-        background::observe(call);
+        background::observe(call, Function::Drain);
         return tty::drain(fd);
     }
     let deadline = wanted.timeout.map_or(NEVER, |timeout| {
@@ -45,9 +44,7 @@ pub fn run(call: &mut Call, wanted: DrainOverrides) -> Result {
         let _ = call.report.discarding(libc::TCOFLUSH, flush);
     }
     result?;
-    wanted.guard.map_or(Ok(()), |time| {
-        guard(call, guard_time(fd, time), wanted, deadline)
-    })
+    wanted.guard.map_or(Ok(()), |time| guard(call, guard_time(fd, time), wanted, deadline))
 }
 
 fn retry(call: &mut Call, wanted: DrainOverrides) -> Result {
@@ -74,10 +71,7 @@ fn guard_time(fd: Fd, guard: Guard) -> Nanos {
         Guard::Time(time) => time,
         Guard::Chars(count) => {
             let frame = tty::attributes(fd).map(|set| pace::frame_time(set.c_cflag, set.c_ospeed));
-            frame
-                .ok()
-                .flatten()
-                .map_or(0, |frame| frame.saturating_mul(count))
+            frame.ok().flatten().map_or(0, |frame| frame.saturating_mul(count))
         }
     }
 }
@@ -94,10 +88,6 @@ fn guard(call: &mut Call, time: Nanos, wanted: DrainOverrides, deadline: Nanos) 
                 other => other?,
             }
         }
-        if time > 0 && end > deadline {
-            TIMED_OUT
-        } else {
-            Ok(())
-        }
+        if time > 0 && end > deadline { TIMED_OUT } else { Ok(()) }
     })
 }

@@ -13,10 +13,8 @@ use libc::{TCIFLUSH, TCIOFLUSH, TCOFLUSH, c_int};
 pub fn run(call: &mut Call, selector: c_int, wanted: FlushOverrides, at_cap: Result) -> Result {
     let fd = call.fd;
     if call.profile == Profile::Linux && !call.skip_background && wanted == Default::default() {
-        background::observe(call);
-        return call
-            .report
-            .discarding(selector, || tty::flush(fd, selector));
+        background::observe(call, Function::Flush);
+        return call.report.discarding(selector, || tty::flush(fd, selector));
     }
     let admitted = background::admit(call, Function::Flush)?.is_some();
     if !(TCIFLUSH..=TCIOFLUSH).contains(&selector) {
@@ -52,21 +50,12 @@ fn until_quiet(call: &mut Call, quiet: Quiet, at_cap: Result) -> Result {
     call.report.note(Note::FlushQuiet);
     call.report.wait("quiet");
     let start = now();
-    let (cap, mut quiet_at) = (
-        start.saturating_add(quiet.cap),
-        start.saturating_add(quiet.time),
-    );
+    let (cap, mut quiet_at) = (start.saturating_add(quiet.cap), start.saturating_add(quiet.time));
     loop {
         let end = quiet_at.min(cap);
         // A flood must not make us spin.
         wait::sleep_through_signals(end.min(now() + MILLISECOND), Cancel::Never);
-        let events = wait::poll(
-            fd,
-            libc::POLLIN,
-            end.saturating_sub(now()),
-            None,
-            Cancel::Never,
-        );
+        let events = wait::poll(fd, libc::POLLIN, end.saturating_sub(now()), None, Cancel::Never);
         let (time, readable) = (now(), events.is_ok_and(|it| it & !libc::POLLHUP != 0));
         if !readable && time < end {
             continue;

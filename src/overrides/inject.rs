@@ -21,20 +21,14 @@ pub fn around(
         Function::Flush => (&FLUSHES, Cancel::Never),
     };
     let number = || counter.fetch_add(1, Ordering::Relaxed) as u64 + 1;
-    let effect = rules
-        .map(|rules| rules.effect(function, number()))
-        .unwrap_or_default();
+    let effect = rules.map(|rules| rules.effect(function, number())).unwrap_or_default();
 
     delay(call, effect.delay_enter, cancel);
     let result = match effect.result {
         None => body(call),
         Some(error) => {
             call.report.note(Note::InjectResult);
-            if error == 0 {
-                Ok(())
-            } else {
-                Err(Errno(error))
-            }
+            if error == 0 { Ok(()) } else { Err(Errno(error)) }
         }
     };
     delay(call, effect.delay_exit, cancel);

@@ -38,12 +38,7 @@ fn run(
     body: &dyn Fn(&mut Call) -> Result,
 ) -> Result {
     let (sink, json) = config.map_or((None, false), |it| (it.sink.as_ref(), it.settings.json));
-    let record = Record {
-        call,
-        fd,
-        selector,
-        ..Record::default()
-    };
+    let record = Record { call, fd, selector, ..Record::default() };
     let mut path = [0; LONGEST_PATH];
     let mut call = Call {
         fd,
@@ -68,15 +63,10 @@ fn adjusted(profile: Profile, fd: Fd, selector: Option<c_int>) -> Result {
         call.profile = profile;
         call.skip_background = settings.is_some_and(|it| it.skip_background);
         let (drain, flush) = settings.map(|it| (it.drain, it.flush)).unwrap_or_default();
-        inject::around(
-            call,
-            settings.map(|it| &it.inject),
-            function,
-            |call| match selector {
-                Some(selector) => flush::run(call, selector, flush, Ok(())),
-                None => drain::run(call, drain),
-            },
-        )
+        inject::around(call, settings.map(|it| &it.inject), function, |call| match selector {
+            Some(selector) => flush::run(call, selector, flush, Ok(())),
+            None => drain::run(call, drain),
+        })
     })
 }
 
@@ -102,10 +92,7 @@ fn milliseconds(count: c_int) -> Option<Nanos> {
 
 pub fn drain_timeout(fd: Fd, timeout_ms: c_int) -> Result {
     let timeout = milliseconds(timeout_ms);
-    let wanted = DrainOverrides {
-        timeout,
-        ..DrainOverrides::default()
-    };
+    let wanted = DrainOverrides { timeout, ..DrainOverrides::default() };
     let names = ("termios_rs_drain_timeout", fd, None);
     run(selected(fd), names, &|call| drain::run(call, wanted))
 }
@@ -114,14 +101,8 @@ pub fn flush_quiet(fd: Fd, quiet_ms: c_int, timeout_ms: c_int) -> Result {
     let names = ("termios_rs_flush_quiet", fd, Some(libc::TCIFLUSH));
     run(selected(fd), names, &|call| {
         let time = milliseconds(quiet_ms).ok_or_else(|| tty::explain(fd, Errno(libc::EINVAL)))?;
-        let quiet = Some(Quiet {
-            time,
-            cap: milliseconds(timeout_ms).unwrap_or(NEVER),
-        });
-        let wanted = FlushOverrides {
-            quiet,
-            ..FlushOverrides::default()
-        };
+        let quiet = Some(Quiet { time, cap: milliseconds(timeout_ms).unwrap_or(NEVER) });
+        let wanted = FlushOverrides { quiet, ..FlushOverrides::default() };
         flush::run(call, libc::TCIFLUSH, wanted, Err(Errno(libc::ETIMEDOUT)))
     })
 }

@@ -17,9 +17,7 @@ const LOOKS: usize = 20;
 
 pub fn until_master_is_read(call: &mut Call, deadline: Nanos) -> Result {
     let fd = call.fd;
-    let Some(device) = port::device(fd)
-        .ok()
-        .filter(|&it| port::is_pty(it) && !tty::is_master(fd))
+    let Some(device) = port::device(fd).ok().filter(|&it| port::is_pty(it) && !tty::is_master(fd))
     else {
         return Ok(());
     };
@@ -56,15 +54,13 @@ fn find_master(slave: Fd, device: u64) -> Option<Fd> {
             || !port::slave_of(master).is_ok_and(|it| it.identity != own.identity)
     };
     let mut found = None;
-    Directory::open(c"/proc/thread-self/fd")
-        .ok()?
-        .any_entry(&mut |name| {
-            found = whole(name).ok().map(|fd| fd as Fd).filter(|&fd| {
-                file::status(fd).is_ok_and(|it| it.device == Some(MULTIPLEXER))
-                    && port::device(fd) == Ok(device)
-                    && same_mount(fd)
-            });
-            found.is_some()
+    Directory::open(c"/proc/thread-self/fd").ok()?.any_entry(&mut |name| {
+        found = whole(name).ok().map(|fd| fd as Fd).filter(|&fd| {
+            file::status(fd).is_ok_and(|it| it.device == Some(MULTIPLEXER))
+                && port::device(fd) == Ok(device)
+                && same_mount(fd)
         });
+        found.is_some()
+    });
     found
 }

@@ -24,9 +24,7 @@ pub fn patterns(mut list: &[u8]) -> impl Iterator<Item = &[u8]> {
             }
             rest = split_set(rest).map_or(tail, |(_, after)| after);
         }
-        let pattern = list
-            .get(..list.len() - rest.len())
-            .filter(|_| !list.is_empty());
+        let pattern = list.get(..list.len() - rest.len()).filter(|_| !list.is_empty());
         list = rest.get(1..).unwrap_or_default();
         pattern.map(trim)
     })

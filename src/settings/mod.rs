@@ -123,10 +123,7 @@ fn unless_off<T>(value: &[u8], parse: fn(&[u8]) -> Parsed<T>) -> Parsed<Option<T
 
 fn profile(value: &[u8]) -> Parsed<Profile> {
     use Profile::*;
-    choice(
-        value,
-        &[("posix", Posix), ("zos z/os", Zos), ("linux", Linux)],
-    )
+    choice(value, &[("posix", Posix), ("zos z/os", Zos), ("linux", Linux)])
 }
 
 fn trace(value: &[u8]) -> Option<Trace<'_>> {
@@ -158,9 +155,6 @@ fn quiet(value: &[u8]) -> Parsed<Quiet> {
     let (time, cap) = split_once(value, b",");
     match (duration(time)?, cap) {
         (0, Some(_)) => Err("ambiguous: a comma starts the cap, and a fraction takes a point"),
-        (time, cap) => Ok(Quiet {
-            time,
-            cap: cap.map_or(Ok(DEFAULT_QUIET_CAP), duration)?,
-        }),
+        (time, cap) => Ok(Quiet { time, cap: cap.map_or(Ok(DEFAULT_QUIET_CAP), duration)? }),
     }
 }

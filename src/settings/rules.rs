@@ -80,11 +80,7 @@ impl Rules {
 const NO_EFFECT: &str = "a rule needs error=, retval= or delay=";
 
 fn rule(functions: u8, options: &[u8]) -> Parsed<Rule> {
-    let mut rule = Rule {
-        functions,
-        effect: Effect::default(),
-        when: (1, u64::MAX, 1),
-    };
+    let mut rule = Rule { functions, effect: Effect::default(), when: (1, u64::MAX, 1) };
     let mut seen = 0;
     for option in options.split(|&byte| byte == b':') {
         let (key, value) = split_once(option, b"=");

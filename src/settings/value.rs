@@ -81,13 +81,7 @@ pub fn duration(text: &[u8]) -> Parsed<u64> {
         _ => choice(unit, &UNITS).map_err(|_| "unknown unit")?,
     };
     let tenth = |sum: u64, digit: &u8| (sum + u64::from(digit - b'0') * scale) / 10;
-    let integer = if integer.is_empty() {
-        0
-    } else {
-        whole(integer)?
-    };
+    let integer = if integer.is_empty() { 0 } else { whole(integer)? };
     let total = integer.checked_mul(scale).ok_or(TOO_LARGE)?;
-    total
-        .checked_add(fraction.iter().rfold(0, tenth))
-        .ok_or(TOO_LARGE)
+    total.checked_add(fraction.iter().rfold(0, tenth)).ok_or(TOO_LARGE)
 }

@@ -68,21 +68,19 @@ pub fn with_open<T>(path: &CStr, flags: c_int, body: impl FnOnce(Fd) -> T) -> Re
 }
 
 fn control(fd: Fd, request: c_int, value: c_int) -> Result<usize> {
-    // SAFETY: both requests that are sent here take a plain number.
-    unsafe {
-        call(
-            libc::SYS_fcntl,
-            [fd as usize, request as usize, value as usize],
-        )
-    }
+    // SAFETY: the requests that are sent here take a plain number.
+    unsafe { call(libc::SYS_fcntl, [fd as usize, request as usize, value as usize]) }
 }
 
 pub fn with_duplicate<T>(fd: Fd, body: impl FnOnce(Fd) -> T) -> Result<T> {
     lend(control(fd, libc::F_DUPFD_CLOEXEC, 3), body)
 }
 
-pub fn make_blocking(fd: Fd) {
-    let _ = control(fd, libc::F_SETFL, libc::O_APPEND);
+/// Makes writes go to the end, and wait for room.
+pub fn make_appending(fd: Fd) {
+    let set =
+        |flags| control(fd, libc::F_SETFL, flags as c_int & !libc::O_NONBLOCK | libc::O_APPEND);
+    let _ = control(fd, libc::F_GETFL, 0).and_then(set);
 }
 
 pub fn write(fd: Fd, bytes: &[u8]) -> Result<usize> {
@@ -111,8 +109,7 @@ pub fn current_directory(buffer: &mut [u8]) -> Result<&[u8]> {
     // SAFETY: fills `buffer`, whose length is given.
     let length = unsafe { call(libc::SYS_getcwd, [output(buffer), buffer.len()]) }?;
     let path = buffer.get(..length.wrapping_sub(1));
-    path.filter(|path| path.starts_with(b"/"))
-        .ok_or(Errno(libc::ENOENT))
+    path.filter(|path| path.starts_with(b"/")).ok_or(Errno(libc::ENOENT))
 }
 
 #[must_use]

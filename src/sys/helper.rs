@@ -62,14 +62,7 @@ impl Helper {
             let shared = libc::CLONE_VM | libc::CLONE_FILES;
             // SAFETY: the helper is gone before its stack and `start` are.
             let pid = unsafe { libc::clone(enter, top, shared, start.cast()) };
-            Ok((
-                stack,
-                if pid < 0 {
-                    Err(errno::errno())
-                } else {
-                    Ok(pid)
-                },
-            ))
+            Ok((stack, if pid < 0 { Err(errno::errno()) } else { Ok(pid) }))
         })?;
         let result = pid.map(|pid| {
             let state = State::Running;
@@ -91,12 +84,8 @@ impl Helper {
         let mut status: c_int = 0;
         let options = (options | libc::__WCLONE) as usize;
         // SAFETY: fills `status`, and is given no rusage to fill.
-        let result = unsafe {
-            call(
-                libc::SYS_wait4,
-                [self.pid as usize, output(&mut status), options],
-            )
-        };
+        let result =
+            unsafe { call(libc::SYS_wait4, [self.pid as usize, output(&mut status), options]) };
         self.state = match result {
             Ok(0) | Err(Errno(libc::EINTR)) => State::Running,
             Ok(_) if libc::WIFSTOPPED(status) => State::Stopped,

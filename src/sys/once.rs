@@ -34,8 +34,7 @@ impl<T: Sync> Published<T> {
     }
 
     pub fn set(&self, value: &'static T) {
-        self.0
-            .store(core::ptr::from_ref(value).cast_mut(), Ordering::Release);
+        self.0.store(core::ptr::from_ref(value).cast_mut(), Ordering::Release);
     }
 
     pub fn get(&self) -> Option<&'static T> {

@@ -54,12 +54,7 @@ pub fn queued_in_to_discard(fd: Fd) -> Result<u32> {
     }
     let set = |modes: &libc::termios2| {
         // SAFETY: TCSETS reads the start of a termios2.
-        unsafe {
-            call(
-                libc::SYS_ioctl,
-                [fd as usize, libc::TCSETS as usize, input(modes)],
-            )
-        }
+        unsafe { call(libc::SYS_ioctl, [fd as usize, libc::TCSETS as usize, input(modes)]) }
     };
     let mut raw = modes;
     raw.c_lflag &= !libc::ICANON;

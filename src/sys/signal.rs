@@ -29,12 +29,7 @@ impl Set {
 /// Changes the calling thread's mask, if there is a `set`, and returns the old one.
 fn change_mask(how: c_int, set: Option<&Set>) -> Set {
     let mut old = Set::default();
-    let arguments = [
-        how as usize,
-        set.map_or(0, input),
-        output(&mut old),
-        SET_SIZE,
-    ];
+    let arguments = [how as usize, set.map_or(0, input), output(&mut old), SET_SIZE];
     // SAFETY: reads `set` and fills `old`, whose size is given.
     let _ = unsafe { call(libc::SYS_rt_sigprocmask, arguments) };
     old
@@ -75,12 +70,7 @@ pub fn handler(signal: c_int) -> libc::sighandler_t {
 pub fn restore_default(signal: c_int) {
     let action = Action::default();
     // SAFETY: reads `action`, which is all zeros: SIG_DFL, and no flags.
-    let _ = unsafe {
-        call(
-            libc::SYS_rt_sigaction,
-            [signal as usize, input(&action), 0, SET_SIZE],
-        )
-    };
+    let _ = unsafe { call(libc::SYS_rt_sigaction, [signal as usize, input(&action), 0, SET_SIZE]) };
     change_mask(libc::SIG_UNBLOCK, Some(&Set::of(signal)));
 }
 
@@ -98,9 +88,8 @@ pub fn take(set: Set, mut time: Nanos) -> Option<Taken> {
     let mut info = [0; 16];
     let (set, address) = (input(&set), output(&mut info));
     // SAFETY: reads the set and the timespec, and fills a siginfo of 128 bytes.
-    let taken = Timed(libc::SYS_rt_sigtimedwait, 421).with(&mut time, |number, spec| unsafe {
-        call(number, [set, address, spec, SET_SIZE])
-    });
+    let taken = Timed(libc::SYS_rt_sigtimedwait, 421)
+        .with(&mut time, |number, spec| unsafe { call(number, [set, address, spec, SET_SIZE]) });
     taken.ok().map(|signal| Taken(signal as c_int, info))
 }
 

@@ -112,11 +112,14 @@ INTERNAL void termios_rs_sys_release(const struct held *held)
 	close_window(held->cancel_type);
 }
 
-#ifdef __ARM_EABI__
-/* The unwind tables of Rust's division routines name this, and only std defines it.
- * Nothing unwinds through a division. 9 is _URC_FAILURE. */
+/* Unoptimised builds and ARM's division routines name this in their unwind tables,
+ * and only std defines it. We have nothing to drop: 8 is _URC_CONTINUE_UNWIND.
+ * On ARM, where that answer takes work, 9 is _URC_FAILURE: no division is cancelled. */
 INTERNAL OPTIONAL int rust_eh_personality(void)
 {
+#ifdef __ARM_EABI__
 	return 9;
-}
+#else
+	return 8;
 #endif
+}

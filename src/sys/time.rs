@@ -38,9 +38,8 @@ impl Timed {
 fn read(clock: clockid_t) -> Nanos {
     let mut time = 0;
     // SAFETY: fills the timespec that `with` supplies for that call number.
-    let _ = Timed(libc::SYS_clock_gettime, 403).with(&mut time, |number, spec| unsafe {
-        call(number, [clock as usize, spec])
-    });
+    let _ = Timed(libc::SYS_clock_gettime, 403)
+        .with(&mut time, |number, spec| unsafe { call(number, [clock as usize, spec]) });
     time
 }
 

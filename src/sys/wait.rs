@@ -31,11 +31,7 @@ pub struct Waiter {
 impl Waiter {
     /// Runs `body`, as a cancellation point, with signals held.
     pub fn run<T>(body: impl FnOnce(&mut Self) -> T) -> T {
-        let mut waiter = Self {
-            held: Held::default(),
-            slack: 0,
-            slack_removed: false,
-        };
+        let mut waiter = Self { held: Held::default(), slack: 0, slack_removed: false };
         termios_rs_sys_hold(&mut waiter.held);
         waiter.slack = timer_slack(libc::PR_GET_TIMERSLACK, 0);
         let result = body(&mut waiter);
@@ -66,7 +62,8 @@ impl Waiter {
         self.held.mask.others()
     }
 
-    fn remove_slack(&mut self, remove: bool) {
+    /// The next sleep sets this as it needs.
+    pub fn remove_slack(&mut self, remove: bool) {
         if remove != self.slack_removed {
             self.slack_removed = remove;
             timer_slack(libc::PR_SET_TIMERSLACK, if remove { 1 } else { self.slack });
@@ -96,11 +93,7 @@ pub fn poll(
     mask: Option<&Set>,
     cancel: Cancel,
 ) -> Result<c_short> {
-    let mut entry = libc::pollfd {
-        fd,
-        events,
-        revents: 0,
-    };
+    let mut entry = libc::pollfd { fd, events, revents: 0 };
     let (list, mask) = (output(&mut entry), mask.map_or(0, input));
     // SAFETY: one pollfd, the timespec that `with` supplies, and a mask of the
     // stated size or none. All outlive the call.

@@ -21,16 +21,10 @@ fn seeded() -> ProptestConfig {
 
 #[test]
 fn committed_header_is_what_cbindgen_generates() {
-    let (path, generated) = (
-        "include/termios_rs.h",
-        include_str!(concat!(env!("OUT_DIR"), "/termios_rs.h")),
-    );
+    let (path, generated) =
+        ("include/termios_rs.h", include_str!(concat!(env!("OUT_DIR"), "/termios_rs.h")));
     if std::env::var_os("GENERATE").is_some() {
         std::fs::write(path, generated).unwrap();
     }
-    assert_eq!(
-        std::fs::read_to_string(path).unwrap(),
-        generated,
-        "run make generate"
-    );
+    assert_eq!(std::fs::read_to_string(path).unwrap(), generated, "run make generate");
 }

@@ -3,19 +3,14 @@ use proptest::prelude::*;
 
 fn hits(text: &str, function: Function) -> Vec<u64> {
     let rules = Rules::parse(text.as_bytes()).unwrap();
-    (1..=9)
-        .filter(|&call| rules.effect(function, call) != Effect::default())
-        .collect()
+    (1..=9).filter(|&call| rules.effect(function, call) != Effect::default()).collect()
 }
 
 #[test]
 fn when_is_read_as_strace_reads_it() {
-    for (when, calls) in [
-        ("3", &[3][..]),
-        ("2..4", &[2, 3, 4]),
-        ("7+", &[7, 8, 9]),
-        ("2+3", &[2, 5, 8]),
-    ] {
+    for (when, calls) in
+        [("3", &[3][..]), ("2..4", &[2, 3, 4]), ("7+", &[7, 8, 9]), ("2+3", &[2, 5, 8])]
+    {
         let rule = format!("tcdrain:error=EIO:when={when}");
         assert_eq!(hits(&rule, Function::Drain), calls);
         assert!(hits(&rule, Function::Flush).is_empty());
@@ -33,11 +28,7 @@ fn a_comma_joins_functions_or_rules() {
 fn delays_add_up_and_the_first_result_wins() {
     let rules =
         Rules::parse(b"all:delay=1us:error=eintr;tcdrain:delay_enter=2us:delay_exit=5ns:error=EIO");
-    let effect = Effect {
-        delay_enter: 3000,
-        delay_exit: 5,
-        result: Some(libc::EINTR),
-    };
+    let effect = Effect { delay_enter: 3000, delay_exit: 5, result: Some(libc::EINTR) };
     assert_eq!(rules.unwrap().effect(Function::Drain, 1), effect);
 }
 
@@ -57,10 +48,7 @@ fn refusals_name_their_cause() {
         ("tcdrain:error=EIO:when=5..2", "from 1"),
         ("tcdrain:error=EIO:when=1+0", "from 1"),
     ] {
-        assert!(
-            Rules::parse(text.as_bytes()).unwrap_err().contains(cause),
-            "{text}"
-        );
+        assert!(Rules::parse(text.as_bytes()).unwrap_err().contains(cause), "{text}");
     }
 }
 

@@ -7,39 +7,18 @@ const MS: u64 = 1_000_000;
 fn parse<'a>(name: &str, value: &'a str) -> Result<Settings<'a>, &'static str> {
     let mut settings = Settings::default();
     let setting = ALL.iter().find(|setting| setting.name == name).unwrap();
-    setting
-        .apply(&mut settings, value.as_bytes())
-        .map(|()| settings)
+    setting.apply(&mut settings, value.as_bytes()).map(|()| settings)
 }
 
 #[test]
 fn durations_as_people_type_them() {
-    for text in [
-        "250us",
-        "250µs",
-        "250μs",
-        " 250 US\r\n",
-        "0.25ms",
-        ".00025s",
-        "250\u{a0}usec",
-    ] {
-        assert_eq!(
-            parse("DRAIN_TIMEOUT", text).unwrap().drain.timeout,
-            Some(250_000),
-            "{text}"
-        );
+    for text in ["250us", "250µs", "250μs", " 250 US\r\n", "0.25ms", ".00025s", "250\u{a0}usec"] {
+        assert_eq!(parse("DRAIN_TIMEOUT", text).unwrap().drain.timeout, Some(250_000), "{text}");
     }
-    for (text, time) in [
-        ("0", Some(0)),
-        ("0.0", Some(0)),
-        ("1.5min", Some(90_000 * MS)),
-        ("Off", None),
-    ] {
-        assert_eq!(
-            parse("DRAIN_TIMEOUT", text).unwrap().drain.timeout,
-            time,
-            "{text}"
-        );
+    for (text, time) in
+        [("0", Some(0)), ("0.0", Some(0)), ("1.5min", Some(90_000 * MS)), ("Off", None)]
+    {
+        assert_eq!(parse("DRAIN_TIMEOUT", text).unwrap().drain.timeout, time, "{text}");
     }
 }
 
@@ -67,26 +46,15 @@ fn refusals_name_their_cause() {
 
 #[test]
 fn words_in_any_case() {
-    for (on, off) in [
-        ("1", "0"),
-        ("ON", "off"),
-        ("True", "FALSE"),
-        (" yes ", "No"),
-    ] {
+    for (on, off) in [("1", "0"), ("ON", "off"), ("True", "FALSE"), (" yes ", "No")] {
         assert!(parse("DRAIN_RETRY", on).unwrap().drain.retry);
         assert_eq!(parse("TRACE", on).unwrap().trace, Some(Trace::Stderr));
         assert_eq!(parse("DRAIN_RETRY", off), Ok(Settings::default()));
         assert_eq!(parse("TRACE", off), Ok(Settings::default()));
     }
     assert_eq!(parse("PROFILE", "z/OS").unwrap().profile, Profile::Zos);
-    assert_eq!(
-        parse("TRACE", "./On").unwrap().trace,
-        Some(Trace::File(b"./On"))
-    );
-    assert_eq!(
-        parse("DRAIN_GUARD", "32 Chars").unwrap().drain.guard,
-        Some(Guard::Chars(32))
-    );
+    assert_eq!(parse("TRACE", "./On").unwrap().trace, Some(Trace::File(b"./On")));
+    assert_eq!(parse("DRAIN_GUARD", "32 Chars").unwrap().drain.guard, Some(Guard::Chars(32)));
     for (text, cap) in [("50ms", 2000 * MS), ("50 ms , 1s", 1000 * MS)] {
         assert_eq!(
             parse("FLUSH_QUIET", text).unwrap().flush.quiet,
@@ -98,10 +66,7 @@ fn words_in_any_case() {
 #[test]
 fn empty_means_unset_and_4_kib_is_the_limit() {
     for setting in &ALL {
-        assert_eq!(
-            parse(setting.name, &" ".repeat(4096)),
-            Ok(Settings::default())
-        );
+        assert_eq!(parse(setting.name, &" ".repeat(4096)), Ok(Settings::default()));
         assert!(parse(setting.name, &" ".repeat(4097)).is_err());
     }
 }

@@ -7,11 +7,7 @@ fn written(write: impl FnOnce(&mut Text)) -> String {
     let mut buffer = [0; LONGEST_RECORD];
     let mut text = Text::new(&mut buffer);
     write(&mut text);
-    text.into_c_str()
-        .expect("it fits")
-        .to_str()
-        .expect("it is UTF-8")
-        .into()
+    text.into_c_str().expect("it fits").to_str().expect("it is UTF-8").into()
 }
 
 #[test]

@@ -39,13 +39,7 @@ impl<'a> Report<'a> {
             }
             started = now();
         }
-        Self {
-            sink,
-            json,
-            started,
-            device,
-            record,
-        }
+        Self { sink, json, started, device, record }
     }
 
     pub fn is_on(&self) -> bool {
@@ -76,10 +70,7 @@ impl<'a> Report<'a> {
     pub fn discarding(&mut self, selector: i32, flush: impl FnOnce() -> Result) -> Result {
         let (fd, device) = (self.record.fd, self.device);
         let look = |wanted: bool, count: fn(Fd) -> Result<u32>| wanted.then(|| count(fd).ok())?;
-        let input = look(
-            selector != libc::TCOFLUSH && device.is_some(),
-            port::queued_in,
-        );
+        let input = look(selector != libc::TCOFLUSH && device.is_some(), port::queued_in);
         // A pty shows no output as queued, and still loses some.
         let shows_output = !device.is_none_or(port::is_pty);
         let output = look(selector != libc::TCIFLUSH && shows_output, tty::queued_out);
@@ -87,15 +78,10 @@ impl<'a> Report<'a> {
         // Some drivers ignore a flush of their output.
         let left = look(output > Some(0), tty::queued_out).unwrap_or(0);
         let add = |sum: &mut Option<u32>, more: Option<u32>| {
-            *sum = more
-                .map(|more| more.saturating_add(sum.unwrap_or(0)))
-                .or(*sum);
+            *sum = more.map(|more| more.saturating_add(sum.unwrap_or(0))).or(*sum);
         };
         add(&mut self.record.discarded_in, input);
-        add(
-            &mut self.record.discarded_out,
-            output.map(|it| it.saturating_sub(left)),
-        );
+        add(&mut self.record.discarded_out, output.map(|it| it.saturating_sub(left)));
         Ok(())
     }
 
@@ -107,9 +93,14 @@ impl<'a> Report<'a> {
         }
         let is_uart = tty::fifo_size(fd).is_ok_and(|size| size > 0);
         if !(is_uart && tty::queued_out(fd) == Ok(0) && tty::transmitter_empty(fd) == Ok(true)) {
-            self.record.cts = port::clear_to_send(fd).ok();
-            self.wait("output");
+            self.wait_with_cts("output");
         }
+    }
+
+    /// Not for every wait: an adapter takes a USB round trip to answer.
+    pub fn wait_with_cts(&mut self, reason: &'static str) {
+        self.record.cts = self.device.and_then(|_| port::clear_to_send(self.record.fd).ok());
+        self.wait(reason);
     }
 
     pub fn wait(&mut self, reason: &'static str) {

@@ -84,9 +84,7 @@ fn add_notes(text: &mut Text, notes: u16) {
 }
 
 fn add_seconds(text: &mut Text, time: Nanos) {
-    text.padded(time / SECOND, 1)
-        .add(".")
-        .padded(time % SECOND / MICROSECOND, 6);
+    text.padded(time / SECOND, 1).add(".").padded(time % SECOND / MICROSECOND, 6);
 }
 
 /// Writes named values: `,"key":value` in JSON, and ` key=value` or nothing in text.
@@ -148,11 +146,7 @@ impl Record<'_> {
         fields.number("discarded_out", self.discarded_out.map(i64::from));
         fields.word("cts", self.cts.map(|on| if on { "on" } else { "off" }));
         fields.word("job_control", self.job_control);
-        fields.string(
-            "override",
-            Some(self.notes).filter(|&notes| notes != 0),
-            add_notes,
-        );
+        fields.string("override", Some(self.notes).filter(|&notes| notes != 0), add_notes);
         text.add(if json { "}\n" } else { "\n" });
     }
 
@@ -177,10 +171,7 @@ impl Record<'_> {
 
     fn text_head(&self, event: Event, text: &mut Text) {
         add_seconds(text, self.time);
-        text.add(" [pid ")
-            .number(self.pid)
-            .add(" tid ")
-            .number(self.tid);
+        text.add(" [pid ").number(self.pid).add(" tid ").number(self.tid);
         text.add("] ").add(self.call).add("(").number(self.fd);
         if let Some(path) = self.path {
             text.add("<").escaped(path, false).add(">");

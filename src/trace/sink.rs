@@ -67,12 +67,17 @@ impl Sink {
         let (identity, path) = unpin(variable.to_bytes_with_nul().get(VARIABLE.len()..)?)?;
         let path = CStr::from_bytes_until_nul(path).ok()?;
         let same = |status: &file::Status| status.identity == identity;
-        Some(Self {
+        let sink = Self {
             identity,
             path,
             is_regular: file::status_at(path).is_ok_and(|it| same(&it) && it.is_regular),
             was_stderr: file::status(STDERR).is_ok_and(|it| same(&it)),
-        })
+        };
+        // Else a write to stderr would overwrite what a child has appended by name.
+        if sink.is_regular && sink.was_stderr {
+            file::make_appending(STDERR);
+        }
+        Some(sink)
     }
 
     /// Writes one record whole. Waits for a slow reader, but lets signals in meanwhile.
@@ -101,7 +106,7 @@ impl Sink {
         }
         file::with_open(self.path, APPEND, |fd| {
             if !self.is_regular {
-                file::make_blocking(fd);
+                file::make_appending(fd);
             }
             deliver(fd)
         })?
@@ -130,10 +135,7 @@ fn send(fd: Fd, bytes: &mut &[u8], mask: Set, may_be_full: bool) -> Result {
             libc::EFBIG if size => _ = signal::take(Set::of(libc::SIGXFSZ), 0),
             _ => {}
         })?;
-        *bytes = bytes
-            .get(written..)
-            .filter(|_| written > 0)
-            .unwrap_or_default();
+        *bytes = bytes.get(written..).filter(|_| written > 0).unwrap_or_default();
     }
     Ok(())
 }

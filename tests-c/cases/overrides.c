@@ -22,12 +22,18 @@ BOTH_CALLS(with_overrides_still_obeys_job_control, .needs = FULL, .settings = EV
 {
 	struct pty pty = controlling_pty();
 	pid_t job = spawn_job();
-	if (!job) {
-		catch_signal(SIGTTOU, 0);
-		FAILS(CALL(pty.slave), EINTR);
-		EQUAL(caught, 1);
-		_exit(0);
-	}
+	if (!job)
+		_exit(CALL(pty.slave));
+	expect_stop(job, SIGTTOU);
+}
+
+CASE(drain_retry_does_not_retry_after_SIGTTOU, .needs = FULL, .settings = "DRAIN_RETRY=1")
+{
+	int fd = controlling_pty().slave;
+	catch_signal(SIGTTOU, 0);
+	pid_t job = spawn_job();
+	if (!job)
+		_exit(error_of(tcdrain(fd)) != EINTR || caught != 1);
 	expect_success(job);
 }
 

@@ -73,12 +73,13 @@ CASE(tcdrain_leaves_mask_and_timer_slack_as_they_were_even_after_longjmp, .needs
 	static const long long slack = 70 * US;
 	static long long delay;
 	int fd = open_port(PACED);
-	OK(prctl(29 /* PR_SET_TIMERSLACK */, slack, 0, 0, 0));
+	set_timer_slack(slack);
 	block_signal(SIGUSR1, true);
 	signal(SIGALRM, jump_out);
 	for (delay = 100 * US; delay < 4 * MS; delay += 97 * US) {
 		if (!setjmp(escape)) {
-			put(fd, 40);
+			/* The short one ends among sleeps with the slack removed. */
+			put(fd, delay / US % 2 ? 40 : 8);
 			alarm_in(delay, 0);
 			OK(tcdrain(fd));
 			pause();
@@ -86,5 +87,6 @@ CASE(tcdrain_leaves_mask_and_timer_slack_as_they_were_even_after_longjmp, .needs
 		block_signal(SIGALRM, false);
 		EQUAL(timer_slack(), slack);
 		CHECK(is_blocked(SIGUSR1) && !is_blocked(SIGUSR2));
+		OK(ioctl(fd, TCSBRK, 1));
 	}
 }

@@ -245,6 +245,11 @@ long long timer_slack(void)
 	return prctl(30 /* PR_GET_TIMERSLACK, which dietlibc lacks */, 0, 0, 0, 0);
 }
 
+void set_timer_slack(long slack)
+{
+	OK(prctl(29 /* PR_SET_TIMERSLACK */, slack, 0, 0, 0));
+}
+
 static long long read_clock(clockid_t clock)
 {
 	struct timespec time;

@@ -83,6 +83,7 @@ void block_signal(int signal, bool blocked);
 bool is_blocked(int signal);
 void alarm_in(long long first, long long interval);
 long long timer_slack(void);
+void set_timer_slack(long slack);
 
 long long now(void);
 long long cpu_time(void);

@@ -16,6 +16,7 @@ from support import (
     SUPPORT,
     build,
     environment,
+    python,
     readable,
     run,
 )
@@ -138,6 +139,12 @@ def test_header_compiles_alone_and_around_termios_h(cc, standard):
     for includes in (ours + ours, ours + system, system + ours):
         result = run(cc, *flags, "-x", language, "-", input=includes + use, stdin=None)
         assert result.stderr == ""
+
+
+def test_a_debug_build_runs_from_the_build_tree():
+    run("cargo", "build", "--locked", "--target-dir=target", cwd=ROOT, timeout=900)
+    launcher = ROOT / "target/debug/termios-rs"
+    assert "tcdrain(" in run(launcher, "--trace", *python("tcdrain(slave)")).stderr
 
 
 def test_other_operating_systems_get_a_clear_error(tmp_path):

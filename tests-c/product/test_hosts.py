@@ -75,6 +75,13 @@ def test_a_child_with_its_own_stderr_still_reaches_the_pipe():
     assert "tcdrain(" in run(*python(code), env=preloading(trace="1")).stderr
 
 
+def test_a_child_with_its_own_stderr_is_not_overwritten_in_a_file(tmp_path):
+    code = f"subprocess.run({CHILD!r}, stderr=subprocess.DEVNULL); tcdrain(slave)"
+    with (tmp_path / "log").open("w") as file:
+        run(*python(code), env=preloading(trace="1", trace_format="json"), stderr=file)
+    assert len(records((tmp_path / "log").read_text())) == 2
+
+
 def test_a_file_that_takes_the_name_of_the_trace_gets_nothing(tmp_path):
     code = "os.rename('log', 'old'); open('log', 'w').close(); drain_keeping_errno()"
     run(*python(code), env=preloading(trace="log"), cwd=tmp_path)

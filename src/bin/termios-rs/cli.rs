@@ -27,39 +27,22 @@ pub fn flag(name: &str) -> String {
 /// The name of the value, and the help.
 fn describe(setting: &Setting) -> (&'static str, &'static str) {
     match setting.name {
-        "PROFILE" => (
-            "NAME",
-            "Behave as posix (the default), zos, or linux: the bare ioctl",
-        ),
-        "DEVICE" => (
-            "PATHS",
-            "Trace, inject and override only on these paths or globs",
-        ),
+        "PROFILE" => ("NAME", "Behave as posix (the default), zos, or linux: the bare ioctl"),
+        "DEVICE" => ("PATHS", "Trace, inject and override only on these paths or globs"),
         "TRACE" => ("FILE", "Record each call on stderr, or append it to FILE"),
         "TRACE_FORMAT" => ("FORMAT", "Write the trace as text (the default) or json"),
-        "INJECT" => (
-            "RULES",
-            "Fail or delay calls, as in tcflush:delay=5ms:when=2+",
-        ),
+        "INJECT" => ("RULES", "Fail or delay calls, as in tcflush:delay=5ms:when=2+"),
         "DRAIN_TIMEOUT" => ("DURATION", "Give up a drain with ETIMEDOUT"),
-        "DRAIN_DISCARD" => (
-            "SWITCH",
-            "On that timeout, drop the output so that close does not hang",
-        ),
-        "DRAIN_GUARD" => (
-            "DURATION",
-            "Wait this much more after a drain; also as 32chars",
-        ),
+        "DRAIN_DISCARD" => {
+            ("SWITCH", "On that timeout, drop the output so that close does not hang")
+        }
+        "DRAIN_GUARD" => ("DURATION", "Wait this much more after a drain; also as 32chars"),
         "DRAIN_RETRY" => ("SWITCH", "Go on with a drain after EINTR"),
         "FLUSH_KEEP" => ("QUEUE", "Never flush the input, the output or both"),
-        "FLUSH_QUIET" => (
-            "DURATION[,CAP]",
-            "Flush input until the line is quiet that long; CAP is 2s",
-        ),
-        "BACKGROUND" => (
-            "ACTION",
-            "In the background, signal (the default) or skip the call",
-        ),
+        "FLUSH_QUIET" => {
+            ("DURATION[,CAP]", "Flush input until the line is quiet that long; CAP is 2s")
+        }
+        "BACKGROUND" => ("ACTION", "In the background, signal (the default) or skip the call"),
         name => unreachable!("{name} has no help"),
     }
 }
@@ -73,14 +56,11 @@ fn argument(setting: &Setting) -> Arg {
         .action(ArgAction::Append)
         .value_parser(value_parser!(OsString));
     match value {
-        "FILE" | "SWITCH" => argument
-            .num_args(0..=1)
-            .require_equals(true)
-            .default_missing_value("on"),
+        "FILE" | "SWITCH" => {
+            argument.num_args(0..=1).require_equals(true).default_missing_value("on")
+        }
         "PATHS" => argument.value_hint(ValueHint::AnyPath),
-        _ => argument
-            .allow_hyphen_values(true)
-            .value_hint(ValueHint::Other),
+        _ => argument.allow_hyphen_values(true).value_hint(ValueHint::Other),
     }
 }
 
@@ -129,10 +109,7 @@ mod tests {
             if env::var_os("GENERATE").is_some() {
                 fs::write(&path, &text).unwrap();
             }
-            assert!(
-                fs::read(&path).unwrap() == text,
-                "{path} is stale: run make generate"
-            );
+            assert!(fs::read(&path).unwrap() == text, "{path} is stale: run make generate");
         }
     }
 }

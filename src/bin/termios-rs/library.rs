@@ -7,11 +7,8 @@ use std::{env, io};
 
 /// From the launcher's directory: the build tree, the link that `make install`
 /// leaves when `LIBDIR` is unusual, and the usual place.
-const PLACES: [&str; 3] = [
-    "libtermios_rs.so",
-    "../libexec/termios-rs/libtermios_rs.so",
-    "../lib/libtermios_rs.so",
-];
+const PLACES: [&str; 3] =
+    ["libtermios_rs.so", "../libexec/termios-rs/libtermios_rs.so", "../lib/libtermios_rs.so"];
 
 pub fn find() -> Result<PathBuf, String> {
     let lost = |error: io::Error| format!("cannot tell where termios-rs is installed: {error}");
@@ -34,13 +31,7 @@ fn appended(variable: &'static str, item: &OsStr) -> (&'static str, OsString) {
 
 /// The variables that make the loader preload `library`.
 pub fn preload(library: &Path) -> Result<Vec<(&'static str, OsString)>, String> {
-    let has = |bytes: &[u8]| {
-        library
-            .as_os_str()
-            .as_bytes()
-            .iter()
-            .any(|byte| bytes.contains(byte))
-    };
+    let has = |bytes: &[u8]| library.as_os_str().as_bytes().iter().any(|byte| bytes.contains(byte));
     match (library.parent(), library.file_name()) {
         _ if !has(b" :") => Ok(vec![appended("LD_PRELOAD", library.as_os_str())]),
         // A space ends a name in LD_PRELOAD, but not in the search path.
@@ -48,8 +39,6 @@ pub fn preload(library: &Path) -> Result<Vec<(&'static str, OsString)>, String> 
             appended("LD_LIBRARY_PATH", directory.as_os_str()),
             appended("LD_PRELOAD", name),
         ]),
-        _ => Err(format!(
-            "cannot preload {library:?}: the loader splits a path at ':' and ';'"
-        )),
+        _ => Err(format!("cannot preload {library:?}: the loader splits a path at ':' and ';'")),
     }
 }

@@ -30,11 +30,8 @@ fn say(message: &str) {
 fn prepare(flags: &clap::ArgMatches, name: &OsStr) -> Result<Vec<(String, OsString)>, String> {
     let mut variables = variables::from_flags(flags)?;
     let library = library::find()?;
-    variables.extend(
-        library::preload(&library)?
-            .into_iter()
-            .map(|(name, value)| (name.into(), value)),
-    );
+    variables
+        .extend(library::preload(&library)?.into_iter().map(|(name, value)| (name.into(), value)));
     if let Some(obstacle) = program::obstacle(name, &library) {
         say(&format!("warning: {obstacle}"));
     }
@@ -47,9 +44,8 @@ fn prepare(flags: &clap::ArgMatches, name: &OsStr) -> Result<Vec<(String, OsStri
 extern "C" fn main(count: c_int, pointers: *const *const c_char) -> c_int {
     // SAFETY: libc passes `count` C strings, and a null pointer after them.
     let word = |index| unsafe { CStr::from_ptr(*pointers.add(index)) };
-    let words: Vec<_> = (0..count as usize)
-        .map(|at| OsStr::from_bytes(word(at).to_bytes()))
-        .collect();
+    let words: Vec<_> =
+        (0..count as usize).map(|at| OsStr::from_bytes(word(at).to_bytes())).collect();
     let flags = match cli::command().try_get_matches_from(&words) {
         Ok(flags) => flags,
         Err(error) if error.print().is_err() || error.use_stderr() => return OWN_ERROR,
@@ -59,9 +55,9 @@ extern "C" fn main(count: c_int, pointers: *const *const c_char) -> c_int {
     let name = words[first];
     match prepare(&flags, name) {
         // SAFETY: this process has one thread.
-        Ok(variables) => variables
-            .iter()
-            .for_each(|(name, value)| unsafe { std::env::set_var(name, value) }),
+        Ok(variables) => {
+            variables.iter().for_each(|(name, value)| unsafe { std::env::set_var(name, value) })
+        }
         Err(message) => {
             say(&message);
             return OWN_ERROR;
@@ -78,9 +74,5 @@ extern "C" fn main(count: c_int, pointers: *const *const c_char) -> c_int {
         }
         _ => {}
     }
-    if error.kind() == io::ErrorKind::NotFound {
-        NOT_FOUND
-    } else {
-        CANNOT_RUN
-    }
+    if error.kind() == io::ErrorKind::NotFound { NOT_FOUND } else { CANNOT_RUN }
 }

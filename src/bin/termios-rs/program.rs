@@ -9,31 +9,20 @@ use std::path::{Path, PathBuf};
 
 /// The file that `execvp` will choose.
 fn locate(name: &OsStr) -> Option<PathBuf> {
-    let runs = |path: &PathBuf| {
-        path.metadata()
-            .is_ok_and(|it| it.is_file() && it.mode() & 0o111 != 0)
-    };
+    let runs =
+        |path: &PathBuf| path.metadata().is_ok_and(|it| it.is_file() && it.mode() & 0o111 != 0);
     if name.as_bytes().contains(&b'/') {
         return Some(name.into()).filter(runs);
     }
     let path = std::env::var_os("PATH").unwrap_or("/bin:/usr/bin".into());
-    std::env::split_paths(&path)
-        .map(|directory| directory.join(name))
-        .find(runs)
+    std::env::split_paths(&path).map(|directory| directory.join(name)).find(runs)
 }
 
 /// The interpreter, if this is a script.
 fn interpreter(path: &Path) -> Option<PathBuf> {
     let mut start = Vec::new();
-    File::open(path)
-        .ok()?
-        .take(256)
-        .read_to_end(&mut start)
-        .ok()?;
-    let mut words = start
-        .strip_prefix(b"#!")?
-        .trim_ascii_start()
-        .split(u8::is_ascii_whitespace);
+    File::open(path).ok()?.take(256).read_to_end(&mut start).ok()?;
+    let mut words = start.strip_prefix(b"#!")?.trim_ascii_start().split(u8::is_ascii_whitespace);
     locate(OsStr::from_bytes(words.next()?))
 }
 

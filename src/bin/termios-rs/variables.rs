@@ -20,32 +20,21 @@ pub fn from_flags(flags: &ArgMatches) -> Result<Vec<(String, OsString)>, String>
         }
         for value in &given {
             let mut parsed = Settings::default();
-            setting
-                .apply(&mut parsed, value.as_bytes())
-                .map_err(|cause| {
-                    let shown = OsStr::from_bytes(&value.as_bytes()[..value.len().min(200)]);
-                    let (flag, accepts) = (cli::flag(setting.name), setting.accepts);
-                    format!("--{flag} {shown:?}: {cause} (accepts {accepts})")
-                })?;
+            setting.apply(&mut parsed, value.as_bytes()).map_err(|cause| {
+                let shown = OsStr::from_bytes(&value.as_bytes()[..value.len().min(200)]);
+                let (flag, accepts) = (cli::flag(setting.name), setting.accepts);
+                format!("--{flag} {shown:?}: {cause} (accepts {accepts})")
+            })?;
             check_files(&parsed)?;
         }
-        variables.extend(
-            given
-                .pop()
-                .map(|value| (format!("{PREFIX}{}", setting.name), value)),
-        );
+        variables.extend(given.pop().map(|value| (format!("{PREFIX}{}", setting.name), value)));
     }
     let is_set =
         |name| flags.contains_id(name) || std::env::var_os(format!("{PREFIX}{name}")).is_some();
-    for (flag, needed) in [
-        ("DRAIN_DISCARD", "DRAIN_TIMEOUT"),
-        ("TRACE_FORMAT", "TRACE"),
-    ] {
+    for (flag, needed) in [("DRAIN_DISCARD", "DRAIN_TIMEOUT"), ("TRACE_FORMAT", "TRACE")] {
         if flags.contains_id(flag) && !is_set(needed) {
             let [flag, needed] = [flag, needed].map(cli::flag);
-            say(&format!(
-                "warning: --{flag} does nothing without --{needed}"
-            ));
+            say(&format!("warning: --{flag} does nothing without --{needed}"));
         }
     }
     Ok(variables)
