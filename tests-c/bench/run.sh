@@ -9,6 +9,11 @@ for cc in gcc 'musl-gcc -static'; do
 	$build tests-c/programs/calls.c -o "$bench/calls-${cc%% *}"
 done
 
+# Sizes are reported for every target that has been built.
+for out in target/*-linux-*/out; do
+	[ ! -d "$out" ] || make -s TARGET="$(basename "$(dirname "$out")")"
+done
+
 for series in 6.1 6.12; do
 	echo "Timing drains on Linux $series..." >&2
 	tests-c/guest/run.sh $series '
