@@ -63,6 +63,8 @@ def test_the_program_inherits_pid_signals_and_closed_descriptors():
         (["no-such-program"], 127, "No such file"),
         (["--trace", "calls.log", "true"], 127, "--trace=FILE"),
         (["--device=/dev/ttyNONE", "true"], 0, 'no device "/dev/ttyNONE"'),
+        (["--flush-quiet=3s", "--inject=", "--inject=", "true"], 0, "stop at its cap"),
+        (["--drain-retry", "on", "true"], 127, "--drain-retry=on"),
         (["--drain-discard", "true"], 0, "nothing without --drain-timeout"),
     ],
 )

@@ -16,6 +16,7 @@ pub fn from_flags(flags: &ArgMatches) -> Result<Vec<(String, OsString)>, String>
         };
         let mut given: Vec<OsString> = given.cloned().collect();
         if let Some(separator) = cli::separator(setting) {
+            given.retain(|value| !value.is_empty());
             given = vec![given.join(OsStr::new(separator))];
         }
         for value in &given {
@@ -25,7 +26,7 @@ pub fn from_flags(flags: &ArgMatches) -> Result<Vec<(String, OsString)>, String>
                 let (flag, accepts) = (cli::flag(setting.name), setting.accepts);
                 format!("--{flag} {shown:?}: {cause} (accepts {accepts})")
             })?;
-            check_files(&parsed)?;
+            check(&parsed)?;
         }
         variables.extend(given.pop().map(|value| (format!("{PREFIX}{}", setting.name), value)));
     }
@@ -40,7 +41,11 @@ pub fn from_flags(flags: &ArgMatches) -> Result<Vec<(String, OsString)>, String>
     Ok(variables)
 }
 
-fn check_files(settings: &Settings) -> Result<(), String> {
+/// Looks for what is well formed, but will not do what the user wants.
+fn check(settings: &Settings) -> Result<(), String> {
+    if settings.flush.quiet.is_some_and(|quiet| quiet.time > quiet.cap) {
+        say("warning: --flush-quiet will always stop at its cap; give a longer one, as in 3s,10s");
+    }
     for pattern in glob::patterns(settings.devices.unwrap_or_default()) {
         let path = Path::new(OsStr::from_bytes(pattern));
         if !glob::has_wildcard(pattern) && !path.exists() {
