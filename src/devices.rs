@@ -6,9 +6,6 @@ use crate::sys::file::{self, Status};
 use crate::sys::{Fd, port, signal};
 use crate::text::Text;
 
-/// The major number of `/dev/tty` and `/dev/console`, which stand for other devices.
-const ALIASES: u32 = 5;
-
 /// Writes `list` with `directory` before each relative pattern. False if there is none.
 pub fn make_absolute(list: &[u8], directory: Option<&[u8]>, text: &mut Text) -> bool {
     for (index, pattern) in glob::patterns(list).enumerate() {
@@ -35,8 +32,7 @@ pub fn include(list: &[u8], fd: Fd) -> bool {
     let Ok(own) = file::status(fd) else {
         return false;
     };
-    let alias = own.device.filter(|&it| libc::major(it) == ALIASES && libc::minor(it) < 2);
-    let behind = alias.and_then(|_| port::device(fd).ok());
+    let behind = own.is_alias().then(|| port::device(fd).ok()).flatten();
     let is_own = |other: Status| match other.device {
         Some(_) => other.device == own.device || other.device == behind,
         None => other.identity == own.identity,

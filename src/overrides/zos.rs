@@ -9,8 +9,6 @@ use crate::sys::wait::Waiter;
 use crate::sys::{Errno, Fd, Result, port, signal, tty};
 use crate::trace::record::Note;
 
-/// `/dev/ptmx`, which every master is an opening of.
-const MULTIPLEXER: u64 = libc::makedev(5, 2);
 /// A master shows 4 KiB at a time of the 64 KiB that a pty can hold, and a reader
 /// can empty each lot just before we look.
 const LOOKS: usize = 20;
@@ -56,7 +54,7 @@ fn find_master(slave: Fd, device: u64) -> Option<Fd> {
     let mut found = None;
     Directory::open(c"/proc/thread-self/fd").ok()?.any_entry(&mut |name| {
         found = whole(name).ok().map(|fd| fd as Fd).filter(|&fd| {
-            file::status(fd).is_ok_and(|it| it.device == Some(MULTIPLEXER))
+            file::status(fd).is_ok_and(file::Status::is_multiplexer)
                 && port::device(fd) == Ok(device)
                 && same_mount(fd)
         });

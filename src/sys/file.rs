@@ -22,6 +22,18 @@ pub struct Status {
     pub device: Option<u64>,
 }
 
+impl Status {
+    /// `/dev/tty` or `/dev/console`, each of which stands for some other terminal.
+    pub fn is_alias(self) -> bool {
+        self.device.is_some_and(|it| libc::major(it) == 5 && libc::minor(it) < 2)
+    }
+
+    /// `/dev/ptmx`, which every pty master is an opening of.
+    pub fn is_multiplexer(self) -> bool {
+        self.device == Some(libc::makedev(5, 2))
+    }
+}
+
 fn stat_with(fill: impl FnOnce(usize) -> Result<usize>) -> Result<Status> {
     let mut stat = MaybeUninit::<libc::stat64>::zeroed();
     fill(output(&mut stat))?;

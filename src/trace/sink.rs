@@ -7,7 +7,7 @@ use crate::settings::value::whole;
 use crate::settings::{LONGEST_VALUE, Trace};
 use crate::sys::signal::{self, Set};
 use crate::sys::time::MILLISECOND;
-use crate::sys::{Cancel, Errno, Fd, Result, file, process, wait};
+use crate::sys::{Cancel, Errno, Fd, Result, file, port, process, wait};
 use crate::text::Text;
 use core::ffi::CStr;
 
@@ -20,6 +20,18 @@ pub struct Sink {
     path: &'static CStr,
     is_regular: bool,
     was_stderr: bool,
+}
+
+/// Stands in for the file system where one inode leads to many terminals.
+const ALIAS: u64 = 0;
+const MASTER: u64 = 1;
+
+fn identify(fd: Fd) -> Result<(u64, u64)> {
+    match file::status(fd)? {
+        status if status.is_alias() => Ok((ALIAS, port::device(fd)?)),
+        status if status.is_multiplexer() => Ok((MASTER, port::device(fd)?)),
+        status => Ok(status.identity),
+    }
 }
 
 /// Reads `@device:inode:path`.
@@ -37,7 +49,7 @@ impl Sink {
         let (mut given, mut text) = (Text::new(&mut given), Text::new(room));
         text.add(VARIABLE);
         let mut describe = |fd, given: &[u8], real: &mut [u8]| -> Result {
-            let (device, inode) = file::status(fd)?.identity;
+            let (device, inode) = identify(fd)?;
             let real = file::path_of(fd, real).filter(|path| path.starts_with(b"/"));
             text.add("@").padded(device, 1).add(":").padded(inode, 1);
             text.add(":").bytes(real.unwrap_or(given));
@@ -66,12 +78,12 @@ impl Sink {
     pub fn from_pinned(variable: &'static CStr) -> Option<Self> {
         let (identity, path) = unpin(variable.to_bytes_with_nul().get(VARIABLE.len()..)?)?;
         let path = CStr::from_bytes_until_nul(path).ok()?;
-        let same = |status: &file::Status| status.identity == identity;
         let sink = Self {
             identity,
             path,
-            is_regular: file::status_at(path).is_ok_and(|it| same(&it) && it.is_regular),
-            was_stderr: file::status(STDERR).is_ok_and(|it| same(&it)),
+            is_regular: file::status_at(path)
+                .is_ok_and(|it| it.identity == identity && it.is_regular),
+            was_stderr: identify(STDERR) == Ok(identity),
         };
         // Else a write to stderr would overwrite what a child has appended by name.
         if sink.is_regular && sink.was_stderr {
@@ -86,22 +98,24 @@ impl Sink {
     }
 
     fn attempt(&self, record: &mut &[u8], mask: Set) -> Result {
-        let is_trace =
-            |status: Result<file::Status>| status.is_ok_and(|it| it.identity == self.identity);
-        let mut deliver = |fd| match is_trace(file::status(fd)) {
+        let is_trace = |fd| identify(fd) == Ok(self.identity);
+        let mut deliver = |fd| match is_trace(fd) {
             true => send(fd, record, mask, !self.is_regular),
             false => Err(Errno(libc::ESTALE)),
         };
         // A duplicate cannot be redirected under us. But closing one would drop the
         // host's locks on another file, so we look before we make it.
-        if self.was_stderr && is_trace(file::status(STDERR)) {
+        if self.was_stderr && is_trace(STDERR) {
             match file::with_duplicate(STDERR, &mut deliver).unwrap_or_else(|_| deliver(STDERR)) {
                 Err(Errno(libc::ESTALE)) => {}
                 result => return result,
             }
         }
         // Merely opening a serial port moves its modem lines.
-        if !self.is_regular && !is_trace(file::status_at(self.path)) {
+        let may_be_trace = |it: file::Status| {
+            it.identity == self.identity || it.is_alias() && self.identity.0 == ALIAS
+        };
+        if !self.is_regular && !file::status_at(self.path).is_ok_and(may_be_trace) {
             return Ok(());
         }
         file::with_open(self.path, APPEND, |fd| {

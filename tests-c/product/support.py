@@ -20,7 +20,7 @@ STRICT = ["-O2", "-Wall", "-Wextra", "-Werror"]
 INHERITED = ("TERMIOS_RS_", "MAKE", "PREFIX", "LIBDIR", "DESTDIR", "LD_PRELOAD")
 
 PRELUDE = """
-import ctypes, errno, fcntl, os, pty, resource, signal, subprocess, sys, termios, time, tty
+import ctypes, errno, fcntl, os, pty, resource, select, signal, subprocess, termios, tty
 from termios import TCIFLUSH, TCIOFLUSH, TCOFLUSH, tcdrain, tcflush
 libc = ctypes.CDLL(None, use_errno=True)
 assert libc.termios_rs_version

@@ -1,10 +1,12 @@
 """Tracing cannot hurt the host."""
 
 import collections
+import fcntl
 import os
 import shutil
 import subprocess
 import tempfile
+import termios
 from pathlib import Path
 
 import pytest
@@ -80,6 +82,29 @@ def test_a_child_with_its_own_stderr_is_not_overwritten_in_a_file(tmp_path):
     with (tmp_path / "log").open("w") as file:
         run(*python(code), env=preloading(trace="1", trace_format="json"), stderr=file)
     assert len(records((tmp_path / "log").read_text())) == 2
+
+
+def test_dev_tty_does_not_follow_the_host_to_another_terminal(port):
+    def adopt():
+        os.setsid()
+        fcntl.ioctl(port.slave, termios.TIOCSCTTY, 0)
+
+    code = """
+        tcflush(slave, TCIFLUSH)
+        job = os.fork()
+        if not job:
+            control()
+            tcdrain(slave)
+            os._exit(len(select.select([master], [], [], 0)[0]))
+        assert os.waitpid(job, 0)[1] == 0
+    """
+    run(*python(code), env=preloading(trace="/dev/tty"), preexec_fn=adopt)
+    assert readable(port.master, 30) and b"tcflush(" in os.read(port.master, 4096)
+
+
+def test_one_pty_master_is_not_taken_for_another(port):
+    code = "os.dup2(master, 2); tcdrain(slave); assert not select.select([slave], [], [], 0)[0]"
+    run(*python(code), env=preloading(trace="1"), stderr=port.master)
 
 
 def test_a_file_that_takes_the_name_of_the_trace_gets_nothing(tmp_path):

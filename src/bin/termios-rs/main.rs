@@ -54,8 +54,8 @@ extern "C" fn main(count: c_int, pointers: *const *const c_char) -> c_int {
     let first = words.len() - flags.get_raw("PROGRAM").map_or(1, |program| program.len());
     let name = words[first];
     match prepare(&flags, name) {
-        // SAFETY: this process has one thread.
         Ok(variables) => {
+            // SAFETY: this process has one thread.
             variables.iter().for_each(|(name, value)| unsafe { std::env::set_var(name, value) })
         }
         Err(message) => {
