@@ -12,7 +12,8 @@ MARK = "<!-- The rest is generated. -->\n"
 BENCH = Path("target/bench")
 OUT = Path("target/out")
 PEERS = ("glibc", "musl", "ours")
-ROUNDS = 15
+# Many short rounds, so that a slow spell on the host falls on every peer alike.
+ROUNDS = 301
 US = 1000
 
 Row = list[str]
@@ -68,8 +69,8 @@ def guest(series: str) -> str:
             target("CPU on a stalled line: under 0.5%", first[-1] < 5e6, where)
             other.append([f"CPU while stalled, {name} (%)", each([ns / 1e7 for ns in first], 2)])
         else:
-            # The checks that come before the ioctl take a few microseconds.
-            target("Adapters: the plain ioctl plus 5 µs", first[-1] <= first[0] + 5 * US, where)
+            on_time = first[-1] - first[0] < US
+            target("Adapters: no later than the plain ioctl, to the microsecond", on_time, where)
             other.append([f"Write and drain, {name} (µs)", each([ns / US for ns in first], 1)])
     head = ["Line", "Median late (µs)", "Worst late (µs)", "CPU (µs)", "Messages a second"]
     return table(f"Drains on Linux {series}", head, wire) + table(
@@ -82,12 +83,12 @@ def idle_calls() -> str:
     launcher = str(OUT / "termios-rs")
     strace = ["strace", "-f", "--seccomp-bpf", "-e", "trace=ioctl", "-o", str(log), glibc]
     ways = {
-        "glibc": ([glibc], 200_000),
-        "musl": ([musl], 200_000),
-        "termios-rs": ([launcher, glibc], 100_000),
-        "`--profile linux`": ([launcher, "--profile=linux", glibc], 200_000),
-        "`--trace=FILE`": ([launcher, f"--trace={log}", glibc], 10_000),
-        "glibc under `strace -f --seccomp-bpf`": (strace, 2_000),
+        "glibc": ([glibc], 20_000),
+        "musl": ([musl], 20_000),
+        "termios-rs": ([launcher, glibc], 10_000),
+        "`--profile linux`": ([launcher, "--profile=linux", glibc], 20_000),
+        "`--trace=FILE`": ([launcher, f"--trace={log}", glibc], 1_000),
+        "glibc under `strace -f --seccomp-bpf`": (strace, 200),
     }
     columns = [(call, side) for call in ("tcdrain", "tcflush") for side in ("slave", "controlling")]
     samples: dict[str, list[list[float]]] = {name: [[] for _ in columns] for name in ways}
