@@ -1,13 +1,13 @@
-//! The exported symbols. A `Result` becomes -1 and errno here, and only here.
-//! The comments on the functions become the C header.
+//! The exported symbols. A `Result` becomes -1 and errno here, and only here; the
+//! bare `linux` profile makes none. The functions' comments become the C header.
 
 use crate::sys::Result;
 use libc::c_int;
 
+#[cfg(feature = "full")]
+use crate::{config, overrides, overrides as drain, overrides as flush, sys::tty};
 #[cfg(not(feature = "full"))]
 use crate::{drain, flush};
-#[cfg(feature = "full")]
-use crate::{overrides, overrides as drain, overrides as flush};
 
 /// Waits until the output written to the terminal `fd` has been sent. On a UART
 /// it returns as the last bit leaves. Async-signal-safe; a cancellation point.
@@ -16,6 +16,10 @@ use crate::{overrides, overrides as drain, overrides as flush};
 /// (a hang-up, or an orphaned background process group).
 #[unsafe(no_mangle)]
 pub extern "C" fn tcdrain(fd: c_int) -> c_int {
+    #[cfg(feature = "full")]
+    if config::is_bare() {
+        return tty::bare(fd, None);
+    }
     to_c(drain::tcdrain(fd))
 }
 
@@ -28,6 +32,10 @@ pub extern "C" fn tcdrain(fd: c_int) -> c_int {
 /// cbindgen:postfix=TERMIOS_RS_NOTHROW
 #[unsafe(no_mangle)]
 pub extern "C" fn tcflush(fd: c_int, queue_selector: c_int) -> c_int {
+    #[cfg(feature = "full")]
+    if config::is_bare() {
+        return tty::bare(fd, Some(queue_selector));
+    }
     to_c(flush::tcflush(fd, queue_selector))
 }
 
@@ -61,7 +69,7 @@ pub extern "C" fn termios_rs_version() -> *const libc::c_char {
 ctor::declarative::ctor! {
     #[ctor(unsafe)]
     fn read_settings() {
-        crate::config::load();
+        config::load();
     }
 }
 

@@ -14,8 +14,7 @@ pub struct Config {
     /// Without `trace`, which has become `sink`.
     pub settings: Settings<'static>,
     pub sink: Option<Sink>,
-    /// The `linux` profile, and nothing else.
-    pub is_bare: bool,
+    is_bare: bool,
 }
 
 /// `NAME=value`, for a value that we have made absolute.
@@ -42,6 +41,12 @@ pub fn get() -> Option<&'static Config> {
         load();
     }
     CONFIG.get()
+}
+
+/// Whether the `linux` profile is set, and nothing else.
+#[inline(always)]
+pub fn is_bare() -> bool {
+    CONFIG.get().is_some_and(|config| config.is_bare)
 }
 
 #[cold]

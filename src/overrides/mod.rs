@@ -73,7 +73,6 @@ fn adjusted(profile: Profile, fd: Fd, selector: Option<c_int>) -> Result {
 pub fn tcdrain(fd: Fd) -> Result {
     match config::get() {
         None => crate::drain::tcdrain(fd),
-        Some(config) if config.is_bare => tty::drain(fd),
         Some(config) => adjusted(config.settings.profile, fd, None),
     }
 }
@@ -81,7 +80,6 @@ pub fn tcdrain(fd: Fd) -> Result {
 pub fn tcflush(fd: Fd, selector: c_int) -> Result {
     match config::get() {
         None => crate::flush::tcflush(fd, selector),
-        Some(config) if config.is_bare => tty::flush(fd, selector),
         Some(config) => adjusted(config.settings.profile, fd, Some(selector)),
     }
 }

@@ -92,6 +92,21 @@ INTERNAL long termios_rs_sys_cancellable(long a, long b, long c, long d, long e,
 	return result;
 }
 
+#ifdef FULL
+/* A whole call under the linux profile: one ioctl, then 0, or -1 and errno. Each
+ * return after a system call is mispredicted, so this is flat and callers jump here. */
+INTERNAL __attribute__((flatten)) int termios_rs_sys_bare(long fd, long request, long argument,
+							  _Bool cancellable)
+{
+	long result = cancellable ? termios_rs_sys_cancellable(fd, request, argument, 0, 0, SYS_ioctl)
+				  : termios_rs_sys(fd, request, argument, 0, 0, SYS_ioctl);
+	if (result >= 0)
+		return 0;
+	errno = -result;
+	return -1;
+}
+#endif
+
 struct held {
 	unsigned long long mask;
 	int cancel_type;

@@ -35,8 +35,6 @@ pub(super) fn number(fd: Fd, request: Ioctl) -> Result<c_uint> {
 }
 
 /// The kernel's drain. The argument 0 would send a break.
-/// Inlined because each return that follows a system call is mispredicted.
-#[inline(always)]
 pub fn drain(fd: Fd) -> Result {
     command(fd, libc::TCSBRK, 1, Cancel::Point)
 }
@@ -47,6 +45,18 @@ pub fn drain_uncancellably(fd: Fd) -> Result {
 
 pub fn flush(fd: Fd, selector: c_int) -> Result {
     command(fd, libc::TCFLSH, selector, Cancel::Never)
+}
+
+/// [`flush`] if there is a selector and else [`drain`], ending in 0, or -1 and errno.
+#[cfg(feature = "full")]
+#[inline(always)]
+pub fn bare(fd: Fd, selector: Option<c_int>) -> c_int {
+    unsafe extern "C" {
+        fn termios_rs_sys_bare(fd: isize, request: usize, argument: isize, cancel: bool) -> c_int;
+    }
+    let (request, argument) = selector.map_or((libc::TCSBRK, 1), |queue| (libc::TCFLSH, queue));
+    // SAFETY: neither request takes an address, and no frame of ours has anything to drop.
+    unsafe { termios_rs_sys_bare(fd as _, request as _, argument as _, selector.is_none()) }
 }
 
 /// A flush that passes through job control and then fails with `EINVAL`.

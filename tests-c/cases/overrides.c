@@ -140,6 +140,18 @@ BOTH_CALLS(under_the_linux_profile_is_the_bare_ioctl, .needs = FULL, .settings =
 	OK(CALL(raw_pty().slave));
 }
 
+CASE(the_linux_profile_passes_on_the_selector, .needs = FULL, .settings = "PROFILE=linux")
+{
+	struct pty pty = raw_pty();
+	put(pty.master, 10);
+	FAILS(tcflush(pty.slave, -1), EINVAL);
+	OK(tcflush(pty.slave, TCOFLUSH));
+	EQUAL(take(pty.slave), 10);
+	put(pty.master, 10);
+	OK(tcflush(pty.slave, TCIFLUSH));
+	EQUAL(take(pty.slave), 0);
+}
+
 CASE(inject_counts_each_function_apart, .needs = FULL,
      .settings = "INJECT=tcdrain:error=EIO:when=2+2;tcflush:error=EINTR:when=1")
 {

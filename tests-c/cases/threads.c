@@ -38,6 +38,12 @@ CASE(tcflush_is_not_a_cancellation_point, .asked_by = UNIX)
 	CHECK(!cancels(flush_both, controlling_pty().slave, -1));
 }
 
+CASE(the_linux_profile_cancels_a_drain_and_no_flush, .needs = FULL, .settings = "PROFILE=linux")
+{
+	CHECK(cancels(tcdrain, raw_pty().slave, -1));
+	CHECK(!cancels(flush_both, raw_pty().slave, -1));
+}
+
 /* Naming pthread_setcanceltype would pull it out of a static libc, and hide
  * whether cancellation works in programs that never name it. */
 #ifndef STATIC_LIBC
