@@ -12,9 +12,12 @@ fn main() {
         return println!("cargo::error={problem}");
     }
 
-    cc::Build::new()
+    let mut build = cc::Build::new();
+    if cfg!(feature = "full") {
+        build.define("FULL", None);
+    }
+    build
         .file("src/sys/syscall.c")
-        .define(if cfg!(feature = "full") { "FULL" } else { "MINIMAL" }, None)
         .inherit_rustflags(false)
         .opt_level_str("s")
         .flag_if_supported("-Oz")

@@ -22,6 +22,11 @@ pub fn until_sent(fd: Fd, verdict: Verdict) -> Result {
     if is_sending(fd, verdict) {
         watch(fd, NEVER)?;
     }
+    in_the_kernel(fd)
+}
+
+/// The kernel's own wait, with the error that we owe.
+pub fn in_the_kernel(fd: Fd) -> Result {
     tty::drain(fd).map_err(|error| tty::explain(fd, error))
 }
 

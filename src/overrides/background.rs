@@ -1,12 +1,12 @@
 //! Job control where the kernel cannot be left to rule, because it would signal
 //! (`--background skip`) or restart the call (`--profile zos`).
 
-use super::Call;
+use super::{Call, cancellation};
 use crate::job_control::{self, Verdict};
 use crate::settings::Profile;
 use crate::settings::rules::Function;
 use crate::sys::helper::{Helper, State};
-use crate::sys::{Cancel, Errno, Fd, Result, file, process, signal, tty};
+use crate::sys::{Errno, Fd, Result, file, process, signal, tty};
 use crate::trace::record::Note;
 
 /// The verdict, if the call may go ahead, or `None` if it is to be skipped.
@@ -29,8 +29,7 @@ pub fn admit(call: &mut Call, function: Function) -> Result<Option<Verdict>> {
         return Err(Errno(libc::EINTR));
     }
     announce(call, verdict);
-    let cancel = if function == Function::Drain { Cancel::Point } else { Cancel::Never };
-    job_control::enforce(call.fd, verdict, cancel).inspect_err(|error| {
+    job_control::enforce(call.fd, verdict, cancellation(function)).inspect_err(|error| {
         if error.0 == libc::EIO && tty::check(call.fd).is_ok() {
             call.report.orphaned();
         }

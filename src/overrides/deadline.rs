@@ -4,7 +4,7 @@
 //! ioctl, which nothing but a signal ends. We may not use the host's signals, so a
 //! helper process makes that ioctl, and is killed when the time is up.
 
-use crate::drain::{pace::STALLED_NAP, watch};
+use crate::drain::{in_the_kernel, pace::STALLED_NAP, watch};
 use crate::sys::helper::{self, Helper, State};
 use crate::sys::signal::{self, Set};
 use crate::sys::time::{MICROSECOND, MILLISECOND, Nanos, now};
@@ -16,7 +16,7 @@ const GRACE: Nanos = 4 * MILLISECOND;
 
 pub fn until_sent(fd: Fd, deadline: Nanos) -> Result {
     if tty::check(fd).is_err() || port::device(fd).is_ok_and(port::is_pty) {
-        return tty::drain(fd).map_err(|error| tty::explain(fd, error));
+        return in_the_kernel(fd);
     }
     if watch(fd, deadline)? {
         return Ok(());

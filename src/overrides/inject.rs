@@ -1,6 +1,6 @@
 //! `--inject`: failures and delays around a call.
 
-use super::Call;
+use super::{Call, cancellation};
 use crate::settings::rules::{Function, Rules};
 use crate::sys::time::{Nanos, now};
 use crate::sys::{Cancel, Errno, Result, wait};
@@ -16,9 +16,10 @@ pub fn around(
     function: Function,
     body: impl FnOnce(&mut Call) -> Result,
 ) -> Result {
-    let (counter, cancel) = match function {
-        Function::Drain => (&DRAINS, Cancel::Point),
-        Function::Flush => (&FLUSHES, Cancel::Never),
+    let cancel = cancellation(function);
+    let counter = match function {
+        Function::Drain => &DRAINS,
+        Function::Flush => &FLUSHES,
     };
     let number = || counter.fetch_add(1, Ordering::Relaxed) as u64 + 1;
     let effect = rules.map(|rules| rules.effect(function, number())).unwrap_or_default();

@@ -12,7 +12,7 @@ use crate::config::{self, Config};
 use crate::settings::rules::Function;
 use crate::settings::{DrainOverrides, FlushOverrides, Profile, Quiet};
 use crate::sys::time::{MILLISECOND, NEVER, Nanos};
-use crate::sys::{Errno, Fd, Result, tty};
+use crate::sys::{Cancel, Errno, Fd, Result, tty};
 use crate::trace::Report;
 use crate::trace::record::{LONGEST_PATH, Record};
 use libc::c_int;
@@ -22,6 +22,14 @@ pub struct Call<'a> {
     profile: Profile,
     skip_background: bool,
     report: Report<'a>,
+}
+
+/// A drain is a cancellation point, and a flush is not.
+fn cancellation(function: Function) -> Cancel {
+    match function {
+        Function::Drain => Cancel::Point,
+        Function::Flush => Cancel::Never,
+    }
 }
 
 /// The settings, if they apply to this descriptor.

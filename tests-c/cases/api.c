@@ -2,8 +2,6 @@
 #include "../harness/api.h"
 #include "../harness/cancel.h"
 
-#include <setjmp.h>
-
 #define IN_GUEST .needs = FULL | GUEST
 /* One rule for every place where bytes can be stuck. */
 enum { IN_FIFO = -1 };
@@ -100,13 +98,6 @@ WHEREVER_STUCK(deadline_leaves_nothing_behind_when_cancelled)
 	CHECK(cancels(drain_for_an_hour, fd, 30 * MS));
 	EQUAL(next_descriptor(), free);
 	expect_no_child();
-}
-
-static jmp_buf escape;
-
-static void jump_out(int signal)
-{
-	longjmp(escape, signal);
 }
 
 CASE(deadline_leaves_no_helper_behind_a_longjmp, IN_GUEST)

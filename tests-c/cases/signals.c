@@ -1,8 +1,6 @@
 /* Calls from signal handlers, and signals during a drain. */
 #include "../harness/case.h"
 
-#include <setjmp.h>
-
 static int terminal;
 static volatile sig_atomic_t handled, failures;
 
@@ -59,13 +57,6 @@ CASE(tcdrain_waits_through_blocked_and_ignored_signals, .asked_by = EVERYONE, .n
 		CHECK(transmitter_empty(fd));
 		alarm_in(0, 0);
 	}
-}
-
-static jmp_buf escape;
-
-static void jump_out(int signal)
-{
-	longjmp(escape, signal);
 }
 
 CASE(tcdrain_leaves_mask_and_timer_slack_as_they_were_even_after_longjmp, .needs = GUEST)

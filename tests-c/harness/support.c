@@ -216,6 +216,13 @@ void catch_signal(int signal, int flags)
 	OK(sigaction(signal, &action, NULL));
 }
 
+jmp_buf escape;
+
+void jump_out(int signal)
+{
+	longjmp(escape, signal);
+}
+
 void block_signal(int signal, bool blocked)
 {
 	sigset_t set;

@@ -8,6 +8,7 @@
 #include <fcntl.h>
 #include <limits.h>
 #include <poll.h>
+#include <setjmp.h>
 #include <signal.h>
 #include <stdbool.h>
 #include <stdio.h>
@@ -79,6 +80,9 @@ int next_descriptor(void);
 extern volatile sig_atomic_t caught, caught_code;
 /* Counts that signal in `caught`. */
 void catch_signal(int signal, int flags);
+extern jmp_buf escape;
+/* A handler that jumps to `escape`. */
+void jump_out(int signal);
 void block_signal(int signal, bool blocked);
 bool is_blocked(int signal);
 void alarm_in(long long first, long long interval);
