@@ -1,5 +1,11 @@
-PREFIX ?= /usr/local
-LIBDIR ?= $(PREFIX)/lib
+# Each place also goes by its GNU name, in lower case.
+PREFIX ?= $(or $(prefix),/usr/local)
+EXEC_PREFIX := $(or $(exec_prefix),$(PREFIX))
+BINDIR ?= $(or $(bindir),$(EXEC_PREFIX)/bin)
+LIBDIR ?= $(or $(libdir),$(EXEC_PREFIX)/lib)
+INCLUDEDIR ?= $(or $(includedir),$(PREFIX)/include)
+DATADIR ?= $(or $(datadir),$(datarootdir),$(PREFIX)/share)
+MANDIR ?= $(or $(mandir),$(or $(datarootdir),$(PREFIX)/share)/man)
 DESTDIR ?=
 # A Rust target such as aarch64-unknown-linux-gnu, and the prefix of its C tools.
 TARGET :=
@@ -7,20 +13,20 @@ CROSS := $(if $(TARGET),$(subst riscv64gc,riscv64,$(subst armv7,arm,$(subst -unk
 OUT := target/$(if $(TARGET),$(TARGET)/)out
 VERSION := $(shell sed -n 's/^version = "\(.*\)"/\1/p' Cargo.toml)
 SOURCES := Cargo.toml Cargo.lock build.rs .cargo/config.toml $(shell find src pkgconfig/*.sh -type f)
-export PREFIX LIBDIR DESTDIR TARGET CROSS OUT VERSION
+export PREFIX BINDIR LIBDIR INCLUDEDIR DATADIR MANDIR DESTDIR TARGET CROSS OUT VERSION
 
 .PHONY: all help demo deps check quick soak bench generate install uninstall libc dist deb clean
 .NOTPARALLEL:
 
-all: $(OUT)/libtermios_rs.so ## Build the libraries and the launcher; TARGET=... cross-builds
+all: $(OUT)/.built ## Build the libraries and the launcher; TARGET=... cross-builds
 
-$(OUT)/libtermios_rs.so: $(SOURCES)
+$(OUT)/.built: $(SOURCES)
 	pkgconfig/build.sh
 
 help: ## List these targets
 	@awk -F ':.*## ' '/^[a-z]+:.*## / { printf "  %-10s %s\n", $$1, $$2 }' Makefile
 
-demo: all ## Show what a background flush destroys, a trace, and a cure
+demo: all ## Show a lost greeting and a harmful flush, and their cures, with no hardware
 	@tests-c/demo/run.sh
 
 deps: ## Install the Debian packages that the tests need
@@ -30,9 +36,9 @@ check: all ## Run every suite that this machine can, or only SUITES="..."
 	@tests-c/check.sh $(SUITES)
 
 quick: all ## Run the suites that need no guest or other compiler, in under two minutes
-	@tests-c/check.sh unit glibc glibc-traced glibc-minimal trace hosts settings probe all_calls
+	@tests-c/check.sh unit glibc glibc-traced glibc-minimal trace hosts settings probe all_calls bystanders explain
 
-soak: all ## Run the harness 50 times with every core busy
+soak: all ## Run the harness 50 times on busy cores, and 2,000 seeded programs beside libc
 	@tests-c/soak.sh
 
 bench: all ## Measure beside libc and strace, and rewrite docs/figures.md and its plot
@@ -41,7 +47,7 @@ bench: all ## Measure beside libc and strace, and rewrite docs/figures.md and it
 generate: all ## Rewrite the header, the completions and the conformance table
 	GENERATE=1 tests-c/check.sh unit conformance
 
-install: all ## Install under DESTDIR, PREFIX and LIBDIR
+install: all ## Install under DESTDIR and PREFIX; LIBDIR and the GNU names work too
 	@pkgconfig/install.sh install
 
 uninstall: ## Undo make install

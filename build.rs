@@ -1,10 +1,7 @@
-//! Compiles the C file, names and links the shared library, and generates the header.
+//! Names and links the shared library, generates the header, and gives the launcher the
+//! libraries that it carries. src/sys/build.rs compiles the C.
 
 use std::{env, fs, process::Command};
-
-/// The numbers that Rust takes from `src/sys/arch.h`.
-const ARCH_NUMBERS: &str = "SIGNAL_SET_BYTES HANDLER_WORD FIRST_CALL GET_MODES SET_MODES \
-    GET_FLAGS SET_FLAGS GET_RS485 CONTROL_CHARACTERS";
 
 fn var(name: &str) -> String {
     env::var(name).unwrap_or_default()
@@ -15,38 +12,14 @@ fn link_library_with(argument: &str) {
 }
 
 fn main() {
-    println!("cargo::rerun-if-changed=src/sys/syscall.c");
-    println!("cargo::rerun-if-changed=src/sys/arch.h");
-    if let Err(problem) = check_target().and_then(|()| check_unwind_tables()) {
+    if cfg!(feature = "launcher") {
+        carry_libraries();
+    } else if let Err(problem) = check_unwind_tables() {
         return println!("cargo::error={problem}");
     }
-
-    let mut build = cc::Build::new();
-    if cfg!(feature = "full") {
-        build.define("FULL", None);
-    }
-    build.inherit_rustflags(false);
-    write_arch_numbers(build.clone());
     if var("CARGO_CFG_TARGET_ENV") == "gnu" {
-        link_with_any_glibc(&build);
+        link_with_any_glibc(cc::Build::new().inherit_rustflags(false));
     }
-    build
-        .file("src/sys/syscall.c")
-        .opt_level_str("s")
-        .flag_if_supported("-Oz")
-        // A cancellation can unwind from any instruction in that file.
-        .flag("-fasynchronous-unwind-tables")
-        // Thumb's frame pointer is also its system call register.
-        .flag("-fomit-frame-pointer")
-        // Either would add to the symbols that a libc must supply.
-        .flag("-fno-stack-protector")
-        .flag("-fno-lto")
-        .compile("termios_rs_syscall");
-    // The launcher's probe shares the drain's code.
-    if cfg!(feature = "launcher") {
-        println!("cargo::rustc-link-arg-bins={}/libtermios_rs_syscall.a", var("OUT_DIR"));
-    }
-
     // Programs link with the one, and the other is only ever preloaded.
     link_library_with(&match cfg!(feature = "all-calls") {
         true => "-Wl,-soname,libtermios_rs_all.so".into(),
@@ -66,23 +39,42 @@ fn main() {
     write_header();
 }
 
-fn check_target() -> Result<(), String> {
-    match var("CARGO_CFG_TARGET_OS").as_str() {
-        "linux" => Ok(()),
-        _ => Err(format!("termios-rs supports only Linux, not {}", var("TARGET"))),
+/// Copies both shared libraries to `OUT_DIR`, for a launcher that is installed without them.
+/// `make` has built them already. Under `cargo install`, a second Cargo builds them here.
+fn carry_libraries() {
+    println!("cargo::rerun-if-env-changed=CARRIED_LIBRARIES");
+    for (name, feature) in [("libtermios_rs.so", "full"), ("libtermios_rs_all.so", "all-calls")] {
+        let built = match env::var("CARRIED_LIBRARIES") {
+            Ok(directory) => format!("{directory}/{name}"),
+            Err(_) => build_library(feature),
+        };
+        println!("cargo::rerun-if-changed={built}");
+        fs::copy(&built, format!("{}/{name}", var("OUT_DIR"))).expect(&built);
     }
 }
 
-fn write_arch_numbers(mut build: cc::Build) {
-    let lines =
-        ARCH_NUMBERS.split(' ').map(|name| format!("pub const {name}: u32 = ARCH_{name};\n"));
-    let source = var("OUT_DIR") + "/arch.c";
-    fs::write(&source, format!("#include <arch.h>\n{}", String::from_iter(lines)))
-        .expect("OUT_DIR");
-    let expanded = String::from_utf8(build.include("src/sys").file(source).expand()).expect("text");
-    let numbers = &expanded[expanded.find("pub const").expect("the numbers")..];
-    let numbers = numbers.lines().filter(|line| !line.starts_with('#'));
-    fs::write(var("OUT_DIR") + "/arch.rs", String::from_iter(numbers)).expect("OUT_DIR");
+/// Returns its path.
+fn build_library(feature: &str) -> String {
+    println!("cargo::rerun-if-changed=src");
+    let (directory, target) = (var("OUT_DIR") + "/carried", var("TARGET"));
+    let flags = [&var("CARGO_ENCODED_RUSTFLAGS"), "-Cforce-unwind-tables=yes", "-Cstrip=symbols"];
+    let flags = Vec::from_iter(flags.into_iter().filter(|flag| !flag.is_empty()));
+    let mut cargo = Command::new(var("CARGO"));
+    cargo.args(["build", "--locked", "--package=termios-rs", "--no-default-features"]);
+    cargo.args(["--features", feature, "--profile", feature]);
+    cargo.args(["--target", &target, "--target-dir", &directory]);
+    if let Ok(linker) = env::var("RUSTC_LINKER") {
+        cargo.arg(format!("--config=target.{target}.linker={linker:?}"));
+    }
+    cargo.env("CARGO_ENCODED_RUSTFLAGS", flags.join("\x1f")).env_remove("RUSTC_WORKSPACE_WRAPPER");
+    // The inner build's script must not take our features for its own.
+    for (name, _) in
+        env::vars_os().filter(|it| it.0.to_string_lossy().starts_with("CARGO_FEATURE_"))
+    {
+        cargo.env_remove(name);
+    }
+    assert!(cargo.status().is_ok_and(|status| status.success()), "cannot build the library");
+    format!("{directory}/{target}/{feature}/libtermios_rs.so")
 }
 
 /// A symbol that carries a version binds the library to the glibc that built it, even if it
@@ -116,7 +108,8 @@ fn check_unwind_tables() -> Result<(), String> {
     if minor >= Some(92) || var("CARGO_ENCODED_RUSTFLAGS").contains("force-unwind-tables") {
         return Ok(());
     }
-    Err("thread cancellation needs -Cforce-unwind-tables=yes: use make install, or add it to RUSTFLAGS".into())
+    Err("thread cancellation needs -Cforce-unwind-tables=yes: use make, or add it to RUSTFLAGS"
+        .into())
 }
 
 /// Writes the header into `OUT_DIR`, from where `make generate` copies it.

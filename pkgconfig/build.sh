@@ -1,7 +1,7 @@
 #!/bin/sh
 # Builds everything that is installed, into $OUT. Run by make.
 set -eu
-set -- --locked --target-dir target
+set -- --locked --package termios-rs --target-dir target
 launcher=yes
 if [ -n "$TARGET" ]; then
 	set -- "$@" --target "$TARGET" --config "target.$TARGET.linker='${CROSS}gcc'"
@@ -19,17 +19,19 @@ if [ -n "$TARGET" ]; then
 fi
 built=target/$TARGET major=${VERSION%%.*}
 
-if [ -n "$launcher" ]; then
-	"${CARGO:-cargo}" build "$@" --release
-else
-	"${CARGO:-cargo}" build "$@" --release --no-default-features --features full
-fi
-"${CARGO:-cargo}" build "$@" --profile all-calls --no-default-features --features all-calls
+for features in full all-calls; do
+	"${CARGO:-cargo}" build "$@" --profile $features --no-default-features --features $features
+done
 "${CARGO:-cargo}" build "$@" --profile minimal --no-default-features
 mkdir -p "$OUT"
-pkgconfig/prune-archive.sh "$built/release/libtermios_rs.a" "$OUT/libtermios_rs.a"
+pkgconfig/prune-archive.sh "$built/full/libtermios_rs.a" "$OUT/libtermios_rs.a"
 pkgconfig/prune-archive.sh "$built/minimal/libtermios_rs.a" "$OUT/libtermios_rs_minimal.a"
-[ -z "$launcher" ] || "${CROSS}strip" -o "$OUT/termios-rs" "$built/release/termios-rs"
-ln -sf libtermios_rs.so "$OUT/libtermios_rs.so.$major"
 "${CROSS}strip" -o "$OUT/libtermios_rs_all.so" "$built/all-calls/libtermios_rs.so"
-"${CROSS}strip" -o "$OUT/libtermios_rs.so" "$built/release/libtermios_rs.so"
+"${CROSS}strip" -o "$OUT/libtermios_rs.so" "$built/full/libtermios_rs.so"
+ln -sf libtermios_rs.so "$OUT/libtermios_rs.so.$major"
+if [ -n "$launcher" ]; then
+	CARRIED_LIBRARIES=$PWD/$OUT "${CARGO:-cargo}" build "$@" --release --no-default-features \
+		--features launcher --bin termios-rs
+	"${CROSS}strip" -o "$OUT/termios-rs" "$built/release/termios-rs"
+fi
+touch "$OUT/.built"

@@ -9,7 +9,8 @@ root=$(mktemp -d)
 trap 'rm -rf "$root"' EXIT
 chmod 755 "$root"
 
-DESTDIR=$root PREFIX=/usr LIBDIR=/usr/lib/$triplet pkgconfig/install.sh install >/dev/null
+DESTDIR=$root PREFIX=/usr LIBDIR=lib/$triplet BINDIR='' INCLUDEDIR='' DATADIR='' MANDIR='' \
+	pkgconfig/install.sh install >/dev/null
 gzip -9n "$root"/usr/share/man/man?/*
 mv "$root/usr/share/zsh/site-functions" "$root/usr/share/zsh/vendor-completions"
 install -D -m 644 LICENSE "$root/usr/share/doc/termios-rs/copyright"

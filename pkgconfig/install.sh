@@ -5,8 +5,10 @@ set -eu
 action=$1
 PREFIX=${PREFIX%/}
 case $PREFIX/ in /*) ;; *) echo "PREFIX must be an absolute path: $PREFIX" >&2; exit 1 ;; esac
-case $LIBDIR in /*) ;; *) LIBDIR=$PREFIX/$LIBDIR ;; esac
-share=$PREFIX/share library=libtermios_rs.so all_calls=libtermios_rs_all.so
+absolute() { case $1 in /*) echo "$1" ;; *) echo "$PREFIX/$1" ;; esac | sed 's|//*|/|g'; }
+BINDIR=$(absolute "${BINDIR:-bin}") LIBDIR=$(absolute "$LIBDIR") MANDIR=$(absolute "${MANDIR:-share/man}")
+INCLUDEDIR=$(absolute "${INCLUDEDIR:-include}") share=$(absolute "${DATADIR:-share}")
+library=libtermios_rs.so all_calls=libtermios_rs_all.so
 
 # put MODE SOURCE PATH
 put() {
@@ -31,14 +33,15 @@ quote() {
 
 pc=$(mktemp)
 trap 'rm -f "$pc"' EXIT
-libdir=$LIBDIR
-case $LIBDIR in "$PREFIX"/*) libdir="\${prefix}${LIBDIR#"$PREFIX"}" ;; esac
-sed "s|@PREFIX@|$(quote "$PREFIX")|; s|@LIBDIR@|$(quote "$libdir")|; s|@VERSION@|$VERSION|" \
-	pkgconfig/termios_rs.pc.in >"$pc"
+in_pc() { case $1 in "$PREFIX"/*) quote "\${prefix}${1#"$PREFIX"}" ;; *) quote "$1" ;; esac; }
+# Outside the loader's own directories, a program must be told where the library is.
+case $LIBDIR in /lib | /lib/* | /lib64 | /usr/lib*) rpath= ;; *) rpath=" -Wl,-rpath,\${libdir}" ;; esac
+sed "s|@PREFIX@|$(quote "$PREFIX")|; s|@LIBDIR@|$(in_pc "$LIBDIR")|; s|@INCLUDEDIR@|$(in_pc "$INCLUDEDIR")|
+	s|@RPATH@|$rpath|; s|@VERSION@|$VERSION|" pkgconfig/termios_rs.pc.in >"$pc"
 
 # A target for which Rust has only core gets no launcher.
 if [ "$action" != install ] || [ -e "$OUT/termios-rs" ]; then
-	put 755 "$OUT/termios-rs" "$PREFIX/bin/termios-rs"
+	put 755 "$OUT/termios-rs" "$BINDIR/termios-rs"
 fi
 put 644 "$OUT/$all_calls" "$LIBDIR/$all_calls"
 put 644 "$OUT/$library" "$LIBDIR/$library.$VERSION"
@@ -47,16 +50,17 @@ link "$library.${VERSION%%.*}" "$LIBDIR/$library"
 put 644 "$OUT/libtermios_rs.a" "$LIBDIR/libtermios_rs.a"
 put 644 "$OUT/libtermios_rs_minimal.a" "$LIBDIR/libtermios_rs_minimal.a"
 put 644 "$pc" "$LIBDIR/pkgconfig/termios_rs.pc"
-put 644 include/termios_rs.h "$PREFIX/include/termios_rs.h"
-put 644 docs/termios-rs.1 "$share/man/man1/termios-rs.1"
-put 644 docs/termios_rs.3 "$share/man/man3/termios_rs.3"
+put 644 include/termios_rs.h "$INCLUDEDIR/termios_rs.h"
+put 644 docs/termios-rs.1 "$MANDIR/man1/termios-rs.1"
+put 644 docs/termios-rs-trace.5 "$MANDIR/man5/termios-rs-trace.5"
+put 644 docs/termios_rs.3 "$MANDIR/man3/termios_rs.3"
 put 644 pkgconfig/completions/termios-rs "$share/bash-completion/completions/termios-rs"
 put 644 pkgconfig/completions/_termios-rs "$share/zsh/site-functions/_termios-rs"
 put 644 pkgconfig/completions/termios-rs.fish "$share/fish/vendor_completions.d/termios-rs.fish"
 
 # The launcher looks in ../lib. This tells it of any other LIBDIR.
-if [ "$LIBDIR" != "$PREFIX/lib" ]; then
-	private=$PREFIX/libexec/termios-rs
+if [ "$LIBDIR" != "${BINDIR%/*}/lib" ]; then
+	private=${BINDIR%/*}/libexec/termios-rs
 	for name in $library $all_calls; do
 		link "$(realpath -m --relative-to="$DESTDIR$private" "$DESTDIR$LIBDIR")/$name" "$private/$name"
 	done

@@ -7,7 +7,8 @@ wanted=" $* " known=''
 mkdir -p target/check
 results=$(mktemp -d)
 trap 'rm -rf "$results"' EXIT
-export PYTHONDONTWRITEBYTECODE=1
+# The second spares each Cargo command a build of the libraries that the launcher carries.
+export PYTHONDONTWRITEBYTECODE=1 CARRIED_LIBRARIES="$PWD/target/out"
 # shellcheck source=tests-c/boards.sh
 . tests-c/boards.sh
 
@@ -76,10 +77,15 @@ suites() {
 	suite conformance "$guest $deps/linux-6.1/vmlinuz /usr/bin/python3" /usr/bin/python3 tests-c/conformance.py
 	product large_programs "python:test.test_pty dash bash"
 	product serial_clients "$guest $deps/linux-6.12/vmlinuz python:serial"
+	product differential "$guest $deps/linux-6.12/vmlinuz"
+	product explain_ports "$guest $deps/linux-6.12/vmlinuz python:serial picocom /usr/sbin/pppd"
+	product releases git
 	product artifacts "strace clang g++ musl-gcc"
 	product recipes "python:seccomp buildah systemd-analyze pkg-config"
 	product launcher "go zsh fish"
 	product all_calls strace
+	product explain "python:serial picocom"
+	product bystanders "strace python:seccomp bash busybox"
 	product clients "python:serial picocom"
 	for name in trace hosts settings probe; do product $name ''; done
 	for variant in glibc glibc-traced glibc-dynamic glibc-archive glibc-static glibc-minimal; do

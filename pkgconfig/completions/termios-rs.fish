@@ -1,21 +1,28 @@
-complete -c termios-rs -l profile -d 'Behave as posix (the default), as zos, or as linux: exactly like libc' -r -f
-complete -c termios-rs -l device -d 'Trace, inject and cure only on these paths or globs' -r -F
-complete -c termios-rs -l all-calls -d 'Reach tcsetattr, ioctl, tcsendbreak, close and exit too' -r
-complete -c termios-rs -l trace -d 'Record each call on stderr or in FILE; this takes time, and can change a race' -r
-complete -c termios-rs -l trace-format -d 'Write the trace as text (the default) or json' -r -f
-complete -c termios-rs -l verbose -d 'Explain an empty trace: say what was loaded and what --device left out' -r
-complete -c termios-rs -l inject -d 'Fail or delay calls, as in tcflush:delay=5ms:when=2+' -r -f
+complete -c termios-rs -l explain-trace -d 'Say what went wrong in a stored JSON trace; - is standard input' -r -F
+complete -c termios-rs -l probe -d 'Say how PORT drains, or list the ports. Opening a port can reset an attached board' -r -F
+complete -c termios-rs -l probe-send -d 'Probe PORT, send test bytes to it, and time their drain' -r -F
+complete -c termios-rs -l no-hang -d 'End any hang: drop output that is this much overdue, and let the call succeed' -r -f
+complete -c termios-rs -l keep-greeting -d 'Keep a port\'s input through the flushes that come before its first read or write' -r
+complete -c termios-rs -l drain-before -d 'Let written bytes leave before a change of speed, of rts, or of both' -r -f
+complete -c termios-rs -l all-calls -d 'Also trace and cure the drains and flushes in tcsetattr, ioctl, close and exit' -r
 complete -c termios-rs -l drain-stall -d 'Fail a drain with ETIMEDOUT once its output is this much overdue' -r -f
 complete -c termios-rs -l drain-timeout -d 'Fail a drain with ETIMEDOUT after this long, even a healthy one' -r -f
-complete -c termios-rs -l drain-discard -d 'Then drop what TCOFLUSH can; close may still need --close-timeout' -r
-complete -c termios-rs -l drain-guard -d 'Wait this much more after a drain; also as 3.5chars' -r -f
-complete -c termios-rs -l drain-retry -d 'Go on with a drain after EINTR' -r
-complete -c termios-rs -l close-timeout -d 'In close and at exit, drop output that is this much overdue; implies --all-calls' -r -f
-complete -c termios-rs -l flush-keep -d 'Do not flush the input, the output or both' -r -f
-complete -c termios-rs -l flush-quiet -d 'Flush input until the line is quiet that long; CAP is 2s' -r -f
-complete -c termios-rs -l flush-when -d 'Apply those two only to these flushes, counted from 1' -r -f
-complete -c termios-rs -l background -d 'In the background, signal (the default) or skip the call' -r -f
-complete -c termios-rs -l probe -d 'Say how PORT drains, or list the ports. Opening a port can reset an attached board' -r -F
-complete -c termios-rs -l probe-send -d 'Also send test bytes to the port, and time their drain' -r -F
+complete -c termios-rs -l drain-discard -d 'Flush the output when --drain-stall or --drain-timeout gives up' -r
+complete -c termios-rs -l drain-guard -d 'Wait this much longer after each drain; a count such as 3.5chars also works' -r -f
+complete -c termios-rs -l drain-retry -d 'Go on with a drain that a signal interrupts, rather than fail with EINTR' -r
+complete -c termios-rs -l close-timeout -d 'In close and at exit, drop output that is this much overdue' -r -f
+complete -c termios-rs -l flush-keep -d 'Make flushes leave the input, the output or both alone' -r -f
+complete -c termios-rs -l flush-quiet -d 'Make a flush drop input until the line is quiet that long, for at most CAP (2s)' -r -f
+complete -c termios-rs -l flush-when -d 'Apply --flush-keep and --flush-quiet only to these flushes, counted from 1' -r -f
+complete -c termios-rs -l background -d 'Let a background job\'s call raise SIGTTOU (signal, the default) or do nothing (skip)' -r -f
+complete -c termios-rs -l trace -d 'Record each call on stderr or in FILE; this takes time, and can change a race' -r
+complete -c termios-rs -l trace-format -d 'Write the trace as text (the default) or json' -r -f
+complete -c termios-rs -l trace-evidence -d 'Add the records that --explain-trace needs for its fullest account' -r
+complete -c termios-rs -l verbose -d 'Explain an empty trace: say what was loaded and what --device left out' -r
+complete -c termios-rs -l device -d 'Trace, inject and cure only on the ports at these paths or globs' -r -F
+complete -c termios-rs -l profile -d 'Behave as posix (the default), as zos, or as linux: exactly like libc' -r -f
+complete -c termios-rs -l inject -d 'Fail or delay calls, as in tcflush:delay=5ms:when=2+' -r -f
+complete -c termios-rs -s o -d 'Record each call in FILE, as --trace=FILE does' -r -F
+complete -c termios-rs -l explain -d 'Run PROGRAM as libc would, then say what went wrong and which command cures it'
 complete -c termios-rs -s h -l help -d 'Print help'
 complete -c termios-rs -s V -l version -d 'Print version'

@@ -1,17 +1,15 @@
 //! The `termios_rs_*` functions. Their comments become the C header.
 
-use super::to_c;
-use crate::call::{self, Job, Request};
-use crate::settings::function::Function;
-use crate::settings::{Cures, Quiet};
-use crate::sys::process;
-use crate::sys::time::{MILLISECOND, NEVER, Nanos};
+use crate::build::LIBRARY;
+use crate::to_c;
+use floors::call;
+use floors::settings::{Cures, Quiet};
 use libc::{c_char, c_int};
 
 static VERSION: &str = concat!(env!("CARGO_PKG_VERSION"), "\0");
 
-fn milliseconds(count: c_int) -> Option<Nanos> {
-    Nanos::try_from(count).ok().map(|count| count * MILLISECOND)
+fn milliseconds(count: c_int) -> Option<u64> {
+    u64::try_from(count).ok().map(|count| count * 1_000_000)
 }
 
 /// Like tcdrain, but fails with ETIMEDOUT after `timeout_ms`, and discards nothing.
@@ -21,8 +19,7 @@ fn milliseconds(count: c_int) -> Option<Nanos> {
 pub extern "C" fn termios_rs_drain_timeout(fd: c_int, timeout_ms: c_int) -> c_int {
     let mut cures = Cures::default();
     cures.drain.timeout = milliseconds(timeout_ms);
-    let request = Request::new(Function::DrainTimeout, fd, Job::Drain);
-    to_c(call::run_with(&request, &cures))
+    to_c(call::drain_with(LIBRARY, fd, &cures))
 }
 
 /// Discards input until none has come for `quiet_ms`. Fails with ETIMEDOUT if that
@@ -31,20 +28,13 @@ pub extern "C" fn termios_rs_drain_timeout(fd: c_int, timeout_ms: c_int) -> c_in
 /// Async-signal-safe; not a cancellation point, and a caught signal does not end it.
 #[unsafe(no_mangle)]
 pub extern "C" fn termios_rs_flush_quiet(fd: c_int, quiet_ms: c_int, timeout_ms: c_int) -> c_int {
-    let (mut cures, cap) = (Cures::default(), milliseconds(timeout_ms).unwrap_or(NEVER));
+    let (mut cures, cap) = (Cures::default(), milliseconds(timeout_ms).unwrap_or(u64::MAX));
     cures.flush.quiet = milliseconds(quiet_ms).map(|time| Quiet { time, cap });
-    let job = if quiet_ms < 0 { Job::BadFlush } else { Job::Flush(libc::TCIFLUSH) };
-    to_c(call::run_with(&Request::new(Function::FlushQuiet, fd, job), &cures))
+    to_c(call::flush_with(LIBRARY, fd, &cures))
 }
 
 /// The version of the library in use, in the form of TERMIOS_RS_VERSION.
 #[unsafe(no_mangle)]
 pub extern "C" fn termios_rs_version() -> *const c_char {
     VERSION.as_ptr().cast()
-}
-
-/// Whether the program's calls come to this copy of the library.
-#[cfg_attr(test, allow(dead_code))]
-pub(super) fn are_bound() -> bool {
-    process::bound_version() == termios_rs_version()
 }

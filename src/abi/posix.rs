@@ -1,7 +1,6 @@
 //! The two functions of POSIX. Their comments become the C header.
 
-use super::to_c;
-use crate::call;
+use crate::{build, to_c};
 use libc::c_int;
 
 /// Waits until the output written to the terminal `fd` has been sent. On a UART, and
@@ -12,7 +11,7 @@ use libc::c_int;
 /// (a hang-up, or an orphaned background process group).
 #[unsafe(no_mangle)]
 pub extern "C" fn tcdrain(fd: c_int) -> c_int {
-    to_c(call::tcdrain(fd))
+    to_c(build::tcdrain(fd))
 }
 
 /// Discards unread input (TCIFLUSH), unsent output (TCOFLUSH) or both
@@ -24,7 +23,7 @@ pub extern "C" fn tcdrain(fd: c_int) -> c_int {
 /// cbindgen:postfix=TERMIOS_RS_NOTHROW
 #[unsafe(no_mangle)]
 pub extern "C" fn tcflush(fd: c_int, queue_selector: c_int) -> c_int {
-    to_c(call::tcflush(fd, queue_selector))
+    to_c(build::tcflush(fd, queue_selector))
 }
 
 // The signatures are libc's, or this does not compile.

@@ -1,36 +1,62 @@
-//! The way of a call. With nothing set it goes straight to the drain or the flush.
+//! The way of a call. With nothing set it goes straight to the drain or the flush. Otherwise
+//! `route` takes it through the device, the injection and the trace, and the file for its
+//! kind of call applies the profile and the cures.
 
-#[cfg(feature = "full")]
-mod adjusted;
-#[cfg(feature = "all-calls")]
-mod other_ways;
-#[cfg(feature = "full")]
-mod request;
+#![forbid(unsafe_code)]
 
-use crate::sys::{Fd, Result};
+mod admit;
+pub mod close;
+mod drain;
+pub mod environment;
+mod evidence;
+mod flush;
+pub mod other_ways;
+mod report;
+pub mod request;
+mod route;
+
+use crate::port::watch;
+use crate::posix;
+use crate::settings::Cures;
+use crate::settings::function::Function;
+use crate::sys::{Cancel, Errno, Fd, Result, tty};
+use environment::Library;
 use libc::c_int;
-#[cfg(feature = "full")]
-use {crate::environment, crate::settings::function::Function};
-#[cfg(feature = "full")]
-pub use {
-    adjusted::{Call, run, run_with},
-    request::*,
-};
+use request::Request;
 
-#[inline(always)]
-pub fn tcdrain(fd: Fd) -> Result {
-    #[cfg(feature = "full")]
-    if let Some(active) = environment::get() {
-        return run(active, &Request::new(Function::Tcdrain, fd, Job::Drain));
+pub fn tcdrain(library: Library, fd: Fd) -> Result {
+    match environment::get(library) {
+        Some(active) if !active.is_idle => {
+            route::by_settings(active, &Request::new(Function::Tcdrain, fd), &|call| call.drain())
+        }
+        Some(active) if active.is_linux() => tty::drain(fd, Cancel::Point),
+        _ => posix::tcdrain(fd),
     }
-    crate::drain::tcdrain(fd)
 }
 
-#[inline(always)]
-pub fn tcflush(fd: Fd, selector: c_int) -> Result {
-    #[cfg(feature = "full")]
-    if let Some(active) = environment::get() {
-        return run(active, &Request::new(Function::Tcflush, fd, Job::Flush(selector)));
+pub fn tcflush(library: Library, fd: Fd, selector: c_int) -> Result {
+    match environment::get(library) {
+        Some(active) if !active.is_idle => {
+            let request = Request::new(Function::Tcflush, fd).flushing(selector);
+            route::by_settings(active, &request, &|call| call.flush(selector))
+        }
+        Some(active) if active.is_linux() => tty::flush(fd, selector),
+        _ => posix::tcflush(fd, selector).inspect(|()| watch::flushed(fd, selector)),
     }
-    crate::flush::tcflush(fd, selector)
+}
+
+/// `termios_rs_drain_timeout`. Our own functions are traced, but obey only their arguments.
+pub fn drain_with(library: Library, fd: Fd, cures: &Cures) -> Result {
+    let request = Request::new(Function::DrainTimeout, fd);
+    route::by_arguments(environment::get(library), &request, cures, &|call| call.drain())
+}
+
+/// `termios_rs_flush_quiet`. With no quiet time among the cures, that argument was bad.
+pub fn flush_with(library: Library, fd: Fd, cures: &Cures) -> Result {
+    let request = Request::new(Function::FlushQuiet, fd).flushing(libc::TCIFLUSH);
+    route::by_arguments(environment::get(library), &request, cures, &|call| match cures.flush.quiet
+    {
+        Some(_) => call.flush(libc::TCIFLUSH),
+        None => Err(tty::explain(fd, Errno(libc::EINVAL))),
+    })
 }

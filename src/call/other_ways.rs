@@ -1,28 +1,170 @@
-//! The calls that drain or flush on their way to something else.
+//! The calls that drain or flush on their way to something else, and those that should.
 
-use super::{Call, Job};
-use crate::cures::background::Admission;
-use crate::cures::{close, keep, quiet};
-use crate::sys::Result;
-use crate::writes;
-use libc::TCIFLUSH;
+use super::drain::Drained;
+use super::environment::{self, Active, Library};
+use super::evidence::Pending;
+use super::request::{Request, Rest};
+use super::route::{self, Call, Perform};
+use crate::cures::background;
+use crate::cures::drain_before::{self, Change};
+use crate::cures::limits::Then;
+use crate::cures::no_hang::{self, Remains};
+use crate::port::{Port, watch};
+use crate::posix::drain::progress::TIMED_OUT;
+use crate::settings::Changes;
+use crate::sys::wait::OnSignal;
+use crate::sys::{Result, inspect, tty};
+use crate::trace::record::Note;
+use core::sync::atomic::{AtomicBool, Ordering};
+use libc::{TCIFLUSH, c_int};
 
-pub fn perform(call: &mut Call, job: Job) -> Result {
-    if let Job::Close(rest) = job {
-        return close::run(call, rest);
+/// libc's ways to set the same modes.
+pub struct Setters<'a> {
+    pub at_once: Rest<'a>,
+    pub after_drain: Rest<'a>,
+    pub after_flush: Rest<'a>,
+}
+
+/// Takes a call on a terminal through the settings. Anything else is left to `libc`
+/// alone: other drivers give some of these requests a meaning of their own.
+fn run(request: &Request, libc: Rest, perform: Perform) -> Result {
+    watch::identify(request.fd);
+    match environment::get(Library::AllCalls) {
+        Some(active) if active.has_all_calls && inspect::is_terminal(request.fd) => {
+            route::by_settings(active, request, perform)
+        }
+        Some(active) if active.hints_at_other_ways() && !active.has_all_calls => {
+            hint(active, request);
+            libc()
+        }
+        _ => libc(),
     }
-    if call.drain()? == Admission::Skip {
-        return Ok(());
+}
+
+#[inline(never)]
+fn hint(active: &Active, request: &Request) {
+    static HAS_HINTED: AtomicBool = AtomicBool::new(false);
+    let is_news = || inspect::is_terminal(request.fd) && route::is_selected(active, request);
+    if !HAS_HINTED.load(Ordering::Relaxed) && is_news() && !HAS_HINTED.swap(true, Ordering::Relaxed)
+    {
+        active.say(&|line| {
+            line.add("the program has also drained or flushed through ")
+                .add(request.function.name());
+            request.detail.inspect(|detail| _ = line.add(" with ").add(detail));
+            line.add(", which the trace shows only with --all-calls");
+        });
     }
-    let result = match job {
-        Job::FlushBefore { rest, without_flush } => match keep::reduce(call, TCIFLUSH) {
-            Some(_) => {
-                call.report.discarding(Some(TCIFLUSH), rest).and_then(|()| quiet::wait(call))
+}
+
+/// `ioctl` with `TCSBRK`, when it sends no break.
+pub fn drain(request: &Request, libc: Rest) -> Result {
+    run(request, libc, &|call| call.drain())
+}
+
+/// `ioctl` with `TCFLSH`.
+pub fn flush(request: &Request, selector: c_int, libc: Rest) -> Result {
+    let libc = || libc().inspect(|()| watch::flushed(request.fd, selector));
+    run(&request.flushing(selector), &libc, &|call| call.flush(selector))
+}
+
+/// Whether libc's call takes time of its own after its drain.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Takes {
+    NoTime,
+    Time,
+}
+
+/// A break, or a change of line discipline. The kernel has neither without its drain.
+pub fn drain_before(request: &Request, takes: Takes, libc: Rest) -> Result {
+    run(request, libc, &|call| {
+        let is_libcs = call.leaves_drain_to_libc();
+        match call.drain_for_libc(OnSignal::Interrupt, is_libcs)? {
+            Drained::Skipped => Ok(()),
+            Drained::Sent => libc().inspect(|()| {
+                if is_libcs && takes == Takes::NoTime {
+                    call.report.note_lateness()
+                }
+            }),
+            Drained::Dropped => {
+                let is_stuck = no_hang::remains(&call.port) == Remains::Stuck;
+                call.report_drop(is_stuck);
+                if is_stuck { Ok(()) } else { libc() }
             }
-            None => without_flush(),
-        },
-        _ => call.request.as_libc(),
+        }
+    })
+}
+
+/// A change of modes after a drain, and after a flush of the input if `request` has one.
+pub fn set_modes(request: &Request, set: &Setters) -> Result {
+    let (fd, flushes) = (request.fd, request.selector.is_some());
+    run(request, if flushes { set.after_flush } else { set.after_drain }, &|call| {
+        let is_libcs = call.leaves_drain_to_libc() && (!flushes || call.leaves_flush_to_libc());
+        let drained = call.drain_for_libc(OnSignal::Restart, is_libcs)?;
+        if drained == Drained::Skipped {
+            return Ok(());
+        }
+        let is_stuck =
+            drained == Drained::Dropped && no_hang::remains(&call.port) == Remains::Stuck;
+        if drained == Drained::Dropped {
+            call.report_drop(false);
+        }
+        let flushes =
+            flushes && (is_libcs || call.reduce(TCIFLUSH, background::judge(fd)).is_some());
+        match (flushes, is_stuck) {
+            (false, false) => (set.after_drain)()?,
+            (false, true) => (set.at_once)()?,
+            (true, false) => call.report.discarding(TCIFLUSH, set.after_flush)?,
+            (true, true) => call
+                .report
+                .discarding(TCIFLUSH, || tty::flush(fd, TCIFLUSH).and((set.at_once)()))?,
+        }
+        if is_libcs {
+            call.report.note_lateness();
+        }
+        if flushes { call.until_quiet() } else { Ok(()) }
+    })
+}
+
+/// A change of modes or of RTS that does not wait. `change` reads it from the call's
+/// arguments, and is asked only if a setting needs to know.
+pub fn change(request: &Request, change: &dyn Fn() -> Option<Change>, libc: Rest) -> Result {
+    let is_port = watch::identify(request.fd).may_be_port();
+    let is_watched = |active: &&Active| {
+        let settings = &active.settings;
+        settings.cures.drain_before != Changes::default()
+            || settings.evidence && active.has_all_calls
     };
-    writes::learn(&call.port, false);
-    result
+    let Some(active) = environment::get(Library::AllCalls).filter(|it| is_port && is_watched(it))
+    else {
+        return libc();
+    };
+    let port = Port::of(request.fd);
+    let Some(change) = change().filter(|&change| drain_before::alters(&port, change)) else {
+        return libc();
+    };
+    let wanted = active.settings.cures.drain_before;
+    let waits = if matches!(change, Change::Rts(_)) { wanted.rts } else { wanted.speed };
+    let overtakes = || Pending::of(&port).is_some_and(|pending| pending.unsent > 0);
+    if !(waits || active.settings.evidence && overtakes()) || !route::is_selected(active, request) {
+        return libc();
+    }
+    route::by_arguments(Some(active), request, &Default::default(), &|call| {
+        if waits {
+            call.report.limit(Note::DrainBefore, true);
+            call.report.wait_for_output();
+            if drain_before::wait(&port) == Err(TIMED_OUT) {
+                call.report.gave_up();
+            }
+        }
+        libc()
+    })
+}
+
+impl Call<'_> {
+    fn drain_for_libc(&mut self, on_signal: OnSignal, is_libcs: bool) -> Result<Drained> {
+        match is_libcs {
+            true => self.observe_drain(on_signal).map(|()| Drained::Sent),
+            false => self.our_drain(on_signal, Then::KernelDrains),
+        }
+    }
 }

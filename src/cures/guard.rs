@@ -1,27 +1,27 @@
 //! `--drain-guard`: more time after a drain.
 
-use super::limits::{self, TIMED_OUT};
-use crate::call::Call;
+use crate::port::Port;
+use crate::posix::drain::progress::TIMED_OUT;
 use crate::settings::Guard;
 use crate::sys::Result;
-use crate::sys::time::{Nanos, now};
-use crate::trace::record::Note;
+use crate::sys::time::{Instant, Span, now};
+use crate::sys::wait::Waiter;
+
+/// When a guard that begins now is over.
+pub fn end(port: &Port, guard: Guard) -> Instant {
+    now()
+        + Span::nanos(match guard {
+            Guard::Time(time) => time,
+            Guard::Chars(thousandths) => {
+                let frame = port.framing().map_or(0, |framing| framing.frame.0);
+                thousandths.saturating_mul(frame.into()).div_ceil(1000)
+            }
+        })
+}
 
 /// The guard is part of the drain, so it too ends at the deadline.
-pub fn wait(call: &mut Call, deadline: Nanos) -> Result {
-    let time = match call.cures.drain.guard {
-        None => return Ok(()),
-        Some(Guard::Time(time)) => time,
-        Some(Guard::Chars(thousandths)) => {
-            let frame = call.port.framing().map_or(0, |framing| framing.frame.times(1));
-            frame.saturating_mul(thousandths).div_ceil(1000)
-        }
-    };
-    let end = now().saturating_add(time);
-    call.report.note(Note::DrainGuard);
-    call.report.wait("guard");
-    limits::on_terms(call, deadline, |_, terms| {
-        terms.wait(|_, waiter| waiter.sleep_until(end.min(deadline)))
-    })?;
-    if time > 0 && end > deadline { TIMED_OUT } else { Ok(()) }
+pub fn wait(end: Instant, deadline: Instant, waiter: &mut Waiter) -> Result {
+    let is_cut_short = end > deadline.max(now());
+    waiter.sleep_until(end.min(deadline))?;
+    if is_cut_short { Err(TIMED_OUT) } else { Ok(()) }
 }

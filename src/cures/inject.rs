@@ -1,37 +1,22 @@
 //! `--inject`: failures and delays around a call.
 
-use crate::call::Call;
 use crate::settings::function::Function;
-use crate::settings::rules::Rules;
-use crate::sys::time::{Nanos, now};
-use crate::sys::{Errno, Result, wait};
-use crate::trace::record::Note;
+use crate::settings::rules::{Effect, Rules};
+use crate::sys::Cancel;
+use crate::sys::time::{Span, now};
+use crate::sys::wait::{OnSignal, Waiter};
 use core::sync::atomic::{AtomicUsize, Ordering};
 
 const FUNCTIONS: usize = Function::INJECTABLE.len();
 static CALLS: [AtomicUsize; FUNCTIONS] = [const { AtomicUsize::new(0) }; FUNCTIONS];
 
-pub fn around(call: &mut Call, rules: &Rules, body: fn(&mut Call) -> Result) -> Result {
-    let function = call.request.function;
+/// Counts a call of `function`, and says what befalls it.
+pub fn next_effect(rules: &Rules, function: Function) -> Effect {
     let before = CALLS.get(function as usize).map_or(0, |it| it.fetch_add(1, Ordering::Relaxed));
-    let effect = rules.effect(function, before as u64 + 1);
-
-    delay(call, effect.delay_enter);
-    let result = match effect.result {
-        None => body(call),
-        Some(error) => {
-            call.report.note(Note::InjectResult);
-            if error == 0 { Ok(()) } else { Err(Errno(error)) }
-        }
-    };
-    delay(call, effect.delay_exit);
-    result
+    rules.effect(function, before as u64 + 1)
 }
 
-fn delay(call: &mut Call, time: Nanos) {
-    if time > 0 {
-        call.report.note(Note::InjectDelay);
-        call.report.wait("delay");
-        wait::sleep_through_signals(now().saturating_add(time), call.request.cancellation());
-    }
+/// Handlers run on the way.
+pub fn delay(time: Span, cancel: Cancel) {
+    let _ = Waiter::run(cancel, OnSignal::GoOn, |waiter| waiter.sleep_until(now() + time));
 }

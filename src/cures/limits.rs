@@ -1,80 +1,46 @@
-//! `--drain-timeout` and `--drain-stall`, with `--drain-discard` and `--drain-retry`.
+//! `--drain-timeout` and `--drain-stall`: a drain that gives up.
 
-use super::background::{self, Admission};
-use super::zos;
-use crate::call::{Call, Job};
-use crate::drain::{self, Terms};
-use crate::port::Kind;
-use crate::sys::time::{NEVER, Nanos, now};
-use crate::sys::wait::AfterHandler;
-use crate::sys::{Errno, Result, signal, tty};
-use crate::trace::record::Note;
+use super::helped;
+use crate::port::Port;
+use crate::posix::drain::plan::Finding;
+use crate::posix::drain::progress::Limits;
+use crate::posix::drain::{confirm, follow, outwait};
+use crate::sys::Result;
+use crate::sys::time::Span;
+use crate::sys::wait::{self, INTERRUPTED, OnSignal, Waiter};
 
-const INTERRUPTED: Result = Err(Errno(libc::EINTR));
-pub const TIMED_OUT: Result = Err(Errno(libc::ETIMEDOUT));
-
-pub fn deadline(call: &mut Call) -> Nanos {
-    call.cures.drain.timeout.map_or(NEVER, |timeout| {
-        call.report.note(Note::DrainTimeout);
-        now().saturating_add(timeout)
-    })
+/// What comes after our part of a drain.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Then {
+    Return,
+    /// A call of libc's, which begins with the kernel's drain.
+    KernelDrains,
 }
 
-/// Runs `body` on the terms that the call and its cures set.
-pub fn on_terms<T>(
-    call: &mut Call,
-    deadline: Nanos,
-    body: impl FnOnce(&mut Call, &mut Terms) -> T,
-) -> T {
-    let (cures, request) = (call.cures.drain, call.request);
-    let mut terms = Terms {
-        cancel: request.cancellation(),
-        after_handler: if cures.retry { AfterHandler::GoOn } else { request.after_handler() },
-        deadline,
-        stall: cures.stall.unwrap_or(NEVER),
-        ..Terms::default()
-    };
-    let result = body(call, &mut terms);
-    if terms.went_on {
-        call.report.note(Note::DrainRetry);
-    }
-    result
-}
-
-pub fn drain(call: &mut Call, deadline: Nanos) -> Result<Admission> {
-    let cures = call.cures.drain;
-    if cures.stall.is_some() {
-        call.report.note(Note::DrainStall);
-    }
-    let result = loop {
-        // An EINTR from job control is not retried: that would spin on SIGTTOU.
-        if background::admit(call)? == Admission::Skip {
-            return Ok(Admission::Skip);
+pub fn drain(port: &Port, limits: &Limits, then: Then, waiter: &mut Waiter) -> Result {
+    let finding = follow(port, limits, waiter)?;
+    match finding {
+        Finding::Unsure { in_chip, unseen } if limits.are_set() => {
+            helped::drain(port, in_chip, limits, waiter)?;
+            outwait(unseen, waiter)
         }
-        match on_terms(call, deadline, wait) {
-            INTERRUPTED if cures.retry => call.report.note(Note::DrainRetry),
-            result => break result,
+        // The kernel's wait could last for as long as others write.
+        _ if limits.are_set() && port.is_serial() => {
+            waiter.release();
+            wait::act_on_cancellation(waiter.cancel);
+            Ok(())
         }
-    };
-    if result == TIMED_OUT && cures.discard {
-        call.report.note(Note::DrainDiscard);
-        // With signals held, in case the job has been moved to the background.
-        let fd = call.port.fd;
-        let _ =
-            call.discard(libc::TCOFLUSH, || signal::holding(|_| tty::flush(fd, libc::TCOFLUSH)));
+        // The kernel's wait would not say which signal ended it, and so whether to restart.
+        Finding::Unsure { in_chip, unseen }
+            if unseen > Span::ZERO && waiter.on_signal == OnSignal::Restart =>
+        {
+            match helped::drain(port, in_chip, limits, waiter) {
+                Err(INTERRUPTED) => Err(INTERRUPTED),
+                _ => outwait(unseen, waiter),
+            }
+        }
+        Finding::Unsure { unseen, .. } if unseen > Span::ZERO => confirm(port, finding, waiter),
+        _ if then == Then::KernelDrains => waiter.hand_over(),
+        _ => confirm(port, finding, waiter),
     }
-    result.map(|()| Admission::GoAhead)
-}
-
-fn wait(call: &mut Call, terms: &mut Terms) -> Result {
-    zos::until_master_is_read(call, terms)?;
-    call.report.wait_for_output();
-    // Where we have nothing to add, libc's call that follows will drain in its own way.
-    let is_followed = !matches!(call.request.job, Job::Drain);
-    let adds_nothing = match call.port.kind {
-        Kind::Pty => true,
-        Kind::Other => call.cures.drain == Default::default(),
-        _ => false,
-    };
-    if is_followed && adds_nothing { Ok(()) } else { drain::until_sent(&call.port, terms) }
 }

@@ -1,11 +1,18 @@
-//! What the settings add to a call, a file for each.
+//! What the settings add to a call, a file for each. A cure is given a port and its
+//! setting, and returns what it did.
 
+#![forbid(unsafe_code)]
+
+pub mod abandon;
 pub mod background;
-#[cfg(feature = "all-calls")]
 pub mod close;
+pub mod drain_before;
+pub mod greeting;
 pub mod guard;
+pub mod helped;
 pub mod inject;
 pub mod keep;
 pub mod limits;
+pub mod no_hang;
 pub mod quiet;
-mod zos;
+pub mod zos;

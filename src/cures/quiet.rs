@@ -1,47 +1,48 @@
 //! `--flush-quiet`: a flush that goes on until the line is quiet.
 
-use super::background::{self, Admission};
-use super::limits::TIMED_OUT;
-use crate::call::Call;
-use crate::flush::discard;
-use crate::settings::function::Function;
-use crate::sys::time::{MILLISECOND, now};
-use crate::sys::{Result, inspect, wait};
-use crate::trace::record::Note;
-use libc::TCIFLUSH;
+use crate::settings::Quiet;
+use crate::sys::time::{Span, now};
+use crate::sys::{Fd, Result, inspect, wait};
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Outcome {
+    Quiet,
+    /// The line never rested.
+    Capped,
+}
+
+/// The caller's own flush, which job control may stop at any time.
+pub trait Flusher {
+    /// Whether the flush may go on. If not, it ends with success.
+    fn may_go_on(&mut self) -> Result<bool>;
+    fn discard_input(&mut self) -> Result;
+}
 
 /// No cancellation point, and a signal does not end it: `tcflush` has neither.
-pub fn wait(call: &mut Call) -> Result {
-    let Some(quiet) = call.cures.flush.quiet.filter(|quiet| quiet.time > 0) else {
-        return Ok(());
-    };
-    call.report.note(Note::FlushQuiet);
-    call.report.wait("quiet");
-    let (fd, start) = (call.port.fd, now());
-    let (cap, mut quiet_at) = (start.saturating_add(quiet.cap), start.saturating_add(quiet.time));
+pub fn wait(fd: Fd, quiet: Quiet, flusher: &mut dyn Flusher) -> Result<Outcome> {
+    let (start, rest) = (now(), Span::nanos(quiet.time));
+    let (cap, mut quiet_at) = (start + Span::nanos(quiet.cap), start + rest);
     loop {
         let end = quiet_at.min(cap);
         // A flood must not make us spin.
-        let _ = wait::poll(-1, 0, end.saturating_sub(now()).min(MILLISECOND), None);
-        let events = wait::poll(fd, libc::POLLIN, end.saturating_sub(now()), None);
+        let _ = wait::poll(-1, 0, (end - now()).min(Span::millis(1)), None);
+        let events = wait::poll(fd, libc::POLLIN, end - now(), None);
         let (time, readable) = (now(), events.is_ok_and(|it| it & !libc::POLLHUP != 0));
         if !readable && time < end {
             continue;
         }
-        // The job may have been moved to the background while we waited.
-        if background::admit(call)? == Admission::Skip {
-            return Ok(());
+        if !flusher.may_go_on()? {
+            return Ok(Outcome::Quiet);
         }
         // A poll does not show an unfinished line, or fewer bytes than VMIN.
         if readable || inspect::queued_in_to_discard(fd).unwrap_or(0) > 0 {
-            call.report.discarding(Some(TCIFLUSH), || discard(fd, TCIFLUSH))?;
-            quiet_at = now().saturating_add(quiet.time);
+            flusher.discard_input()?;
+            quiet_at = now() + rest;
         } else if time >= quiet_at {
-            return Ok(());
+            return Ok(Outcome::Quiet);
         }
         if time >= cap {
-            call.report.note(Note::FlushQuietCap);
-            return if call.request.function == Function::FlushQuiet { TIMED_OUT } else { Ok(()) };
+            return Ok(Outcome::Capped);
         }
     }
 }

@@ -1,53 +1,53 @@
 //! On z/OS, a drain on a pty slave lasts until the master has been read.
 //! Only the master shows that, so we need one among the caller's own descriptors.
 
-use super::limits::TIMED_OUT;
-use crate::call::Call;
-use crate::drain::Terms;
-use crate::port::Kind;
-use crate::settings::Profile;
-use crate::settings::function::Function;
-use crate::sys::time::{MILLISECOND, now};
+use crate::port::{Kind, Port};
+use crate::posix::drain::progress::TIMED_OUT;
+use crate::sys::time::{Instant, Span, now};
+use crate::sys::wait::Waiter;
 use crate::sys::{Fd, Result, directory, file, inspect, tty};
-use crate::trace::record::Note;
 
 /// A master shows 4 KiB at a time of the 64 KiB that a pty can hold, and a reader
 /// can empty each lot just before we look.
 const LOOKS: usize = 20;
 
-pub fn applies(call: &Call) -> bool {
-    call.profile == Profile::Zos && call.request.function == Function::Tcdrain
+pub enum Peer {
+    /// The port is no pty slave.
+    None,
+    Elsewhere,
+    Here(Master),
 }
 
-pub fn until_master_is_read(call: &mut Call, terms: &mut Terms) -> Result {
-    let fd = call.port.fd;
-    let is_slave = || applies(call) && matches!(call.port.kind, Kind::Pty) && !tty::is_master(fd);
-    let Some(device) = call.port.device.filter(|_| is_slave()) else {
-        return Ok(());
-    };
-    let Some(master) = find_master(fd, device) else {
-        call.report.note(Note::ZosMasterElsewhere);
-        return Ok(());
-    };
-    call.report.note(Note::Zos);
-    // Another thread may close the master, and its number may be reused.
-    let unread = || {
-        inspect::device(master) == Ok(device)
-            && (0..LOOKS).any(|_| inspect::queued_in(master).unwrap_or(0) > 0)
-    };
-    if !unread() {
-        return Ok(());
+pub struct Master {
+    fd: Fd,
+    device: u32,
+}
+
+pub fn peer_of(port: &Port) -> Peer {
+    match port.device.filter(|_| matches!(port.kind, Kind::Pty) && !tty::is_master(port.fd)) {
+        None => Peer::None,
+        Some(device) => find_master(port.fd, device)
+            .map_or(Peer::Elsewhere, |fd| Peer::Here(Master { fd, device })),
     }
-    call.report.wait("master");
-    terms.wait(|terms, waiter| {
-        while unread() {
-            match terms.deadline.saturating_sub(now()) {
-                0 => return TIMED_OUT,
-                left => waiter.sleep(left.min(2 * MILLISECOND))?,
-            };
+}
+
+impl Master {
+    pub fn is_unread(&self) -> bool {
+        // Another thread may close the master, and its number may be reused.
+        inspect::device(self.fd) == Ok(self.device)
+            && (0..LOOKS).any(|_| inspect::queued_in(self.fd).unwrap_or(0) > 0)
+    }
+
+    pub fn wait_until_read(&self, deadline: Instant, waiter: &mut Waiter) -> Result {
+        waiter.hold();
+        while self.is_unread() {
+            match deadline - now() {
+                Span::ZERO => return Err(TIMED_OUT),
+                left => waiter.sleep(left.min(Span::millis(2)))?,
+            }
         }
         Ok(())
-    })
+    }
 }
 
 fn find_master(slave: Fd, device: u32) -> Option<Fd> {

@@ -3,6 +3,13 @@
 
 #![forbid(unsafe_code)]
 
+use crate::sys::time::Span;
+
+/// A plain USB bus delivers a transfer within this time, if the chip has room for it.
+pub const USB_FRAME: Span = Span::millis(1);
+/// Through a hub or a virtual machine, or under load, a transfer can take this long there and back.
+pub const SLOWEST_BUS: Span = Span::millis(12);
+
 /// What a driver's "the transmitter is empty" is worth.
 #[derive(Clone, Copy, PartialEq, Eq, Debug)]
 pub enum Empty {
@@ -24,74 +31,81 @@ pub enum Habit {
     LosesErrors,
 }
 
-/// UARTs, by the `type` that `TIOCGSERIAL` gives: the kernel's `PORT_*` numbers.
+/// When RTS drops in the kernel's RS-485 mode.
 #[derive(Clone, Copy, PartialEq, Eq, Debug)]
-pub struct Uart {
-    first: u8,
-    last: u8,
-    pub empty: Empty,
-    pub habit: Habit,
-    #[cfg(feature = "launcher")]
-    pub name: &'static str,
+pub enum Rts {
+    /// The stated milliseconds after the last bit.
+    AfterDelay,
+    /// The same, but the driver looks for the last bit only once a frame.
+    AfterPoll,
+    /// The same, but the chip's register holds no more than this many bit times.
+    WithinBits(u8),
+    /// The delay counts bit times, and the chip puts it after every frame.
+    AfterTimeGuard,
 }
 
-#[cfg_attr(not(feature = "launcher"), allow(unused_variables))]
-const fn uart(name: &'static str, first: u8, last: u8, empty: Empty, habit: Habit) -> Uart {
-    Uart {
-        first,
-        last,
-        empty,
-        habit,
-        #[cfg(feature = "launcher")]
-        name,
+#[derive(Clone, Copy, PartialEq, Eq, Debug)]
+pub struct Uart {
+    pub name: &'static str,
+    pub empty: Empty,
+    pub habit: Habit,
+    pub rts: Rts,
+    /// No chip of this driver's has a larger FIFO.
+    pub largest_fifo: u32,
+}
+
+const fn uart(name: &'static str, empty: Empty, habit: Habit, largest_fifo: u32) -> Uart {
+    Uart { name, empty, habit, rts: Rts::AfterDelay, largest_fifo }
+}
+
+/// `kind` is the `type` that `TIOCGSERIAL` gives, one of the kernel's `PORT_*` numbers.
+/// `is_named` compares the driver's name in sysfs, where several drivers share a number.
+pub fn uart_of(kind: u32, is_named: &mut dyn FnMut(&str) -> bool) -> Uart {
+    use {Empty::*, Habit::*};
+    let family = uart("8250 family", Exact, None, 256);
+    match kind {
+        1 if is_named("omap8250") => uart("8250_omap", Exact, None, 64),
+        1 if is_named("liteuart") => uart("liteuart", Blind, None, 16),
+        1 if is_named("serial8250") || is_named("serial") || is_named("of_serial") => family,
+        20 if is_named("tegra-uart") => family,
+        20 => uart("serial-tegra", Exact, LosesErrors, 36),
+        2..=30 | 40 | 76 | 95 | 100 | 117 | 121 => family,
+        32 => Uart { rts: Rts::AfterPoll, ..uart("amba-pl011", Exact, HidesDma, 256) },
+        49 => Uart { rts: Rts::AfterTimeGuard, ..uart("atmel", Exact, None, 256) },
+        62 => uart("imx or mxs-auart", Exact, HidesDma, 256),
+        74 => uart("uartlite", ButForAFrame, None, 16),
+        84 => uart("samsung", ButForAFrame, HidesDma, 256),
+        88 => uart("qcom_geni or msm", ButForAFrame, HidesDma, 256),
+        94 => Uart { rts: Rts::WithinBits(15), ..uart("max310x", ButForAFrame, None, 256) },
+        96 => uart("omap-serial", Exact, LosesErrors, 256),
+        // Its "empty" is inverted.
+        99 => uart("ar933x", Blind, None, 16),
+        103 => uart("fsl_lpuart", Exact, None, 256),
+        108 => uart("sc16is7xx", Exact, None, 256),
+        109 => uart("meson", Exact, None, 256),
+        113 => Uart { rts: Rts::WithinBits(4), ..uart("stm32", Exact, HidesDma, 256) },
+        120 => uart("sifive", Blind, None, 8),
+        _ => uart("not in the table", ButForAFrame, HidesDma, 256),
     }
 }
 
-/// The first row that fits counts.
-static UARTS: &[Uart] = {
-    use {Empty::*, Habit::*};
-    &[
-        uart("serial-tegra", 20, 20, Exact, LosesErrors),
-        // Type 1 is left out: samsung_tty claims it for Apple's UART.
-        uart("8250 family", 2, 30, Exact, None),
-        uart("amba-pl011", 32, 32, Exact, HidesDma),
-        uart("8250 family", 40, 40, Exact, None),
-        uart("atmel", 49, 49, Exact, None),
-        uart("imx or mxs-auart", 62, 62, Exact, HidesDma),
-        uart("8250 family", 76, 76, Exact, None),
-        uart("8250 family", 95, 95, Exact, None),
-        uart("omap-serial", 96, 96, Exact, LosesErrors),
-        uart("ar933x", 99, 99, Blind, None),
-        uart("8250 family", 100, 100, Exact, None),
-        uart("fsl_lpuart", 103, 103, Exact, None),
-        uart("sc16is7xx", 108, 108, Exact, None),
-        uart("meson", 109, 109, Exact, None),
-        uart("stm32", 113, 113, Exact, HidesDma),
-        uart("8250 family", 117, 117, Exact, None),
-        uart("sifive", 120, 120, Blind, None),
-        uart("8250 family", 121, 121, Exact, None),
-        // Without the probe and the cures, these drain as an unknown driver does.
-        #[cfg(feature = "full")]
-        uart("uartlite", 74, 74, ButForAFrame, None),
-        #[cfg(feature = "full")]
-        uart("samsung", 84, 84, ButForAFrame, HidesDma),
-        #[cfg(feature = "full")]
-        uart("qcom_geni or msm", 88, 88, ButForAFrame, HidesDma),
-        #[cfg(feature = "full")]
-        uart("max310x", 94, 94, ButForAFrame, None),
-    ]
-};
-
-pub const UNKNOWN_UART: Uart = uart("unknown", 0, 0, Empty::ButForAFrame, Habit::HidesDma);
-
-pub fn uart_of(kind: u32) -> Uart {
-    let fits = |row: &&Uart| u32::from(row.first) <= kind && kind <= u32::from(row.last);
-    *UARTS.iter().find(fits).unwrap_or(&UNKNOWN_UART)
+/// Whether a chip keeps its buffer while CTS is low, under `CRTSCTS`.
+#[derive(Clone, Copy, PartialEq, Eq, Debug)]
+pub enum Hold {
+    /// It does, and the driver asks the chip for CTS.
+    Seen,
+    /// The driver ignores `CRTSCTS`, so there is no hold.
+    Never,
+    /// It does, and the driver's copy of CTS stays low until the chip first reports.
+    OnceReported,
+    /// It does from this version of Linux on. Older drivers ignore `CRTSCTS`.
+    Since(u64, u64),
 }
 
-/// USB adapters, by the name of their driver in sysfs.
+/// A USB adapter.
 #[derive(PartialEq, Eq, Debug)]
 pub struct Adapter {
+    /// The name of its driver in sysfs.
     pub name: &'static str,
     /// What the kernel's drain has found when it returns.
     pub empty: Empty,
@@ -100,28 +114,43 @@ pub struct Adapter {
     pub most: u32,
     /// The bytes in one USB transfer, all of which count as queued until it completes.
     pub transfer: u32,
-    /// Whether the chip keeps its buffer while CTS is low, unseen by the kernel's drain.
-    pub hides_a_hold: bool,
-    /// The `baud_base` of the chips that the row is for, if it is not for all.
-    baud_base: Option<u32>,
+    pub hold: Hold,
+    /// Whether `TIOCSERGETLSR` gives a copy of the chip's status, one latency timer old.
+    pub copies_status: bool,
+    /// The characters for which the kernel's last close sleeps, whatever the chip holds.
+    pub close_delay: u32,
 }
 
 const fn adapter(name: &'static str, empty: Empty, least: u32, most: u32) -> Adapter {
-    Adapter { name, empty, least, most, transfer: 256, hides_a_hold: false, baud_base: None }
+    let (transfer, hold) = (256, Hold::Seen);
+    Adapter { name, empty, least, most, transfer, hold, copies_status: false, close_delay: 0 }
 }
 
-/// The first row that fits counts.
-static ADAPTERS: [Adapter; 5] = [
-    // The full-speed chips, and then the high-speed ones.
-    Adapter { baud_base: Some(24_000_000), ..adapter("ftdi_sio", Empty::Exact, 128, 512) },
-    adapter("ftdi_sio", Empty::Exact, 128, 4096),
+// Three more drivers can ask their chip, and are left to the kernel, since the plan needs a
+// queue that counts bytes until the chip has them. ti_usb_3410_5052 leaves out the transfer under
+// way, mos7720 counts each as a full one, and mxuport counts its packets' headers too.
+static FULL_SPEED_FTDI: Adapter =
+    Adapter { copies_status: true, ..adapter("ftdi_sio", Empty::Exact, 128, 512) };
+static ADAPTERS: [Adapter; 6] = [
+    Adapter { most: 4096, ..FULL_SPEED_FTDI },
     adapter("cp210x", Empty::ButForAFrame, 256, 1536),
-    // Its buffer's size is not published, so this is a guess. This driver ignores CRTSCTS.
-    Adapter { transfer: 32, ..adapter("ch341-uart", Empty::Blind, 32, 256) },
-    Adapter { hides_a_hold: true, ..adapter("pl2303", Empty::Blind, 256, 256) },
+    Adapter { hold: Hold::Never, ..adapter("f81232", Empty::Exact, 128, 256) },
+    Adapter { transfer: 64, ..adapter("xr_serial", Empty::Blind, 128, 512) },
+    // Its buffer's size is not published, so this is a guess.
+    Adapter {
+        transfer: 32,
+        hold: Hold::Since(6, 14),
+        ..adapter("ch341-uart", Empty::Blind, 32, 256)
+    },
+    Adapter {
+        hold: Hold::OnceReported,
+        close_delay: 256,
+        ..adapter("pl2303", Empty::Blind, 256, 256)
+    },
 ];
 
+/// `baud_base` is what `TIOCGSERIAL` gives.
 pub fn adapter_of(name: &[u8], baud_base: u32) -> Option<&'static Adapter> {
-    let fits = |row: &&Adapter| row.baud_base.is_none_or(|base| base == baud_base);
-    ADAPTERS.iter().filter(fits).find(|row| row.name.as_bytes() == name)
+    let row = ADAPTERS.iter().find(|row| row.name.as_bytes() == name)?;
+    Some(if row.copies_status && baud_base == 24_000_000 { &FULL_SPEED_FTDI } else { row })
 }

@@ -3,7 +3,7 @@
 #![forbid(unsafe_code)]
 
 use super::{Kind, Port};
-use crate::sys::time::{Nanos, SECOND};
+use crate::sys::time::Span;
 use crate::sys::tty::{self, Modes};
 
 /// `ASYNC_SPD_MASK` and `ASYNC_SPD_CUST`.
@@ -15,39 +15,69 @@ const CUSTOM_SPEED: u32 = 0x30;
 pub struct Frame(pub u32);
 
 impl Frame {
-    /// `None` below 3 baud, where it would not fit. Each bit is rounded up to a
-    /// nanosecond: a 64-bit division would cost a 32-bit target a kilobyte.
+    /// `None` below 3 baud, where it would not fit. Each bit is rounded up to a nanosecond.
     pub fn new(control: u32, baud: u32) -> Option<Self> {
         let data = 5 + (control & libc::CSIZE) / libc::CS6;
         let parity = u32::from(control & libc::PARENB != 0);
         let stop = 1 + u32::from(control & libc::CSTOPB != 0);
-        let bit = (SECOND as u32 - 1).checked_div(baud)? + 1;
+        let bit = 999_999_999u32.checked_div(baud)? + 1;
         bit.checked_mul(1 + data + parity + stop).map(Self)
     }
 
-    pub fn times(self, count: u32) -> Nanos {
-        Nanos::from(self.0) * Nanos::from(count)
+    pub fn times(self, count: u32) -> Span {
+        Span::nanos(self.0.into()) * count
     }
 
     /// With a clock that runs 3% fast, which is about all that a receiver tolerates.
-    pub fn at_least(self, count: u32) -> Nanos {
-        let time = self.times(count);
-        time - time / 32
+    pub fn at_least(self, count: u32) -> Span {
+        self.times(count) - self.times(count) / 32
     }
 
     /// With a clock that runs as slow.
-    pub fn at_most(self, count: u32) -> Nanos {
-        let time = self.times(count);
-        time.wrapping_add(time / 32)
+    pub fn at_most(self, count: u32) -> Span {
+        self.times(count) + self.times(count) / 32
+    }
+
+    /// On a USB chip whose divisor misses the rate by a quarter of a percent.
+    pub fn on_chip(self, count: u32) -> Span {
+        self.times(count) + self.times(count) / 400
+    }
+
+    /// The whole frames that fit into `time`.
+    pub fn count_in(self, time: Span) -> u32 {
+        u32::try_from((time / self.0).as_nanos()).unwrap_or(u32::MAX)
+    }
+}
+
+/// How a port is set.
+#[derive(Clone, Copy)]
+pub struct Framing {
+    pub frame: Frame,
+    pub baud: u32,
+    /// Whether a low CTS may hold bytes in the chip.
+    pub cts_flow: bool,
+    pub xoff_flow: bool,
+    /// The flags of output processing, `c_oflag`.
+    pub processing: u32,
+}
+
+impl Framing {
+    /// With no flow control and no output processing.
+    pub fn plain(control: u32, baud: u32) -> Option<Self> {
+        let frame = Frame::new(control, baud)?;
+        Some(Self { frame, baud, cts_flow: false, xoff_flow: false, processing: 0 })
+    }
+
+    pub fn bits(&self, count: u32) -> Span {
+        Span::millis(1000) * count / self.baud
     }
 }
 
 impl Port {
     /// The speed that the port really runs at, which `spd_cust` hides behind 38400.
-    #[inline(always)]
     pub fn baud(&self, modes: &Modes) -> u32 {
         match &self.kind {
-            Kind::Uart(it) if modes.speed == 38400 && it.flags & SPEED_FLAGS == CUSTOM_SPEED => {
+            Kind::Uart(_, it) if modes.speed == 38400 && it.flags & SPEED_FLAGS == CUSTOM_SPEED => {
                 it.baud_base.checked_div(it.custom_divisor).unwrap_or(modes.speed)
             }
             _ => modes.speed,
@@ -55,17 +85,13 @@ impl Port {
     }
 
     /// `None` at 0 baud, and under a line discipline that hides the modes.
-    #[inline(always)]
     pub fn framing(&self) -> Option<Framing> {
         let modes = tty::modes(self.fd).ok()?;
-        let frame = Frame::new(modes.control, self.baud(&modes))?;
-        Some(Framing { frame, cts_flow: modes.control & libc::CRTSCTS != 0 })
+        Some(Framing {
+            cts_flow: modes.control & libc::CRTSCTS != 0,
+            xoff_flow: modes.input & libc::IXON != 0,
+            processing: modes.output,
+            ..Framing::plain(modes.control, self.baud(&modes))?
+        })
     }
-}
-
-#[derive(Clone, Copy)]
-pub struct Framing {
-    pub frame: Frame,
-    /// Whether a low CTS may hold bytes in the chip.
-    pub cts_flow: bool,
 }

@@ -1,15 +1,17 @@
 //! The one grammar of the launcher's flags and the library's variables. This file says
-//! what can be set, `table.rs` how each setting is named and typed, and `environment`
-//! puts the result into effect in a process.
+//! what can be set, `table.rs` how each setting is named and typed, and
+//! `call::environment` puts the result into effect in a process.
 
 #![forbid(unsafe_code)]
 
 pub mod device_list;
+pub mod devices;
 pub mod errno_name;
 pub mod function;
 pub mod glob;
 pub mod rules;
 pub mod table;
+pub mod trace_place;
 pub mod value;
 pub mod when;
 
@@ -71,12 +73,31 @@ pub struct FlushCures {
     pub quiet: Option<Quiet>,
 }
 
+/// The changes that wait for a drain.
+#[derive(Clone, Copy, Default, PartialEq, Eq, Debug)]
+pub struct Changes {
+    pub speed: bool,
+    pub rts: bool,
+}
+
+/// What becomes of the calls that only `libtermios_rs_all.so` sees.
+#[derive(Clone, Copy, PartialEq, Eq, Debug)]
+pub enum AllCalls {
+    On,
+    Off,
+    /// As `Off`, but by the launcher's choice and not the user's.
+    Writes,
+}
+
 #[derive(Clone, Copy, Default, PartialEq, Eq, Debug)]
 pub struct Cures {
     pub drain: DrainCures,
     pub flush: FlushCures,
     pub close_timeout: Option<u64>,
     pub skip_background: bool,
+    pub no_hang: Option<u64>,
+    pub keep_greeting: bool,
+    pub drain_before: Changes,
 }
 
 #[derive(Clone, Default, PartialEq, Eq, Debug)]
@@ -86,17 +107,22 @@ pub struct Settings<'a> {
     pub devices: Option<&'a [u8]>,
     pub trace: Option<Trace<'a>>,
     pub json: bool,
+    pub evidence: bool,
     pub verbose: bool,
     pub inject: Rules,
     pub cures: Cures,
     pub flush_when: When,
     /// `None` leaves it to which library is loaded.
-    pub all_calls: Option<bool>,
+    pub all_calls: Option<AllCalls>,
 }
 
 impl Settings<'_> {
     pub fn want_all_calls(&self) -> bool {
-        self.all_calls == Some(true) || self.cures.close_timeout.is_some()
+        let Cures { close_timeout, no_hang, keep_greeting, drain_before, .. } = self.cures;
+        self.all_calls == Some(AllCalls::On)
+            || close_timeout.or(no_hang).is_some()
+            || keep_greeting
+            || drain_before != Changes::default()
     }
 
     /// What is well formed, but will not do what its user expects.
@@ -108,6 +134,25 @@ impl Settings<'_> {
                 "--drain-discard does nothing without --drain-timeout or --drain-stall",
             ),
             (self.json && self.trace.is_none(), "--trace-format does nothing without --trace"),
+            (
+                self.evidence && self.trace.is_none(),
+                "--trace-evidence does nothing without --trace",
+            ),
+            (
+                flush.keep.input && flush.quiet.is_some(),
+                "--flush-quiet does nothing while --flush-keep keeps the input",
+            ),
+            (
+                flush.keep.input && self.cures.keep_greeting && self.flush_when == When::default(),
+                "--keep-greeting adds nothing while --flush-keep keeps all input",
+            ),
+            (
+                drain
+                    .stall
+                    .zip(self.cures.no_hang)
+                    .is_some_and(|(stall, no_hang)| stall >= no_hang),
+                "--drain-stall does nothing beside a --no-hang that is no longer",
+            ),
             (
                 self.flush_when != When::default() && flush == FlushCures::default(),
                 "--flush-when does nothing without --flush-keep or --flush-quiet",
@@ -122,7 +167,7 @@ impl Settings<'_> {
             ),
             (
                 self.want_all_calls() && !has_all_calls,
-                "--all-calls and --close-timeout do nothing unless libtermios_rs_all.so is preloaded",
+                "--all-calls, and the cures that imply it, need libtermios_rs_all.so to be preloaded",
             ),
         ];
         warnings.into_iter().filter_map(|(applies, text)| applies.then_some(text))

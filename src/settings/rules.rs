@@ -35,8 +35,10 @@ impl Rules {
         let pieces = text.split(|byte| matches!(byte, b';' | b',' | b'\n'));
         for piece in pieces.map(trim).map(unquote).filter(|piece| !piece.is_empty()) {
             let (name, options) = split_once(piece, b":");
-            functions |= Function::bits_named(name)
-                .ok_or("a rule starts with all, or a function such as tcdrain or tcflush")?;
+            functions |= Function::bits_named(name).ok_or(match name.contains(&b'=') {
+                true => "a colon goes before each option, as in tcdrain:error=EIO:when=3",
+                false => "a rule starts with all, or a function such as tcdrain or tcflush",
+            })?;
             if let Some(options) = options {
                 let free = rules.list.get_mut(rules.count);
                 *free.ok_or("more than 16 rules")? = rule(functions, options)?;

@@ -35,18 +35,24 @@ pub fn unquote(text: &[u8]) -> &[u8] {
 /// A comment begins with a space and `#`. After a path it needs another space, since
 /// `/runs/run #2` is a name.
 pub fn clean(text: &[u8]) -> &[u8] {
+    without_comment(text, &|before, _| !before.contains(&b'/'))
+}
+
+/// `is_comment` judges what stands before and after a `#` that has no space behind it.
+pub fn without_comment<'a>(text: &'a [u8], is_comment: &dyn Fn(&[u8], &[u8]) -> bool) -> &'a [u8] {
     let text = trim(text);
     if let Some((inside, [] | [b'#', ..])) = quoted(text) {
         return inside;
     }
-    let is_comment = |&at: &usize| {
-        let (before, rest) = text.split_at_checked(at).unwrap_or_default();
-        let is_free = rest.get(1).is_none_or(u8::is_ascii_whitespace);
-        rest.starts_with(b"#")
-            && before.last().map_or(is_free, u8::is_ascii_whitespace)
-            && (is_free || !before.contains(&b'/'))
+    let begins_comment = |&at: &usize| {
+        let Some((before, [b'#', after @ ..])) = text.split_at_checked(at) else {
+            return false;
+        };
+        let is_free = after.first().is_none_or(u8::is_ascii_whitespace);
+        before.last().map_or(is_free, u8::is_ascii_whitespace)
+            && (is_free || is_comment(trim(before), after))
     };
-    trim(text.get(..(0..text.len()).find(is_comment).unwrap_or(text.len())).unwrap_or(text))
+    trim(text.get(..(0..text.len()).find(begins_comment).unwrap_or(text.len())).unwrap_or(text))
 }
 
 /// What comes before the first `separator`, and what comes after it. Both trimmed.
@@ -80,8 +86,7 @@ pub fn whole(digits: &[u8]) -> Parsed<u64> {
     if digits.is_empty() || !digits.iter().all(u8::is_ascii_digit) {
         return Err("not a whole number");
     }
-    let push = |sum: u64, digit: &u8| sum.checked_mul(10)?.checked_add((digit - b'0').into());
-    digits.iter().try_fold(0, push).ok_or(TOO_LARGE)
+    crate::sys::text::whole(digits).ok_or(TOO_LARGE)
 }
 
 /// A number and its unit.

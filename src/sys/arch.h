@@ -1,11 +1,13 @@
 /* Everything that differs by architecture and that the libc crate does not tell us.
- * syscall.c includes this file, and build.rs hands each ARCH_ number to Rust.
+ * The C files include it, and build.rs hands each ARCH_ number to Rust.
  *
  * enter_kernel makes a system call, and returns its result or a negated error number.
  * enter_clone starts `job(argument)`, which never returns, on `stack`. Neither goes
  * through libc: a helper process shares the caller's errno, and the clone of glibc up
  * to 2.23 overwrites the caller's cached process id. */
 
+#define INTERNAL __attribute__((visibility("hidden")))
+#define OPTIONAL __attribute__((weak))
 #define FLAT static inline __attribute__((always_inline)) long
 #define ENTER_KERNEL FLAT enter_kernel(long a, long b, long c, long d, long e, long number)
 #define ENTER_CLONE FLAT enter_clone(long flags, void *stack, int (*job)(void *), void *argument)

@@ -1,8 +1,7 @@
 //! Searching a directory, and a process's descriptors, without allocating.
 
-use super::{Fd, call, file, output, signal};
-use crate::settings::value::whole;
-use crate::text::Text;
+use super::text::{Text, whole};
+use super::{Fd, call, file, output, process, signal};
 use core::ffi::CStr;
 use libc::pid_t;
 
@@ -25,7 +24,7 @@ pub fn find_descriptor<T>(mut test: impl FnMut(Fd) -> Option<T>) -> Option<T> {
     let (mut found, mut is_listed) = (None, false);
     any_name(Text::new(&mut [0; 24]).add("/proc/thread-self/fd"), &mut |_, name| {
         is_listed = true;
-        found = whole(name).ok().and_then(|fd| test(fd as Fd));
+        found = whole(name).and_then(|fd| test(fd as Fd));
         found.is_some()
     });
     if is_listed { found } else { (0..256).find_map(test) }
@@ -39,6 +38,21 @@ pub fn find_descriptor_of<T>(pid: pid_t, mut test: impl FnMut(&CStr) -> Option<T
         found.is_some()
     });
     found
+}
+
+/// The path under `/proc` of one of our own descriptors.
+pub fn link_to(fd: Fd, room: &mut [u8; 40]) -> Option<&CStr> {
+    // The first is quicker, but its descriptors are those of the first thread.
+    let directory =
+        if process::has_one_thread() { "/proc/self/fd/" } else { "/proc/thread-self/fd/" };
+    let mut path = Text::new(room);
+    path.add(directory).number(fd);
+    path.into_c_str()
+}
+
+/// What `/proc` calls the descriptor.
+pub fn path_of(fd: Fd, buffer: &mut [u8]) -> Option<&[u8]> {
+    file::link_at(link_to(fd, &mut [0; 40])?, buffer)
 }
 
 fn any_entry(directory: Fd, test: &mut dyn FnMut(&[u8]) -> bool) -> bool {

@@ -1,8 +1,7 @@
 //! Files. Hold signals while a descriptor is open: a handler that
 //! jumps away would leave it behind.
 
-use super::{Errno, Fd, Result, call, input, output, process};
-use crate::text::Text;
+use super::{Errno, Fd, Result, call, input, output};
 use core::ffi::CStr;
 use core::mem::MaybeUninit;
 use libc::c_int;
@@ -19,6 +18,8 @@ pub struct Status {
     pub identity: (u64, u64),
     pub is_regular: bool,
     pub is_pipe: bool,
+    pub size: u64,
+    pub links: u64,
     /// The number of a character device.
     pub device: Option<u32>,
 }
@@ -45,6 +46,8 @@ fn stat_with(fill: impl FnOnce(usize) -> Result<usize>) -> Result<Status> {
         identity: (stat.st_dev as _, stat.st_ino),
         is_regular: kind == libc::S_IFREG,
         is_pipe: kind == libc::S_IFIFO,
+        size: stat.st_size as u64,
+        links: stat.st_nlink as _,
         device: (kind == libc::S_IFCHR).then_some(stat.st_rdev as u32),
     })
 }
@@ -82,8 +85,14 @@ pub fn open(path: &CStr, flags: c_int) -> Result<Fd> {
     unsafe { call(libc::SYS_openat, arguments) }.map(|fd| fd as Fd)
 }
 
+/// Writes to it go to the end, and wait for room.
 pub fn open_to_append(path: &CStr, flags: c_int) -> Result<Fd> {
-    open(path, libc::O_WRONLY | flags).inspect(|&fd| make_appending(fd))
+    open(path, libc::O_WRONLY | libc::O_APPEND | flags).inspect(|&fd| make_blocking(fd))
+}
+
+/// For a descriptor that appends, and whose flags nobody else shares.
+pub fn make_blocking(fd: Fd) {
+    let _ = control(fd, libc::F_SETFL, libc::O_APPEND);
 }
 
 fn control(fd: Fd, request: c_int, value: c_int) -> Result<c_int> {
@@ -114,10 +123,18 @@ pub fn duplicate_onto_free(fd: Fd, wanted: Fd) {
     }
 }
 
-/// Makes writes go to the end, and wait for room.
-pub fn make_appending(fd: Fd) {
-    let set = |flags| control(fd, libc::F_SETFL, flags & !libc::O_NONBLOCK | libc::O_APPEND);
-    let _ = flags(fd).and_then(set);
+/// Where the next write will go. It fails beyond 2 GiB on a 32-bit target.
+pub fn offset(fd: Fd) -> Result<u64> {
+    // SAFETY: takes three numbers.
+    unsafe { call(libc::SYS_lseek, [fd as usize, 0, libc::SEEK_CUR as usize]) }.map(|it| it as u64)
+}
+
+/// The start of a small file, such as one in sysfs.
+pub fn start_of<'a>(path: &CStr, buffer: &'a mut [u8]) -> Option<&'a [u8]> {
+    // SAFETY: fills `buffer`, whose length is given.
+    let read = |fd| unsafe { call(libc::SYS_read, [fd as usize, output(buffer), buffer.len()]) };
+    let length = lend(open(path, libc::O_RDONLY), read).ok()?.ok()?;
+    buffer.get(..length)
 }
 
 pub fn write(fd: Fd, bytes: &[u8]) -> Result<usize> {
@@ -139,17 +156,9 @@ pub fn link_at<'a>(link: &CStr, buffer: &'a mut [u8]) -> Option<&'a [u8]> {
     buffer.get(..length)
 }
 
-/// What `/proc` calls the descriptor.
-pub fn path_of(fd: Fd, buffer: &mut [u8]) -> Option<&[u8]> {
-    // The first is quicker, but its descriptors are those of the first thread.
-    let directory =
-        if process::has_one_thread() { "/proc/self/fd/" } else { "/proc/thread-self/fd/" };
-    link_at(Text::new(&mut [0; 40]).add(directory).number(fd).as_c_str()?, buffer)
-}
-
 pub fn current_directory(buffer: &mut [u8]) -> Result<&[u8]> {
     // SAFETY: fills `buffer`, whose length is given.
     let length = unsafe { call(libc::SYS_getcwd, [output(buffer), buffer.len()]) }?;
-    let path = buffer.get(..length.wrapping_sub(1));
+    let path = buffer.get(..length.saturating_sub(1));
     path.filter(|path| path.starts_with(b"/")).ok_or(Errno(libc::ENOENT))
 }

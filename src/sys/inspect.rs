@@ -1,6 +1,7 @@
-//! What the trace and the cures ask of a terminal, beyond what a plain call needs.
+//! Questions to a terminal that take more than one ioctl, or that few calls ask.
 
 use super::file::{self, Status};
+use super::time::Span;
 use super::tty::{self, Modes, number};
 use super::{Fd, Result, arch, call, input, signal, wait};
 
@@ -37,14 +38,25 @@ pub fn flags(fd: Fd) -> Result<Modes> {
     unsafe { tty::query(fd, arch::GET_FLAGS as libc::Ioctl) }
 }
 
+/// The `TIOCM_*` bits.
+pub fn modem_lines(fd: Fd) -> Result<i32> {
+    number(fd, libc::TIOCMGET).map(|lines| lines as i32)
+}
+
 pub fn clear_to_send(fd: Fd) -> Result<bool> {
-    number(fd, libc::TIOCMGET).map(|lines| lines & libc::TIOCM_CTS as u32 != 0)
+    modem_lines(fd).map(|lines| lines & libc::TIOCM_CTS != 0)
+}
+
+/// How often CTS has changed, where the driver counts that.
+pub fn cts_changes(fd: Fd) -> Result<u32> {
+    // SAFETY: TIOCGICOUNT fills a serial_icounter_struct, which is twenty integers.
+    unsafe { tty::query::<[u32; 20]>(fd, libc::TIOCGICOUNT) }.map(|[cts, ..]| cts)
 }
 
 /// A lower bound: it leaves out an unfinished line, and what waits behind a full buffer.
 pub fn queued_in(fd: Fd) -> Result<u32> {
     // A poll first delivers what is still on its way to the line discipline.
-    let _ = wait::poll(fd, libc::POLLIN, 0, None);
+    let _ = wait::poll(fd, libc::POLLIN, Span::ZERO, None);
     number(fd, libc::FIONREAD)
 }
 

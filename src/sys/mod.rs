@@ -5,17 +5,16 @@
 
 #[cfg(feature = "full")]
 pub mod directory;
-#[cfg(feature = "full")]
 pub mod file;
 #[cfg(feature = "full")]
 pub mod helper;
-#[cfg(feature = "full")]
 pub mod inspect;
 #[cfg(feature = "full")]
 pub mod once;
 #[cfg(feature = "full")]
 pub mod process;
 pub mod signal;
+pub mod text;
 pub mod time;
 pub mod tty;
 pub mod wait;
@@ -49,7 +48,6 @@ unsafe extern "C" {
 ///
 /// # Safety
 /// The arguments must be what that system call expects.
-#[inline(always)]
 unsafe fn call<const N: usize>(number: c_long, arguments: [usize; N]) -> Result<usize> {
     let at = |index| arguments.get(index).copied().unwrap_or(0);
     // SAFETY: the caller vouches for the arguments.
@@ -58,7 +56,6 @@ unsafe fn call<const N: usize>(number: c_long, arguments: [usize; N]) -> Result<
 
 /// # Safety
 /// As for [`call`].
-#[inline(always)]
 unsafe fn call_as(cancel: Cancel, number: c_long, [a, b, c]: [usize; 3]) -> Result<usize> {
     // SAFETY: passed on to our caller. A cancellation unwinds only through frames
     // that have nothing to drop.
@@ -71,29 +68,32 @@ unsafe fn call_as(cancel: Cancel, number: c_long, [a, b, c]: [usize; 3]) -> Resu
 }
 
 /// What the kernel returns is a result, or a small negated error number.
-#[inline(always)]
 fn decode(raw: isize) -> Result<usize> {
     match raw {
-        -4095..0 => Err(Errno(raw.wrapping_neg() as c_int)),
+        -4095..0 => Err(Errno(-raw as c_int)),
         _ => Ok(raw as usize),
     }
 }
 
 /// A system call that takes no argument and cannot fail.
-#[inline(always)]
 fn id(number: c_long) -> libc::pid_t {
     // SAFETY: only getpid, getppid and gettid are sent here.
     unsafe { termios_rs_sys(0, 0, 0, 0, 0, number) as libc::pid_t }
 }
 
-/// A system call as libc makes it: the result, or -1 and errno.
+/// A system call as libc makes it: the result, or -1 and errno. A cancellation point
+/// has three arguments at most.
 ///
 /// # Safety
 /// As for [`call_as`].
-#[cfg(feature = "all-calls")]
-pub unsafe fn raw(cancel: Cancel, number: c_long, arguments: [usize; 3]) -> isize {
+pub unsafe fn raw(cancel: Cancel, number: c_long, [a, b, c, d]: [usize; 4]) -> isize {
     // SAFETY: passed on to our caller.
-    let result = unsafe { call_as(cancel, number, arguments) };
+    let result = unsafe {
+        match cancel {
+            Cancel::Never => call(number, [a, b, c, d]),
+            Cancel::Point => call_as(cancel, number, [a, b, c]),
+        }
+    };
     result.inspect_err(|&error| errno::set_errno(error)).map_or(-1, |result| result as isize)
 }
 

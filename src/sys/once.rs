@@ -29,6 +29,7 @@ impl<T> Claim<T> {
 pub struct Published<T>(AtomicPtr<T>);
 
 impl<T: Sync> Published<T> {
+    #[allow(clippy::new_without_default)]
     pub const fn new() -> Self {
         Self(AtomicPtr::new(core::ptr::null_mut()))
     }

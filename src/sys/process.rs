@@ -1,6 +1,7 @@
 //! The process that we are a guest in: its ids and its environment.
 
-use super::{id, keeping_errno};
+use super::{file, id, keeping_errno};
+use core::cell::Cell;
 use core::ffi::{CStr, c_char};
 use libc::pid_t;
 
@@ -25,6 +26,7 @@ pub fn is_secure() -> bool {
 unsafe extern "C" {
     static mut environ: *mut *const c_char;
     safe fn termios_rs_sys_has_one_thread() -> bool;
+    safe fn termios_rs_sys_is_bash() -> bool;
     safe fn termios_rs_sys_bound_version() -> *const c_char;
 }
 
@@ -33,35 +35,70 @@ pub fn has_one_thread() -> bool {
     termios_rs_sys_has_one_thread()
 }
 
+/// Whether a thread is alive beside the caller. True also where nothing tells.
+pub fn has_other_threads() -> bool {
+    // A directory has two links, and one more for each directory in it.
+    !has_one_thread() && !file::status_at(c"/proc/self/task").is_ok_and(|it| it.links == 3)
+}
+
+pub fn is_bash() -> bool {
+    termios_rs_sys_is_bash()
+}
+
 /// What `termios_rs_version` returns to the program, whichever library defines it.
 pub fn bound_version() -> *const c_char {
     termios_rs_sys_bound_version()
 }
 
-/// A slot of the environment. Only for use at load, before the host can change it.
-#[derive(Clone, Copy)]
-pub struct Variable(*mut *const c_char);
+/// One `NAME=value` of the environment. Only for use at load, before the host can change it.
+#[derive(Clone, Copy, PartialEq, Eq)]
+#[repr(transparent)]
+pub struct Variable(*const c_char);
+
+/// The environment's array, without the null pointer at its end.
+fn slots() -> Option<&'static [Cell<Variable>]> {
+    // SAFETY: a plain read, as getenv makes.
+    let first = unsafe { environ };
+    if first.is_null() {
+        return None;
+    }
+    // SAFETY: the array ends with a null pointer, and we stop there. A `Cell` of a
+    // `Variable` has a pointer's layout, and at load no other thread uses the array.
+    unsafe {
+        let count = (0..usize::MAX).take_while(|&index| !(*first.add(index)).is_null()).count();
+        Some(core::slice::from_raw_parts(first.cast(), count))
+    }
+}
 
 /// `None` before libc has set the environment up.
 pub fn variables() -> Option<impl Iterator<Item = Variable>> {
-    // SAFETY: a plain read, as getenv makes.
-    let first = unsafe { environ };
-    let slots = (0..).map(move |index| first.wrapping_add(index));
-    // SAFETY: the array ends with a null pointer, and we stop there.
-    let slots = slots.take_while(|&slot| !unsafe { *slot }.is_null());
-    (!first.is_null()).then(|| slots.map(Variable))
+    slots().map(|slots| slots.iter().map(Cell::get))
 }
 
 impl Variable {
-    /// `NAME=value`. Copy what must last: some hosts reuse this memory.
+    /// Copy what must last: some hosts reuse this memory.
     pub fn text(self) -> &'static [u8] {
-        // SAFETY: `variables` found a C string in this slot.
-        unsafe { CStr::from_ptr(*self.0) }.to_bytes()
+        // SAFETY: `variables` found a C string here.
+        unsafe { CStr::from_ptr(self.0) }.to_bytes()
     }
 
+    /// Gives children `text` in its place. The library is never unloaded, so the text stays.
+    ///
+    /// A host that sets its title takes the end of its last variable for the end of the
+    /// memory that it may overwrite. So the last slot keeps a text of the host's own, and
+    /// where none is left to put there, nothing is replaced.
     pub fn replace(self, text: &'static CStr) {
-        // SAFETY: this is what putenv does for a name that exists. The library is
-        // never unloaded, so the text stays.
-        unsafe { *self.0 = text.as_ptr() }
+        let is_ours = |slot: &&Cell<Self>| slot.get().text().starts_with(b"TERMIOS_RS_");
+        let Some((last, earlier)) = slots().and_then(<[_]>::split_last) else {
+            return;
+        };
+        if last.get() == self {
+            if let Some(other) = earlier.iter().rfind(|slot| !is_ours(slot)) {
+                last.set(other.replace(self));
+            }
+        }
+        if let Some(slot) = earlier.iter().find(|slot| slot.get() == self) {
+            slot.set(Self(text.as_ptr()));
+        }
     }
 }

@@ -1,7 +1,7 @@
 //! Signal masks and dispositions, in the kernel's layout.
 
-use super::time::{Nanos, Timed};
-use super::{arch, call, id, input, output};
+use super::time::{Span, Timed};
+use super::{Errno, arch, call, id, input, output};
 use libc::{c_int, pid_t};
 
 pub(super) const SET_SIZE: usize = arch::SIGNAL_SET_BYTES as usize;
@@ -16,13 +16,11 @@ impl Set {
     pub const ALL: Self = Self([!0; WORDS]);
 
     /// The word that holds a signal, and its bit there.
-    #[inline(always)]
     fn place(signal: c_int) -> (usize, usize) {
         let bit = (signal - 1) as u32;
         ((bit / usize::BITS) as usize, 1 << (bit % usize::BITS))
     }
 
-    #[inline(always)]
     pub fn with(mut self, signal: c_int) -> Self {
         let (index, bit) = Self::place(signal);
         if let Some(word) = self.0.get_mut(index) {
@@ -31,18 +29,13 @@ impl Set {
         self
     }
 
-    #[inline(always)]
     pub fn has(self, signal: c_int) -> bool {
         let (index, bit) = Self::place(signal);
         self.0.get(index).is_some_and(|word| word & bit != 0)
     }
 
-    #[inline(always)]
     pub fn others(mut self) -> Self {
-        let mut index = 0;
-        while let Some(word) = self.0.get_mut(index) {
-            (*word, index) = (!*word, index + 1);
-        }
+        self.0 = self.0.map(|word| !word);
         self
     }
 }
@@ -61,7 +54,6 @@ pub fn mask() -> Set {
 }
 
 /// Returns the mask that it replaces.
-#[inline(always)]
 pub fn set_mask(set: &Set) -> Set {
     change_mask(libc::SIG_SETMASK, Some(set))
 }
@@ -124,6 +116,45 @@ pub fn restore_default(signal: c_int) {
     change_mask(libc::SIG_UNBLOCK, Some(&Set::default().with(signal)));
 }
 
+/// Makes the whole process ignore every signal that it can. Only for one that is exiting.
+pub fn ignore_all() {
+    let mut action = Action::default();
+    if let Some(handler) = action.get_mut(HANDLER) {
+        *handler = libc::SIG_IGN;
+    }
+    for signal in (1..=8 * SET_SIZE).filter(|&signal| !is_cancellation(signal as c_int)) {
+        // SAFETY: reads `action`, which names no code to run.
+        let _ = unsafe { call(libc::SYS_rt_sigaction, [signal, input(&action), 0, SET_SIZE]) };
+    }
+}
+
+/// The signals by which glibc and musl cancel a thread.
+pub const CANCELLING: [c_int; 2] = [32, 33];
+
+pub fn is_cancellation(signal: c_int) -> bool {
+    CANCELLING.contains(&signal)
+}
+
+/// The bytes of stack that are left, if the caller is a handler on an alternate stack.
+pub fn room_on_alternate_stack() -> Option<usize> {
+    let mut stack = libc::stack_t { ss_sp: core::ptr::null_mut(), ss_flags: 0, ss_size: 0 };
+    let here = output(&mut stack);
+    // SAFETY: with no new stack, this only fills `stack`.
+    unsafe { call(libc::SYS_sigaltstack, [0, here]) }.ok()?;
+    (stack.ss_flags & libc::SS_ONSTACK != 0).then(|| here.saturating_sub(stack.ss_sp.addr()))
+}
+
+/// Whether reading `length` bytes at `address` is safe, for a length of less than a page.
+/// The kernel reads a new mask before it refuses a bad request to set it.
+pub fn is_readable(address: usize, length: usize) -> bool {
+    [address, address.saturating_add(length.saturating_sub(1))].into_iter().all(|byte| {
+        let start = byte / SET_SIZE * SET_SIZE;
+        // SAFETY: the kernel checks the address, and the request changes nothing.
+        let refusal = unsafe { call(libc::SYS_rt_sigprocmask, [usize::MAX, start, 0, SET_SIZE]) };
+        refusal == Err(Errno(libc::EINVAL))
+    })
+}
+
 /// `kill`, where 0 is the caller's process group.
 pub fn send(pid: pid_t, signal: c_int) {
     // SAFETY: takes two numbers.
@@ -133,28 +164,28 @@ pub fn send(pid: pid_t, signal: c_int) {
 /// Room for a siginfo, which the kernel fills.
 type Info = core::mem::MaybeUninit<[u64; 16]>;
 
-fn take_into(info: &mut Info, set: &Set, mut time: Nanos) -> Option<c_int> {
+fn take_into(info: &mut Info, set: &Set, time: Span) -> Option<c_int> {
     let (set, info) = (input(set), output(info));
     // SAFETY: reads the set and the timespec, and fills a siginfo of 128 bytes.
     let taken = Timed(libc::SYS_rt_sigtimedwait, 421)
-        .with(&mut time, |number, spec| unsafe { call(number, [set, info, spec, SET_SIZE]) });
+        .wait(time, |number, spec| unsafe { call(number, [set, info, spec, SET_SIZE]) });
     taken.ok().map(|signal| signal as c_int)
 }
 
 /// Removes a pending `signal`, which must be blocked.
 pub fn discard(signal: c_int) {
-    take_into(&mut Info::uninit(), &Set::default().with(signal), 0);
+    take_into(&mut Info::uninit(), &Set::default().with(signal), Span::ZERO);
 }
 
-/// Sleeps, with whatever signals are held staying so.
-pub fn pause(time: Nanos) {
+/// Sleeps, with whatever signals are held staying so. A handler ends it.
+pub fn pause(time: Span) {
     take_into(&mut Info::uninit(), &Set::default(), time);
 }
 
 /// Waits up to `time` for one of `set`, which must be blocked, and says which came.
 /// It is left pending for this thread, as its sender made it. Unlike a thread that
 /// merely blocks a signal, one that waits here is not passed over for another.
-pub fn listen(set: &Set, time: Nanos) -> Option<c_int> {
+pub fn listen(set: &Set, time: Span) -> Option<c_int> {
     let mut info = Info::uninit();
     let signal = take_into(&mut info, set, time)?;
     let (pid, tid) = (id(libc::SYS_getpid), id(libc::SYS_gettid));

@@ -9,15 +9,10 @@
 
 #include "arch.h"
 
-#define INTERNAL __attribute__((visibility("hidden")))
-#define OPTIONAL __attribute__((weak))
-
 /* A libc without threads has none of these. */
 extern int pthread_setcanceltype(int, int *) OPTIONAL;
-#ifdef FULL
 extern void pthread_testcancel(void) OPTIONAL;
 extern char __libc_single_threaded OPTIONAL;
-#endif
 /* A weak name pulls nothing out of a static libc, so those may be missing even
  * where threads are cancelled. These come in with pthread_cancel itself: the
  * first from musl, the others from glibc up to 2.40. */
@@ -42,10 +37,8 @@ INTERNAL __attribute__((noinline)) int termios_rs_sys_open_window(void)
 	int type = NO_WINDOW;
 	if (__syscall_cp_c)
 		termios_rs_sys_cancellable(0, 0, 0, SYS_getpid);
-#ifdef FULL
 	else if (&__libc_single_threaded && __libc_single_threaded && pthread_testcancel)
 		pthread_testcancel();
-#endif
 	else if (pthread_setcanceltype)
 		pthread_setcanceltype(PTHREAD_CANCEL_ASYNCHRONOUS, &type);
 	else if (__pthread_enable_asynccancel)
@@ -69,34 +62,13 @@ INTERNAL long termios_rs_sys_cancellable(long a, long b, long c, long number)
 	if (__syscall_cp_c)
 		return __syscall_cp_c(number, a, b, c, 0, 0, 0);
 	int type = termios_rs_sys_open_window();
-#ifdef FULL
 	/* A tail call: each return after a system call may be mispredicted. */
 	if (type == NO_WINDOW)
 		return termios_rs_sys(a, b, c, 0, 0, number);
-#endif
 	long result = termios_rs_sys(a, b, c, 0, 0, number);
 	termios_rs_sys_close_window(type);
 	return result;
 }
-
-#ifdef FULL
-INTERNAL long termios_rs_sys_clone(long flags, void *stack, int (*job)(void *), void *argument)
-{
-	return enter_clone(flags, stack, job, argument);
-}
-
-INTERNAL _Bool termios_rs_sys_has_one_thread(void)
-{
-	return &__libc_single_threaded && __libc_single_threaded;
-}
-
-/* The dynamic linker resolves this call, where Rust would make it directly. */
-extern const char *termios_rs_version(void) OPTIONAL;
-INTERNAL const char *termios_rs_sys_bound_version(void)
-{
-	return termios_rs_version();
-}
-#endif
 
 /* Unoptimised builds name this in their unwind tables, and only std defines it.
  * We have nothing to drop. */

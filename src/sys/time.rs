@@ -1,68 +1,146 @@
-//! Clocks and timeouts, with 64-bit seconds on every target.
+//! Times, clocks and timeouts. The arithmetic saturates, so no time can overflow.
 
 use super::{Errno, Result, arch, call, output};
+use core::ops::{Add, Div, Mul, Sub};
 use libc::{c_long, clockid_t};
 
-/// A duration, or a time on the monotonic clock.
-pub type Nanos = u64;
-pub const MICROSECOND: Nanos = 1_000;
-pub const MILLISECOND: Nanos = 1_000_000;
-pub const SECOND: Nanos = 1_000_000_000;
-pub const NEVER: Nanos = Nanos::MAX;
+const SECOND: u64 = 1_000_000_000;
+
+/// A length of time.
+#[derive(Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord, Debug)]
+pub struct Span(u64);
+
+/// A time on the monotonic clock.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Debug)]
+pub struct Instant(Span);
+
+impl Span {
+    pub const ZERO: Self = Self(0);
+
+    pub const fn nanos(count: u64) -> Self {
+        Self(count)
+    }
+
+    pub const fn micros(count: u32) -> Self {
+        Self(count as u64 * 1_000)
+    }
+
+    pub const fn millis(count: u32) -> Self {
+        Self(count as u64 * 1_000_000)
+    }
+
+    pub const fn as_nanos(self) -> u64 {
+        self.0
+    }
+}
+
+impl Instant {
+    pub const BOOT: Self = Self(Span::ZERO);
+    pub const NEVER: Self = Self(Span(u64::MAX));
+}
+
+impl Add for Span {
+    type Output = Self;
+    fn add(self, other: Self) -> Self {
+        Self(self.0.saturating_add(other.0))
+    }
+}
+
+impl Sub for Span {
+    type Output = Self;
+    fn sub(self, other: Self) -> Self {
+        Self(self.0.saturating_sub(other.0))
+    }
+}
+
+impl Mul<u32> for Span {
+    type Output = Self;
+    fn mul(self, count: u32) -> Self {
+        Self(self.0.saturating_mul(count.into()))
+    }
+}
+
+impl Div<u32> for Span {
+    type Output = Self;
+    fn div(self, count: u32) -> Self {
+        Self(self.0.checked_div(count.into()).unwrap_or(u64::MAX))
+    }
+}
+
+impl Add<Span> for Instant {
+    type Output = Self;
+    fn add(self, span: Span) -> Self {
+        Self(self.0 + span)
+    }
+}
+
+impl Sub<Span> for Instant {
+    type Output = Self;
+    fn sub(self, span: Span) -> Self {
+        Self(self.0 - span)
+    }
+}
+
+/// Zero if the other time is the later one.
+impl Sub for Instant {
+    type Output = Span;
+    fn sub(self, earlier: Self) -> Span {
+        self.0 - earlier.0
+    }
+}
 
 /// A system call that takes a timespec: its usual number, and the place of the
 /// 64-bit twin that every 32-bit port of Linux gained in 5.1.
 pub(super) struct Timed(pub c_long, pub c_long);
 
 impl Timed {
-    /// Calls `make(number, address)` with `time` as a timespec, then reads it back.
-    #[inline(always)]
-    pub(super) fn with(
+    /// Calls `make(number, address)` with `time` as a timespec. A longer time is cut to a
+    /// second: every caller goes on until the clock says stop.
+    pub(super) fn wait(
         self,
-        time: &mut Nanos,
-        mut make: impl FnMut(c_long, usize) -> Result<usize>,
+        time: Span,
+        make: impl Fn(c_long, usize) -> Result<usize>,
     ) -> Result<usize> {
-        // A longer timeout is cut to a second, which spares a 32-bit target a long
-        // division: every caller goes on until the clock says stop.
-        let mut wide = [0, (*time).min(SECOND - 1)];
-        let result = match size_of::<c_long>() {
-            8 => make(self.0, output(&mut wide)),
-            _ => self.either(&mut wide, &mut make),
-        };
-        *time = wide[0].wrapping_mul(SECOND).wrapping_add(wide[1]);
-        result
+        self.with(&mut [0, time.0.min(SECOND - 1)], make)
     }
 
-    fn either(
+    fn with(
         self,
         wide: &mut [u64; 2],
-        make: &mut dyn FnMut(c_long, usize) -> Result<usize>,
+        make: impl Fn(c_long, usize) -> Result<usize>,
     ) -> Result<usize> {
+        if size_of::<c_long>() == 8 {
+            return make(self.0, output(wide));
+        }
         let result = make(arch::FIRST_CALL as c_long + self.1, output(wide));
         if result != Err(Errno(libc::ENOSYS)) {
             return result;
         }
-        let mut old = [wide[0] as u32, wide[1] as u32];
+        let mut old = wide.map(|part| part as u32);
         let result = make(self.0, output(&mut old));
-        *wide = [old[0].into(), old[1].into()];
+        *wide = old.map(u64::from);
         result
     }
 }
 
-fn read(clock: clockid_t) -> Nanos {
-    let mut time = 0;
+fn from_parts(seconds: u64, nanos: u64) -> Span {
+    Span(seconds.saturating_mul(SECOND)) + Span(nanos)
+}
+
+fn read(clock: clockid_t) -> Span {
+    let mut time = [0; 2];
     // SAFETY: fills the timespec that `with` supplies for that call number.
     let _ = Timed(libc::SYS_clock_gettime, 403)
         .with(&mut time, |number, spec| unsafe { call(number, [clock as usize, spec]) });
-    time
+    from_parts(time[0], time[1])
 }
 
-pub fn now() -> Nanos {
-    read(libc::CLOCK_MONOTONIC)
+pub fn now() -> Instant {
+    Instant(read(libc::CLOCK_MONOTONIC))
 }
 
 /// The time since 1970, for the trace. A 32-bit `time_t` would end in 2038.
-pub fn wall_clock() -> Nanos {
+pub fn wall_clock() -> Span {
     if size_of::<libc::time_t>() == 8 {
         read_from_libc(libc::CLOCK_REALTIME)
     } else {
@@ -72,16 +150,16 @@ pub fn wall_clock() -> Nanos {
 
 /// [`now`] with no system call, where the kernel offers that. Not for our own waits,
 /// since a preloaded library may have stopped this clock.
-pub fn now_from_libc() -> Nanos {
-    read_from_libc(libc::CLOCK_MONOTONIC)
+pub fn now_from_libc() -> Instant {
+    Instant(read_from_libc(libc::CLOCK_MONOTONIC))
 }
 
-fn read_from_libc(clock: clockid_t) -> Nanos {
+fn read_from_libc(clock: clockid_t) -> Span {
     let mut time = core::mem::MaybeUninit::<libc::timespec>::zeroed();
     // SAFETY: fills the timespec, which is all integers. It cannot fail on our two clocks.
     let time = unsafe {
         libc::clock_gettime(clock, time.as_mut_ptr());
         time.assume_init()
     };
-    (time.tv_sec as Nanos).wrapping_mul(SECOND).wrapping_add(time.tv_nsec as Nanos)
+    from_parts(time.tv_sec as u64, time.tv_nsec as u64)
 }

@@ -18,22 +18,13 @@ fn command(fd: Fd, request: Ioctl, argument: c_int, cancel: Cancel) -> Result {
 ///
 /// # Safety
 /// `request` must write no more than a `T`, and any bits must be a valid `T`.
-#[inline(always)]
 pub(super) unsafe fn query<T>(fd: Fd, request: Ioctl) -> Result<T> {
     let mut answer = MaybeUninit::<T>::zeroed();
     // SAFETY: by the contract above; what the kernel leaves unwritten is zero.
     unsafe {
-        fill(fd, request, output(&mut answer))?;
+        call(libc::SYS_ioctl, [fd as usize, request as usize, output(&mut answer)])?;
         Ok(answer.assume_init())
     }
-}
-
-/// # Safety
-/// `address` must have room for what `request` writes.
-#[inline(never)]
-unsafe fn fill(fd: Fd, request: Ioctl, address: usize) -> Result {
-    // SAFETY: passed on to our caller.
-    unsafe { call(libc::SYS_ioctl, [fd as usize, request as usize, address]) }.map(drop)
 }
 
 /// An ioctl that fills in one `int`.
@@ -43,12 +34,10 @@ pub(super) fn number(fd: Fd, request: Ioctl) -> Result<c_uint> {
 }
 
 /// The kernel's drain. The argument 0 would send a break.
-#[inline(always)]
 pub fn drain(fd: Fd, cancel: Cancel) -> Result {
     command(fd, libc::TCSBRK, 1, cancel)
 }
 
-#[inline(always)]
 pub fn flush(fd: Fd, selector: c_int) -> Result {
     command(fd, libc::TCFLSH, selector, Cancel::Never)
 }
@@ -115,7 +104,8 @@ pub fn serial(fd: Fd) -> Result<Serial> {
     unsafe { query(fd, libc::TIOCGSERIAL) }
 }
 
-/// In the kernel's RS-485 mode, the milliseconds for which RTS outlasts the last bit.
+/// In the kernel's RS-485 mode, the delay by which RTS outlasts the last bit. Its unit
+/// is the millisecond, though some drivers take it for another.
 pub fn rs485_delay(fd: Fd) -> Option<u32> {
     // SAFETY: TIOCGRS485 fills a serial_rs485, which is eight integers.
     let [flags, _, after, ..] = unsafe { query::<[u32; 8]>(fd, arch::GET_RS485 as Ioctl) }.ok()?;

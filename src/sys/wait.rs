@@ -5,8 +5,8 @@
 //! signals are held, a sleep listens for them, and one that comes is let in once
 //! the thread is as we found it.
 
-use super::signal::{self, SET_SIZE, Set};
-use super::time::{Nanos, Timed, now};
+use super::signal::{self, CANCELLING, SET_SIZE, Set};
+use super::time::{Instant, Span, Timed, now};
 use super::{Cancel, Errno, Fd, Result, call, input, output};
 use libc::{c_int, c_short};
 
@@ -15,143 +15,186 @@ unsafe extern "C" {
     safe fn termios_rs_sys_close_window(window: c_int);
 }
 
-/// The minimal build has only `tcdrain`'s kind of wait, and is spared the code for others.
-const IS_FULL: bool = cfg!(feature = "full");
 /// What `syscall.c` calls a window that was not opened.
 const NO_WINDOW: c_int = -1;
-/// The signals by which glibc and musl cancel a thread.
-const CANCELLING: (c_int, c_int) = (32, 33);
+pub const INTERRUPTED: Errno = Errno(libc::EINTR);
 
-/// What a wait does after a signal handler has run.
+/// What a signal does to a wait.
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub enum AfterHandler {
-    Fail,
-    /// Fails unless the handler has `SA_RESTART`.
+pub enum OnSignal {
+    /// Its handler runs, and the wait fails with `EINTR`.
+    Interrupt,
+    /// The same, unless the handler has `SA_RESTART`.
     Restart,
+    /// Its handler runs, and the wait goes on.
     GoOn,
+    /// The wait fails with `EINTR`. The signal, or a cancellation, acts only when the
+    /// waiter is released.
+    Defer,
+    /// It stays held, and the wait goes on.
+    Ignore,
 }
 
-pub struct Waiter {
-    cancel: Cancel,
-    after_handler: AfterHandler,
+/// What we have changed in the thread, from the first sleep on.
+#[derive(Clone, Copy)]
+struct Held {
     /// The thread's own mask.
     mask: Set,
     /// While this is open, a cancellation is one more signal that waits its turn.
     window: c_int,
     /// The thread's own timer slack, by which a sleep could overrun if we did not remove it.
     slack: usize,
-    /// Whether the wait went on because of [`AfterHandler::GoOn`].
-    pub went_on: bool,
+}
+
+pub struct Waiter {
+    pub cancel: Cancel,
+    pub on_signal: OnSignal,
+    held: Option<Held>,
+    has_gone_on: bool,
+    is_cancelled: bool,
 }
 
 impl Waiter {
-    /// Runs `body` with signals held.
-    pub fn run<T>(
-        cancel: Cancel,
-        after_handler: AfterHandler,
-        body: impl FnOnce(&mut Self) -> T,
-    ) -> T {
-        let (mask, window) = (Set::default(), NO_WINDOW);
-        let mut waiter = Self { cancel, after_handler, mask, window, slack: 0, went_on: false };
-        waiter.begin();
+    /// Runs `body`, and leaves the thread as it was.
+    pub fn run<T>(cancel: Cancel, on_signal: OnSignal, body: impl FnOnce(&mut Self) -> T) -> T {
+        let mut waiter =
+            Self { cancel, on_signal, held: None, has_gone_on: false, is_cancelled: false };
         let result = body(&mut waiter);
         waiter.release();
-        signal::set_mask(&waiter.mask);
         result
     }
 
-    /// Sleeps for `time` or less, or fails with `EINTR` after a handler has run.
-    pub fn sleep(&mut self, time: Nanos) -> Result {
+    /// Whether a handler has run, and [`OnSignal::GoOn`] kept the wait going.
+    pub fn has_gone_on(&self) -> bool {
+        self.has_gone_on
+    }
+
+    /// Sleeps for `time` or less.
+    pub fn sleep(&mut self, time: Span) -> Result {
         self.listen(time).map_or(Ok(()), |signal| self.let_in(signal))
     }
 
-    pub fn sleep_until(&mut self, end: Nanos) -> Result {
-        while let left @ 1.. = end.saturating_sub(now()) {
-            self.sleep(left)?;
+    pub fn sleep_until(&mut self, end: Instant) -> Result {
+        loop {
+            match end - now() {
+                Span::ZERO => return Ok(()),
+                left => self.sleep(left)?,
+            }
         }
-        Ok(())
     }
 
     /// Sleeps until a signal comes that the thread does not block, and leaves it held.
-    pub fn listen(&self, time: Nanos) -> Option<c_int> {
-        signal::listen(&self.mask.others(), time)
+    pub fn listen(&mut self, time: Span) -> Option<c_int> {
+        let mask = self.hold();
+        let heard = if self.on_signal == OnSignal::Ignore { Set::default() } else { mask.others() };
+        signal::listen(&heard, time)
     }
 
-    /// Delivers the signal that [`Self::listen`] heard.
+    /// Deals with the signal that [`Self::listen`] heard.
     pub fn let_in(&mut self, signal: c_int) -> Result {
-        let after_handler = if IS_FULL { self.after_handler } else { AfterHandler::Fail };
-        // The handler may change its own flags.
-        let restarts = after_handler == AfterHandler::Restart && signal::restarts(signal);
-        if signal == CANCELLING.0 || signal == CANCELLING.1 {
-            timer_slack(libc::PR_SET_TIMERSLACK, self.slack);
-            signal::set_mask(&self.mask);
-            termios_rs_sys_close_window(self.window);
-            self.begin();
+        if self.on_signal == OnSignal::Defer {
+            if signal::matters(signal) {
+                self.is_cancelled |= signal::is_cancellation(signal);
+                return Err(INTERRUPTED);
+            }
+            signal::discard(signal);
             return Ok(());
         }
-        self.release();
-        let handled = poll(-1, 0, 0, Some(&self.mask)).is_err();
-        self.hold();
-        match after_handler {
-            _ if !handled || restarts => {}
-            AfterHandler::GoOn => self.went_on = true,
-            _ => return Err(Errno(libc::EINTR)),
+        if signal::is_cancellation(signal) {
+            self.is_cancelled = true;
+            self.release();
+            self.hold();
+            return Ok(());
+        }
+        let Some(held) = self.held.take() else {
+            return Ok(());
+        };
+        set_timer_slack(held.slack);
+        // The handler may change its own flags.
+        let restarts = self.on_signal == OnSignal::Restart && signal::restarts(signal);
+        close_window(held.window);
+        let is_handled = poll(-1, 0, Span::ZERO, Some(&held.mask)).is_err();
+        self.held = Some(Held { mask: held.mask, ..self.take_over() });
+        match self.on_signal {
+            _ if !is_handled || restarts => {}
+            OnSignal::GoOn => self.has_gone_on = true,
+            _ => return Err(INTERRUPTED),
         }
         Ok(())
     }
 
-    #[inline(always)]
-    fn open_window(&mut self) {
-        if !IS_FULL || self.cancel == Cancel::Point {
-            self.window = termios_rs_sys_open_window();
+    /// Holds signals from now on, and returns the thread's own mask.
+    pub fn hold(&mut self) -> Set {
+        if let Some(held) = self.held {
+            return held.mask;
         }
+        act_on_cancellation(self.cancel);
+        self.held.insert(self.take_over()).mask
     }
 
-    /// Returns the mask that it replaces.
-    fn hold(&mut self) -> Set {
+    fn take_over(&self) -> Held {
         let mask = signal::set_mask(&Set::ALL);
-        self.open_window();
-        self.slack = timer_slack(libc::PR_GET_TIMERSLACK, 0);
-        timer_slack(libc::PR_SET_TIMERSLACK, 1);
-        mask
+        let window = match self.cancel {
+            Cancel::Point => termios_rs_sys_open_window(),
+            Cancel::Never => NO_WINDOW,
+        };
+        // SAFETY: the request takes no argument, and concerns only this thread.
+        let slack = unsafe { call(libc::SYS_prctl, [libc::PR_GET_TIMERSLACK as usize]) };
+        set_timer_slack(1);
+        Held { mask, window, slack: slack.unwrap_or(0) }
     }
 
-    /// A cancellation that is due acts here, under the thread's own mask.
-    #[inline(always)]
-    fn begin(&mut self) {
-        self.open_window();
-        termios_rs_sys_close_window(self.window);
-        self.mask = self.hold();
-    }
-
-    /// Puts back all but the mask.
-    fn release(&self) {
-        timer_slack(libc::PR_SET_TIMERSLACK, self.slack);
-        if self.window != NO_WINDOW {
-            // libc may wait in the closing for a cancellation's signal that is on its way.
-            signal::set_mask(&Set::default().with(CANCELLING.0).with(CANCELLING.1).others());
-            termios_rs_sys_close_window(self.window);
+    /// Puts the thread back as it was. Whatever is pending acts now.
+    pub fn release(&mut self) {
+        if let Some(held) = self.held.take() {
+            set_timer_slack(held.slack);
+            // A cancelled thread's clean-up runs under its own mask.
+            if core::mem::take(&mut self.is_cancelled) {
+                signal::set_mask(&held.mask);
+                return termios_rs_sys_close_window(held.window);
+            }
+            close_window(held.window);
+            signal::set_mask(&held.mask);
         }
     }
+
+    /// The same before a wait in the kernel, which would not notice a signal that came earlier.
+    pub fn hand_over(&mut self) -> Result {
+        if self.held.is_some() {
+            self.sleep(Span::ZERO)?;
+            self.release();
+        }
+        Ok(())
+    }
 }
 
-fn timer_slack(request: c_int, value: usize) -> usize {
-    // SAFETY: both requests take a number and concern only this thread.
-    unsafe { call(libc::SYS_prctl, [request as usize, value]) }.unwrap_or(0)
+/// A cancellation that is due acts here, under the thread's own mask.
+pub fn act_on_cancellation(cancel: Cancel) {
+    if cancel == Cancel::Point {
+        termios_rs_sys_close_window(termios_rs_sys_open_window());
+    }
 }
 
-/// Sleeps until `end`, letting handlers run on the way.
-pub fn sleep_through_signals(end: Nanos, cancel: Cancel) {
-    let _ = Waiter::run(cancel, AfterHandler::GoOn, |waiter| waiter.sleep_until(end));
+fn close_window(window: c_int) {
+    if window != NO_WINDOW {
+        // libc may wait in the closing for a cancellation's signal that is on its way.
+        signal::set_mask(&CANCELLING.into_iter().fold(Set::default(), Set::with).others());
+        termios_rs_sys_close_window(window);
+    }
+}
+
+fn set_timer_slack(slack: usize) {
+    // SAFETY: the request takes a number, and concerns only this thread.
+    let _ = unsafe { call(libc::SYS_prctl, [libc::PR_SET_TIMERSLACK as usize, slack]) };
 }
 
 /// Waits up to `time`, or a second, for `events` on `fd`. Returns what happened.
-pub fn poll(fd: Fd, events: c_short, mut time: Nanos, mask: Option<&Set>) -> Result<c_short> {
+pub fn poll(fd: Fd, events: c_short, time: Span, mask: Option<&Set>) -> Result<c_short> {
     let mut entry = libc::pollfd { fd, events, revents: 0 };
     let (list, mask) = (output(&mut entry), mask.map_or(0, input));
-    // SAFETY: one pollfd, the timespec that `with` supplies, and a mask of the
+    // SAFETY: one pollfd, the timespec that `wait` supplies, and a mask of the
     // stated size or none. All outlive the call.
     let make = |number, spec| unsafe { call(number, [list, 1, spec, mask, SET_SIZE]) };
-    Timed(libc::SYS_ppoll, 414).with(&mut time, make)?;
+    Timed(libc::SYS_ppoll, 414).wait(time, make)?;
     Ok(entry.revents)
 }

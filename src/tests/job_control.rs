@@ -1,4 +1,4 @@
-use crate::job_control::{Facts, Verdict, judge};
+use crate::posix::job_control::{Facts, Verdict, judge};
 
 /// The foreground group, our own, and which of "master", "blocks" and "ignores" hold.
 struct Given(Option<i32>, i32, &'static str);

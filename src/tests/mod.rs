@@ -1,5 +1,7 @@
 //! Tests of the pure logic. What touches a terminal is tested in `tests-c`.
 
+mod descriptors;
+mod floors;
 mod glob;
 mod job_control;
 mod pace;
@@ -18,14 +20,4 @@ fn seeded() -> ProptestConfig {
         failure_persistence: None,
         ..ProptestConfig::default()
     }
-}
-
-#[test]
-fn committed_header_is_what_cbindgen_generates() {
-    let (path, generated) =
-        ("include/termios_rs.h", include_str!(concat!(env!("OUT_DIR"), "/termios_rs.h")));
-    if std::env::var_os("GENERATE").is_some() {
-        std::fs::write(path, generated).unwrap();
-    }
-    assert_eq!(std::fs::read_to_string(path).unwrap(), generated, "run make generate");
 }

@@ -1,16 +1,34 @@
-use crate::drain::pace::Line;
-use crate::drain::progress::{LONGEST_NAP, STALLED_NAP};
 use crate::port::drivers::{self, Empty, Habit};
 use crate::port::frame::{Frame, Framing};
-use crate::sys::time::{MICROSECOND, SECOND};
+use crate::port::record::Earlier;
+use crate::posix::drain::plan::{Look, Plan, Status, Step};
+use crate::posix::drain::progress::{Goal, LONGEST_NAP, SHORT_NAP};
+use crate::posix::drain::uart::Uart;
+use crate::sys::time::{Instant, Span};
 use libc::{CS5, CS7, CS8, CSTOPB, PARENB};
 use proptest::prelude::*;
 
-const START: u64 = 1000 * SECOND;
+const MICROSECOND: u64 = 1000;
 
-fn line(baud: u32, stated: u32, cts_flow: bool, start: u64) -> Line {
-    let framing = Framing { frame: Frame::new(CS8, baud).unwrap(), cts_flow };
-    Line::new(framing, stated, 0, Habit::None, start)
+fn at(nanos: u64) -> Instant {
+    Instant::BOOT + Span::millis(1_000_000) + Span::nanos(nanos)
+}
+
+fn row(kind: u32) -> drivers::Uart {
+    drivers::uart_of(kind, &mut |_| false)
+}
+
+fn line(kind: u32, baud: u32, stated: u32, start: u64) -> Uart {
+    let framing = Framing { cts_flow: true, ..Framing::plain(CS8, baud).unwrap() };
+    Uart::new(framing, row(kind), stated, None, Earlier::Nothing, Goal::LastBit, at(start))
+}
+
+/// The sleep after a look that finds `queued` bytes, and the transmitter busy or idle.
+fn nap(line: &mut Uart, queued: u32, is_idle: bool, time: u64) -> Span {
+    let status = if is_idle { Status::Empty } else { Status::Busy };
+    match line.next(&Look { status, ..Look::at_queue(queued, at(time)) }) {
+        Step::Look(nap, _) | Step::End(_, nap) => nap,
+    }
 }
 
 #[test]
@@ -26,22 +44,23 @@ fn a_frame_counts_start_data_parity_and_stop_bits() {
 #[test]
 fn only_a_driver_whose_source_was_read_is_believed() {
     for (kind, empty) in [(4, Empty::Exact), (1, Empty::ButForAFrame), (260, Empty::ButForAFrame)] {
-        assert_eq!(drivers::uart_of(kind).empty, empty);
+        assert_eq!(row(kind).empty, empty);
     }
-    assert_eq!(drivers::uart_of(20).habit, Habit::LosesErrors);
+    assert_eq!(row(20).habit, Habit::LosesErrors);
 }
 
 #[test]
 fn a_busy_transmitter_is_overdue_once_it_could_have_sent_all_that_it_may_hide() {
-    for (cts_flow, healthy) in [(true, 256), (false, 4096 + 256)] {
-        let mut line = line(10_000, 16, cts_flow, START);
+    let (plain, stm32) = (4, 113);
+    for (kind, healthy) in [(plain, 256), (stm32, 4096 + 256)] {
+        let mut line = line(kind, 10_000, 16, 0);
         for (frames, is_overdue) in
             [(0, false), (healthy * 103 / 100, false), (healthy * 11 / 10, true)]
         {
-            line.nap(0, false, START + frames * 1000 * MICROSECOND);
-            assert_eq!(line.progress.overdue() > 0, is_overdue);
+            nap(&mut line, 0, false, frames * 1000 * MICROSECOND);
+            assert_eq!(line.progress().overdue() > Span::ZERO, is_overdue);
         }
-        assert_eq!(line.nap(0, false, 2 * START), STALLED_NAP);
+        assert_eq!(nap(&mut line, 0, false, 1_000_000_000_000), SHORT_NAP);
     }
 }
 
@@ -49,13 +68,11 @@ proptest! {
     #![proptest_config(super::seeded())]
 
     #[test]
-    fn no_answer_of_a_driver_gives_a_long_nap(
-        baud in 3u32.., stated: u32, cts_flow: bool, looks: [(u32, bool, u32); 4],
-    ) {
-        let (mut line, mut time) = (line(baud, stated, cts_flow, START), START);
+    fn no_answer_of_a_driver_gives_a_long_nap(baud in 3u32.., stated: u32, looks: [(u32, bool, u32); 4]) {
+        let (mut line, mut time) = (line(4, baud, stated, 0), 0);
         for (queued, is_idle, step) in looks {
             time += u64::from(step);
-            prop_assert!(line.nap(queued, is_idle, time) <= LONGEST_NAP);
+            prop_assert!(nap(&mut line, queued, is_idle, time) <= LONGEST_NAP);
         }
     }
 
@@ -68,10 +85,10 @@ proptest! {
         let frame = (f64::from(Frame::new(CS8, baud).unwrap().0) * clock) as u64;
         let end = bytes * frame;
         let (mut time, mut looks) = ((end as f64 * begun) as u64, 0);
-        let mut line = line(baud, if is_stated { depth as u32 } else { 0 }, false, START + time);
+        let mut line = line(4, baud, if is_stated { depth as u32 } else { 0 }, time);
         while time < end {
             let taken = (time / frame + 1) / depth * depth + depth;
-            time += line.nap(bytes.saturating_sub(taken) as u32, false, START + time) + 6 * MICROSECOND;
+            time += nap(&mut line, bytes.saturating_sub(taken) as u32, false, time).as_nanos() + 6 * MICROSECOND;
             looks += 1;
         }
         prop_assert!(time - end <= frame / 3 + 80 * MICROSECOND, "{} late", time - end);

@@ -1,4 +1,5 @@
 use crate::settings::table::ALL;
+use crate::settings::trace_place::advice;
 use crate::settings::value::duration;
 use crate::settings::{Guard, Profile, Queues, Quiet, Settings, Trace};
 use proptest::prelude::*;
@@ -40,10 +41,9 @@ fn refusals_name_their_cause() {
         ("DRAIN_TIMEOUT", "ms", "not a duration"),
         ("DRAIN_TIMEOUT", "99999999999999999s", "too large"),
         ("DRAIN_GUARD", "infinity", "endless"),
-        ("TRACE", "json", "--trace-format"),
-        ("TRACE", "syslog", "./"),
-        ("TRACE", "3", "./"),
-        ("TRACE", "~other/log", "~/"),
+        ("DRAIN_BEFORE", "dtr", "unknown word"),
+        ("INJECT", "tcdrain,error=EIO", "a colon goes"),
+        ("INJECT", "tcdrain:error=EIO,when=3", "a colon goes"),
         ("FLUSH_WHEN", "0", "from 1"),
         ("FLUSH_KEEP", "input, sideways", "unknown word"),
         ("FLUSH_QUIET", "0,2s", "ambiguous"),
@@ -91,8 +91,14 @@ fn other_spellings_mean_what_the_plain_one_means() {
         ("DRAIN_GUARD", "32chars", &["32bytes", "32.0 frames", "“32chars”"]),
         ("DRAIN_RETRY", "on", &["y", "\"Y\"", "enabled #why", "1\r"]),
         ("FLUSH_KEEP", "both", &["all", "input, output", "out in", "input and output"]),
+        ("DRAIN_BEFORE", "both", &["speed,rts", "RTS and baud"]),
+        ("DEVICE", "ttyUSB0", &["ttyUSB0 #gps", "'ttyUSB0' # gps"]),
         ("FLUSH_WHEN", "1", &["first", "1..1"]),
-        ("TRACE", "stderr", &["y", "stderr # note", "'stderr'", "/dev/stderr", "/dev/fd/2"]),
+        (
+            "TRACE",
+            "stderr",
+            &["y", "stderr # note", "stderr #note", "'stderr'", "/dev/stderr", "/dev/fd/2"],
+        ),
         ("TRACE", "stdout", &["STDOUT", "/dev/stdout", "/proc/self/fd/1"]),
         ("TRACE", "/a/log", &["/a/log # note", "\"/a/log\" #note"]),
         ("INJECT", "all:delay=1ms", &["'all:delay=1ms'", "all:delay=1ms # slow"]),
@@ -117,10 +123,31 @@ fn other_spellings_mean_what_the_plain_one_means() {
 
 #[test]
 fn a_file_name_keeps_what_only_looks_like_a_comment_or_a_quote() {
-    for name in ["./json", "/runs/run #2/log", "a#b", "#log", "it's", "'a'b'", "@log"] {
+    for name in [
+        "./json",
+        "/runs/run #2/log",
+        "a#b",
+        "#log",
+        "it's",
+        "'a'b'",
+        "@log",
+        "run #1.log",
+        "json",
+        "3",
+    ] {
         assert_eq!(parse("TRACE", name).unwrap().trace, Some(Trace::File(name.as_bytes())));
     }
     assert_eq!(parse("TRACE", "'a # b'").unwrap().trace, Some(Trace::File(b"a # b")));
+}
+
+#[test]
+fn a_file_name_that_is_probably_a_slip_gets_advice() {
+    for name in ["json", "debug", "all", "3", "~other/log", "tcdrain,tcflush", "log #why"] {
+        assert!(advice(name.as_bytes()).is_some(), "{name}");
+    }
+    for name in ["./json", "calls.log", "run #1.log", "~/log"] {
+        assert_eq!(advice(name.as_bytes()), None, "{name}");
+    }
 }
 
 #[test]

@@ -1,6 +1,7 @@
 use crate::sys::Errno;
-use crate::text::Text;
-use crate::trace::record::{Event, LONGEST_PATH, LONGEST_RECORD, Record};
+use crate::sys::text::Text;
+use crate::sys::time::Span;
+use crate::trace::record::{Event, Evidence, LONGEST_PATH, LONGEST_RECORD, Record};
 use proptest::prelude::*;
 
 fn written(write: impl FnOnce(&mut Text)) -> String {
@@ -13,8 +14,10 @@ fn written(write: impl FnOnce(&mut Text)) -> String {
 #[test]
 fn the_longest_record_fits() {
     let most = Some(u32::MAX);
+    let longest = Span::nanos(u64::MAX);
+    let (no, span) = (Some(false), Some(longest));
     let record = Record {
-        time: u64::MAX,
+        time: longest,
         pid: i32::MAX,
         tid: i32::MAX,
         call: "termios_rs_drain_timeout",
@@ -22,14 +25,23 @@ fn the_longest_record_fits() {
         path: Some(&[1; LONGEST_PATH]),
         request: Some("TCSADRAIN"),
         selector: Some(i32::MIN),
-        duration: i64::MAX as u64,
+        duration: longest,
         queued_in: most,
         queued_out: most,
         discarded_in: most,
         discarded_out: most,
         cts: Some(false),
         job_control: Some("not-controlling"),
-        notes: u16::MAX,
+        gave_up: no,
+        evidence: Evidence {
+            untouched: no,
+            flushed: no,
+            unsent: most,
+            wire: span,
+            due: span,
+            late: Some(i64::MIN),
+        },
+        notes: u32::MAX,
     };
     let line = written(|text| record.write(Event::Return(Err(Errno(131))), true, text));
     let parsed: serde_json::Value = serde_json::from_str(&line).unwrap();

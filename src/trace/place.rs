@@ -1,14 +1,15 @@
 //! Which file is the trace, and how to find it again from another descriptor table.
 //!
-//! Children learn it from the variable, which we rewrite as `@device:inode:path`. A plus
+//! Children learn it from the variable, which the launcher or the library rewrites as
+//! `@device:inode:path`. A plus
 //! sign after the inode says that the user named the file, so that its name may be followed.
 
-use crate::settings::value::whole;
 use crate::sys::file::{self, Status};
+use crate::sys::text::{Text, whole};
 use crate::sys::{Errno, Fd, Result, directory, inspect, process};
-use crate::text::Text;
 use core::ffi::CStr;
 
+const STDOUT: Fd = 1;
 const STDERR: Fd = 2;
 
 pub type Identity = (u64, u64);
@@ -44,7 +45,7 @@ impl<'a> Place<'a> {
         text: &mut Text,
     ) -> Result {
         let ((device, inode), status) = identify(fd)?;
-        let real = file::path_of(fd, room).filter(|path| path.starts_with(b"/"));
+        let real = directory::path_of(fd, room).filter(|path| path.starts_with(b"/"));
         text.add("@").padded(device, 1).add(":").padded(inode, 1);
         text.add(if is_named && status.is_regular { "+:" } else { ":" })
             .bytes(real.unwrap_or(given));
@@ -57,7 +58,7 @@ impl<'a> Place<'a> {
         let (device, inode) = (parts.next()?, parts.next()?);
         let digits = inode.strip_suffix(b"+").unwrap_or(inode);
         Some(Self {
-            identity: (whole(device).ok()?, whole(digits).ok()?),
+            identity: (whole(device)?, whole(digits)?),
             path: CStr::from_bytes_until_nul(parts.next()?).ok()?,
             is_named: digits.len() < inode.len(),
         })
@@ -67,14 +68,9 @@ impl<'a> Place<'a> {
         identify(fd).is_ok_and(|found| found.0 == self.identity)
     }
 
-    /// Whether a record can go to this descriptor of the host's and overwrite nothing.
+    /// Whether a record can go to this descriptor of the host's.
     pub fn takes_records_at(&self, fd: Fd) -> bool {
-        let (Ok((identity, status)), Ok(flags)) = (identify(fd), file::flags(fd)) else {
-            return false;
-        };
-        identity == self.identity
-            && flags & libc::O_ACCMODE != libc::O_RDONLY
-            && (!status.is_regular || flags & libc::O_APPEND != 0)
+        self.is_at(fd) && file::flags(fd).is_ok_and(|it| it & libc::O_ACCMODE != libc::O_RDONLY)
     }
 
     /// A new descriptor for the trace, or `ESTALE`. Signals must be held.
@@ -97,6 +93,7 @@ impl<'a> Place<'a> {
             checked(file::status_at(path).is_ok_and(may_be).then(|| file::open_to_append(path, 0))?)
         };
         duplicate(STDERR)
+            .or_else(|| duplicate(STDOUT))
             .or_else(|| open(self.path))
             .or_else(|| directory::find_descriptor(duplicate))
             .or_else(|| directory::find_descriptor_of(process::parent(), open))

@@ -4,13 +4,13 @@
 #![forbid(unsafe_code)]
 
 use crate::settings::errno_name;
-use crate::sys::time::{MICROSECOND, Nanos, SECOND};
+use crate::sys::text::Text;
+use crate::sys::time::Span;
 use crate::sys::{Errno, Fd, Result};
-use crate::text::Text;
 
 pub const LONGEST_PATH: usize = 256;
 /// Less than `PIPE_BUF`, so that a write of one record is atomic.
-pub const LONGEST_RECORD: usize = 6 * LONGEST_PATH + 720;
+pub const LONGEST_RECORD: usize = 6 * LONGEST_PATH + 960;
 
 /// An override that took part in a call.
 #[derive(Clone, Copy)]
@@ -29,11 +29,14 @@ pub enum Note {
     FlushQuietCap,
     DrainStall,
     CloseTimeout,
+    NoHang,
+    KeepGreeting,
+    DrainBefore,
 }
 
 const NOTES: &str = "inject-delay inject-result background-skip zos zos-master-elsewhere \
     drain-timeout drain-retry drain-discard drain-guard flush-keep flush-quiet \
-    flush-quiet-cap drain-stall close-timeout";
+    flush-quiet-cap drain-stall close-timeout no-hang keep-greeting drain-before";
 
 #[derive(Clone, Copy)]
 pub enum Event {
@@ -42,11 +45,29 @@ pub enum Event {
     Return(Result),
     /// For `--verbose`: a call that `--device` leaves out.
     Unselected,
+    /// For `--trace-evidence`: the library has been loaded.
+    Load,
+}
+
+/// What only JSON has, for `--explain`.
+#[derive(Clone, Copy, Default)]
+pub struct Evidence {
+    /// Whether the program had yet to read or write the port.
+    pub untouched: Option<bool>,
+    /// Whether all the queued output had been flushed, by a driver that ignores a flush.
+    pub flushed: Option<bool>,
+    /// The bytes that had not left when the call began, and the time that they need on the wire.
+    pub unsent: Option<u32>,
+    pub wire: Option<Span>,
+    /// The longest that a healthy port may take from this record on.
+    pub due: Option<Span>,
+    /// In nanoseconds from the last bit to the return.
+    pub late: Option<i64>,
 }
 
 #[derive(Default)]
 pub struct Record<'a> {
-    pub time: Nanos,
+    pub time: Span,
     pub pid: i32,
     pub tid: i32,
     pub call: &'static str,
@@ -54,15 +75,18 @@ pub struct Record<'a> {
     pub path: Option<&'a [u8]>,
     pub request: Option<&'static str>,
     pub selector: Option<i32>,
-    pub duration: Nanos,
+    pub duration: Span,
     pub queued_in: Option<u32>,
     pub queued_out: Option<u32>,
     pub discarded_in: Option<u32>,
     pub discarded_out: Option<u32>,
     pub cts: Option<bool>,
     pub job_control: Option<&'static str>,
+    /// Whether a limit on the wait was reached, where one was set.
+    pub gave_up: Option<bool>,
+    pub evidence: Evidence,
     /// One bit for each [`Note`].
-    pub notes: u16,
+    pub notes: u32,
 }
 
 pub fn add_errno(text: &mut Text, error: Errno) {
@@ -81,7 +105,7 @@ fn add_selector(text: &mut Text, selector: i32) {
     };
 }
 
-fn add_notes(text: &mut Text, notes: u16) {
+fn add_notes(text: &mut Text, notes: u32) {
     let names = NOTES.as_bytes().split(|&byte| byte == b' ');
     let mut separator = "";
     for (_, name) in names.enumerate().filter(|(bit, _)| notes >> bit & 1 != 0) {
@@ -90,8 +114,9 @@ fn add_notes(text: &mut Text, notes: u16) {
     }
 }
 
-fn add_seconds(text: &mut Text, time: Nanos) {
-    text.padded(time / SECOND, 1).add(".").padded(time % SECOND / MICROSECOND, 6);
+fn add_seconds(text: &mut Text, time: Span) {
+    let micros = time.as_nanos() / 1000;
+    text.padded(micros / 1_000_000, 1).add(".").padded(micros % 1_000_000, 6);
 }
 
 /// Writes named values: `,"key":value` in JSON, and ` key=value` or nothing in text.
@@ -135,6 +160,15 @@ impl Fields<'_, '_> {
         self.bare(key, value, |text, value| _ = text.number(value));
     }
 
+    fn span(&mut self, key: &str, value: Option<Span>) {
+        self.bare(key, value, |text, value| _ = text.padded(value.as_nanos(), 1));
+    }
+
+    fn truth(&mut self, key: &str, value: Option<bool>) {
+        let (yes, no) = if self.json { ("true", "false") } else { ("yes", "no") };
+        self.bare(key, value, |text, value| _ = text.add(if value { yes } else { no }));
+    }
+
     fn word(&mut self, key: &str, value: Option<&str>) {
         self.string(key, value, |text, value| _ = text.add(value));
     }
@@ -153,9 +187,16 @@ impl Record<'_> {
         fields.number("discarded_out", self.discarded_out.map(i64::from));
         fields.word("cts", self.cts.map(|on| if on { "on" } else { "off" }));
         fields.word("job_control", self.job_control);
+        fields.truth("gave_up", self.gave_up);
         fields.string("override", Some(self.notes).filter(|&notes| notes != 0), add_notes);
         if json {
             fields.word("request", self.request);
+            fields.truth("untouched", self.evidence.untouched);
+            fields.truth("flushed", self.evidence.flushed);
+            fields.number("unsent", self.evidence.unsent.map(i64::from));
+            fields.span("wire_ns", self.evidence.wire);
+            fields.span("due_ns", self.evidence.due.filter(|_| matches!(event, Event::Wait(_))));
+            fields.number("late_ns", self.evidence.late);
         }
         text.add(if json { "}\n" } else { "\n" });
     }
@@ -165,6 +206,7 @@ impl Record<'_> {
             Event::Wait(reason) => ("wait", Some(reason), None),
             Event::Return(result) => ("return", None, Some(result)),
             Event::Unselected => ("unselected", None, None),
+            Event::Load => ("load", None, None),
         };
         add_seconds(fields.text.add("{\"time\":"), self.time);
         fields.number("pid", Some(self.pid.into()));
@@ -177,12 +219,16 @@ impl Record<'_> {
         fields.word("waits_for", reason);
         fields.number("result", result.map(|result| result.map_or(-1, |()| 0)));
         fields.string("errno", result.and_then(Result::err), add_errno);
-        fields.number("duration_ns", Some(self.duration as i64));
+        fields.span("duration_ns", Some(self.duration));
     }
 
     fn text_head(&self, event: Event, text: &mut Text) {
         add_seconds(text, self.time);
         text.add(" [pid ").number(self.pid).add(" tid ").number(self.tid);
+        if let Event::Load = event {
+            text.add("] is loaded");
+            return;
+        }
         text.add("] ").add(self.call).add("(").number(self.fd);
         if let Some(path) = self.path {
             text.add("<").escaped(path, false).add(">");
@@ -198,7 +244,7 @@ impl Record<'_> {
                 text.add(") waits for ").add(reason).add(":");
                 return;
             }
-            Event::Unselected => {
+            Event::Unselected | Event::Load => {
                 text.add(") is left out by --device");
                 return;
             }

@@ -2,71 +2,83 @@
 //! The host may close or reuse that, so it is checked before each record.
 
 use super::place::{self, Place};
+use super::record::{Event, LONGEST_RECORD, Record};
 use super::send;
 use crate::settings::{LONGEST_VALUE, Trace};
-use crate::sys::time::{MILLISECOND, SECOND, now};
-use crate::sys::{Errno, Fd, Result, file, process, signal, wait};
-use crate::text::Text;
+use crate::sys::text::Text;
+use crate::sys::time::{Span, now};
+use crate::sys::{Errno, Fd, Result, directory, file, process, signal, wait};
 use core::ffi::CStr;
 
 const STDERR: Fd = 2;
 const TOO_LONG: Errno = Errno(libc::ENAMETOOLONG);
+const STALE: Errno = Errno(libc::ESTALE);
 /// How long a named pipe may take to get its reader.
-const PATIENCE: u64 = 5 * SECOND;
+const PATIENCE: Span = Span::millis(5000);
 
 pub struct Sink {
     place: Place<'static>,
-    /// -1 if there was none to spare.
-    kept: Fd,
+    kept: Option<Fd>,
     is_regular: bool,
+    json: bool,
 }
 
 impl Sink {
     /// Finds or creates the trace, and completes `variable` so that it names just that file.
     pub fn open(
         trace: Trace,
+        json: bool,
         home: Option<&[u8]>,
         mut variable: Text<'static>,
     ) -> Result<(Self, &'static CStr)> {
-        let (start, mut name) = (variable.length, [0; LONGEST_VALUE + 1]);
-        let fd = open_and_describe(trace, home, &mut Text::new(&mut name), &mut variable)?;
-        file::lend(Ok(fd), |fd| {
+        let start = variable.length;
+        file::lend(pin(trace, home, &mut variable), |fd| {
             let variable = variable.into_c_str().ok_or(TOO_LONG)?;
             let place = variable.to_bytes_with_nul().get(start..).and_then(Place::parse);
             let (place, is_regular) = (place.ok_or(TOO_LONG)?, place::identify(fd)?.1.is_regular);
-            // Else a write to stderr would overwrite what a child has appended by name.
-            for fd in [fd, STDERR].into_iter().filter(|&fd| is_regular && place.is_at(fd)) {
-                file::make_appending(fd);
-            }
-            let kept = file::duplicate_high(fd).unwrap_or(-1);
-            Ok((Self { place, kept, is_regular }, variable))
+            // bash takes such a descriptor for one that it has saved, and puts it back after
+            // a script's own `exec 1000>data`.
+            let kept = (!process::is_bash()).then(|| file::duplicate_high(fd).ok()).flatten();
+            Ok((Self { place, kept, is_regular, json }, variable))
         })?
     }
 
+    pub fn is_named_file(&self) -> bool {
+        self.place.is_named
+    }
+
     /// Writes one record whole. Waits for a slow reader, but lets signals in meanwhile.
-    pub fn write(&self, line: &mut Text) {
-        let mut sent = 0;
+    #[inline(never)]
+    pub fn write(&self, record: &Record, event: Event) {
+        let (mut line, mut sent) = ([0; LONGEST_RECORD], 0);
+        let mut line = Text::new(&mut line);
+        record.write(event, self.json, &mut line);
         let mut attempt = |mask| {
-            self.with_descriptor(&mut |fd| send::line(fd, line, &mut sent, mask, self.is_regular))
+            let mut send = |fd| send::line(fd, &mut line, &mut sent, mask, self.is_regular);
+            self.with_descriptor(&mut |fd| match self.is_regular {
+                true => at_the_end(fd, &mut send),
+                false => send(fd),
+            })
         };
         while signal::holding(&mut attempt) == Err(Errno(libc::EAGAIN)) {}
     }
 
     fn with_descriptor(&self, write: &mut dyn FnMut(Fd) -> Result) -> Result {
-        let mut checked =
-            |fd| if self.place.is_at(fd) { write(fd) } else { Err(Errno(libc::ESTALE)) };
-        // Another thread could redirect the number after our check, but not a duplicate.
-        let result = match process::has_one_thread() || !self.place.is_at(self.kept) {
-            true => checked(self.kept),
-            false => file::lend(file::duplicate(self.kept), &mut checked)
-                .unwrap_or_else(|_| checked(self.kept)),
+        let mut checked = |fd| if self.place.is_at(fd) { write(fd) } else { Err(STALE) };
+        let result = match self.kept {
+            None => Err(STALE),
+            Some(kept) if process::has_one_thread() || !self.place.is_at(kept) => checked(kept),
+            // Another thread could redirect the number after our check, but not a duplicate.
+            Some(kept) => {
+                file::lend(file::duplicate(kept), &mut checked).unwrap_or_else(|_| checked(kept))
+            }
         };
-        if result != Err(Errno(libc::ESTALE)) {
+        if result != Err(STALE) {
             return result;
         }
         match self.place.find() {
             Ok(fd) => file::lend(Ok(fd), |fd| {
-                file::duplicate_onto_free(fd, self.kept);
+                self.kept.inspect(|&kept| file::duplicate_onto_free(fd, kept));
                 write(fd)
             })?,
             // The log has been rotated, so we follow its name.
@@ -83,55 +95,57 @@ impl Sink {
     }
 }
 
-/// Returns a new descriptor. `name` is room for a path.
-fn open_and_describe(
-    trace: Trace,
-    home: Option<&[u8]>,
-    name: &mut Text,
-    variable: &mut Text,
-) -> Result<Fd> {
-    let mut room = [0; LONGEST_VALUE];
+/// Runs `write` on a descriptor whose next write goes to the end of the regular file `fd`.
+/// The host may share the flags and the offset of `fd`. So we set no flag, and move the offset
+/// only as the host's own message on stderr would.
+fn at_the_end(fd: Fd, write: &mut dyn FnMut(Fd) -> Result) -> Result {
+    // The size first: a write in between then moves the offset past it.
+    if file::flags(fd)? & libc::O_APPEND != 0
+        || file::status(fd)?.size <= file::offset(fd).unwrap_or(0)
+    {
+        return write(fd);
+    }
+    let mut room = [0; 40];
+    file::lend(file::open_to_append(directory::link_to(fd, &mut room).ok_or(TOO_LONG)?, 0), write)?
+}
+
+/// Opens the trace, and writes the value by which any child can find the same file.
+pub fn pin(trace: Trace, home: Option<&[u8]>, value: &mut Text) -> Result<Fd> {
+    let (mut name, mut room) = ([0; LONGEST_VALUE + 1], [0; LONGEST_VALUE]);
+    let mut name = Text::new(&mut name);
     let fd = match trace {
-        Trace::Pinned(value) => {
-            let place = name.bytes(value).as_c_str().map(CStr::to_bytes_with_nul);
+        Trace::Pinned(pinned) => {
+            let place = name.bytes(pinned).as_c_str().map(CStr::to_bytes_with_nul);
             let place = place.and_then(Place::parse).ok_or(Errno(libc::EINVAL))?;
-            if place.is_at(STDERR) && file::status(STDERR)?.is_regular {
-                file::make_appending(STDERR);
-            }
-            let fd = match signal::holding(|_| place.find()) {
-                Err(_) if place.is_named => file::open_to_append(place.path, libc::O_CREAT)?,
-                found => found?,
+            return match signal::holding(|_| place.find()) {
+                Err(_) if place.is_named => pin_by_name(place.path, &mut room, value),
+                found => found.inspect(|_| _ = value.bytes(pinned)),
             };
-            return describe(fd, place.path.to_bytes(), place.is_named, &mut room, variable);
         }
         Trace::Descriptor(fd) if file::flags(fd)? & libc::O_ACCMODE == libc::O_RDONLY => {
             return Err(Errno(libc::EBADF));
         }
-        Trace::Descriptor(fd) => {
-            // A pipe has no name, but children can reach it through this process.
-            name.add("/proc/").number(process::pid()).add("/fd/").number(fd);
-            file::duplicate(fd)?
-        }
+        Trace::Descriptor(fd) => fd,
         Trace::File(path) => {
             match path {
                 [b'/', ..] => name.bytes(path),
-                [b'~', rest @ ..] => name.bytes(home.ok_or(Errno(libc::ENOENT))?).bytes(rest),
+                [b'~', rest @ ..] if rest.starts_with(b"/") => {
+                    name.bytes(home.ok_or(Errno(libc::ENOENT))?).bytes(rest)
+                }
                 _ => name.bytes(file::current_directory(&mut room)?).add("/").bytes(path),
             };
-            create(name.as_c_str().ok_or(TOO_LONG)?)?
+            return pin_by_name(name.as_c_str().ok_or(TOO_LONG)?, &mut room, value);
         }
     };
-    describe(fd, name.as_bytes(), matches!(trace, Trace::File(_)), &mut room, variable)
+    // A pipe has no name, but children can reach it through this process.
+    name.add("/proc/").number(process::pid()).add("/fd/").number(fd);
+    Place::describe(fd, name.as_bytes(), false, &mut room, value)?;
+    file::duplicate(fd)
 }
 
-fn describe(
-    fd: Fd,
-    given: &[u8],
-    is_named: bool,
-    room: &mut [u8],
-    variable: &mut Text,
-) -> Result<Fd> {
-    Place::describe(fd, given, is_named, room, variable).inspect_err(|_| file::close(fd))?;
+fn pin_by_name(path: &CStr, room: &mut [u8], value: &mut Text) -> Result<Fd> {
+    let fd = create(path)?;
+    Place::describe(fd, path.to_bytes(), true, room, value).inspect_err(|_| file::close(fd))?;
     Ok(fd)
 }
 
@@ -140,7 +154,7 @@ fn create(path: &CStr) -> Result<Fd> {
     loop {
         match file::open_to_append(path, libc::O_CREAT) {
             Err(Errno(libc::ENXIO)) if now() < end && file::status_at(path)?.is_pipe => {
-                let _ = wait::poll(-1, 0, 10 * MILLISECOND, None);
+                let _ = wait::poll(-1, 0, Span::millis(10), None);
             }
             result => return result,
         }

@@ -1,6 +1,6 @@
 #!/bin/sh
 # Fuzzes the parsers and the escaping. Usage: run.sh [LIBFUZZER OPTION...]
-# The package is made here, since a second one in the tree would stop `cargo install --git`.
+# The package is made here, since a second program in the tree would stop `cargo install --git`.
 set -eu
 mkdir -p target/fuzz
 cat >target/fuzz/Cargo.toml <<'MANIFEST'
@@ -13,11 +13,8 @@ metadata.cargo-fuzz = true
 name = "text"
 path = "../../tests-c/fuzz/text.rs"
 
-[features]
-launcher = []
-
 [dependencies]
-libc = "0.2"
+floors = { package = "termios-rs-floors", path = "../../src", features = ["full"] }
 libfuzzer-sys = "0.4"
 serde_json = "1"
 

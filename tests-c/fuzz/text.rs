@@ -1,14 +1,9 @@
 //! Feeds the same bytes to every setting, to the glob and to the escaping.
 
 #![no_main]
-#![allow(dead_code)]
 
-#[path = "../../src/settings/mod.rs"]
-mod settings;
-#[path = "../../src/text.rs"]
-mod text;
-
-use settings::{Settings, device_list, function::Function, glob};
+use floors::settings::{self, Settings, device_list, function::Function, glob};
+use floors::sys::text;
 
 libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
     for setting in settings::table::ALL {

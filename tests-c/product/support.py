@@ -19,6 +19,7 @@ SUPPORT = ROOT / "tests-c/harness/support.c"
 STRICT = ["-O2", "-Wall", "-Wextra", "-Werror"]
 # What make passes down would otherwise steer the makes that tests run.
 INHERITED = ("TERMIOS_RS_", "MAKE", "PREFIX", "LIBDIR", "DESTDIR", "LD_PRELOAD")
+INHERITED += ("BINDIR", "INCLUDEDIR", "DATADIR", "MANDIR", "CARRIED_LIBRARIES")
 
 PRELUDE = """
 import ctypes, errno, fcntl, os, pty, resource, select, signal, subprocess, termios, tty

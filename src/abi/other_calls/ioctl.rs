@@ -1,36 +1,94 @@
 //! `ioctl`. Its third argument is variadic in C, and is passed as a fixed one is.
 
+use super::from_c;
 use super::next::{self, Next};
-use super::{from_c, modes_changed, run};
-use crate::call::{Job, Request};
-use crate::settings::function::Function;
-use crate::sys::wait::AfterHandler;
-use crate::sys::{Cancel, arch, raw};
-use libc::{c_int, c_ulong};
+use super::termios::{control_flags, peek};
+use crate::to_c;
+use floors::call::other_ways::{self, Setters, Takes};
+use floors::call::request::Request;
+use floors::cures::drain_before::Change;
+use floors::port::watch;
+use floors::settings::function::Function;
+use floors::sys::tty::Modes;
+use floors::sys::{Cancel, Result, arch, raw};
+use libc::{TIOCM_RTS, c_int, c_ulong};
+
+/// The structure that a request to set the modes takes.
+#[derive(Clone, Copy)]
+enum Structure {
+    Termios,
+    Termios2,
+    Termio,
+}
+
+#[derive(Clone, Copy)]
+enum Way {
+    Drain,
+    Flush,
+    DrainBefore(Takes),
+    SetAtOnce(Structure),
+    SetAfterDrain(Structure),
+    SetAfterFlush(Structure),
+    /// Sets all the modem lines, or raises or lowers some.
+    SetLines,
+    RaiseLines,
+    LowerLines,
+    Flow,
+}
+
+impl Structure {
+    /// Its requests: at once, after a drain, and after a drain and a flush.
+    const fn requests(self) -> [u32; 3] {
+        let two = arch::SET_MODES;
+        match self {
+            Self::Termios => [libc::TCSETS as _, libc::TCSETSW as _, libc::TCSETSF as _],
+            Self::Termios2 => [two, two + 1, two + 2],
+            Self::Termio => [libc::TCSETA as _, libc::TCSETAW as _, libc::TCSETAF as _],
+        }
+    }
+
+    fn change(self, address: usize) -> Option<Change> {
+        Some(match self {
+            Self::Termios => Change::Modes(control_flags(address)?, None),
+            Self::Termios2 => {
+                let speed = peek(address.checked_add(core::mem::offset_of!(Modes, speed))?);
+                Change::Modes(control_flags(address)?, speed)
+            }
+            // Its flags are 16 bits wide.
+            Self::Termio => Change::Modes(peek::<u16>(address.checked_add(4)?)?.into(), None),
+        })
+    }
+}
 
 /// The kernel reads only 32 bits of a request, and musl passes no more.
-const DRAIN: u32 = libc::TCSBRK as u32;
-const BREAK: u32 = libc::TCSBRKP as u32;
-const FLUSH: u32 = libc::TCFLSH as u32;
-
-/// The requests that set the modes, each with the names of the two that wait, and their
-/// numbers: at once, after a drain, and after a drain and a flush.
-static SETTERS: [([&str; 2], [u32; 3]); 3] = {
-    let two = arch::SET_MODES;
-    [
-        (["TCSETSW", "TCSETSF"], [libc::TCSETS as _, libc::TCSETSW as _, libc::TCSETSF as _]),
-        (["TCSETSW2", "TCSETSF2"], [two, two + 1, two + 2]),
-        (["TCSETAW", "TCSETAF"], [libc::TCSETA as _, libc::TCSETAW as _, libc::TCSETAF as _]),
-    ]
-};
-
-#[inline(always)]
-fn is_ours(request: u32) -> bool {
-    let sets = |(_, [now, drain, flush]): ([&str; 2], [u32; 3])| {
-        request == now || request == drain || request == flush
-    };
-    let [first, second, third] = SETTERS;
-    matches!(request, DRAIN | BREAK | FLUSH) || sets(first) || sets(second) || sets(third)
+fn way_of(request: u32) -> Option<(&'static str, Way)> {
+    use {Structure::*, Way::*};
+    macro_rules! ways {
+        ($($name:literal $number:expr => $way:expr,)*) => {
+            $(if request == const { $number as u32 } { return Some(($name, $way)); })*
+        };
+    }
+    ways! {
+        "TCSBRK" libc::TCSBRK => Drain,
+        "TCFLSH" libc::TCFLSH => Flush,
+        "TCSBRKP" libc::TCSBRKP => DrainBefore(Takes::Time),
+        "TIOCSBRK" libc::TIOCSBRK => DrainBefore(Takes::NoTime),
+        "TIOCSETD" libc::TIOCSETD => DrainBefore(Takes::NoTime),
+        "TCSETS" Termios.requests()[0] => SetAtOnce(Termios),
+        "TCSETSW" Termios.requests()[1] => SetAfterDrain(Termios),
+        "TCSETSF" Termios.requests()[2] => SetAfterFlush(Termios),
+        "TCSETS2" Termios2.requests()[0] => SetAtOnce(Termios2),
+        "TCSETSW2" Termios2.requests()[1] => SetAfterDrain(Termios2),
+        "TCSETSF2" Termios2.requests()[2] => SetAfterFlush(Termios2),
+        "TCSETA" Termio.requests()[0] => SetAtOnce(Termio),
+        "TCSETAW" Termio.requests()[1] => SetAfterDrain(Termio),
+        "TCSETAF" Termio.requests()[2] => SetAfterFlush(Termio),
+        "TIOCMSET" libc::TIOCMSET => SetLines,
+        "TIOCMBIS" libc::TIOCMBIS => RaiseLines,
+        "TIOCMBIC" libc::TIOCMBIC => LowerLines,
+        "TCXONC" libc::TCXONC => Flow,
+    }
+    None
 }
 
 /// # Safety
@@ -52,42 +110,62 @@ pub unsafe extern "C" fn __ioctl_time64(fd: c_int, request: c_ulong, argument: u
     unsafe { enter(fd, request, argument, &next::IOCTL_TIME64) }
 }
 
-#[inline(always)]
 unsafe fn enter(fd: c_int, request: c_ulong, argument: usize, next: &Next<next::Ioctl>) -> c_int {
-    // SAFETY: passed on to our caller.
-    unsafe {
+    // SAFETY: the request is the caller's, or one that takes the same structure.
+    let make = |request: c_ulong| unsafe {
         match next.get() {
-            Some(ioctl) if !is_ours(request as u32) => ioctl(fd, request, argument),
-            next => slowly(fd, request, argument, next),
+            Some(ioctl) => ioctl(fd, request, argument),
+            None => {
+                raw(Cancel::Never, libc::SYS_ioctl, [fd as _, request as _, argument, 0]) as c_int
+            }
+        }
+    };
+    match way_of(request as u32) {
+        None => make(request),
+        Some((name, way)) => {
+            let asked = Request::new(Function::Ioctl, fd).named(name);
+            to_c(take(&asked, way, request as u32, argument, &|it| from_c(|| make(it as c_ulong))))
         }
     }
 }
 
 #[inline(never)]
-unsafe fn slowly(fd: c_int, request: c_ulong, argument: usize, next: Option<next::Ioctl>) -> c_int {
-    // SAFETY: the request is the caller's, or one that takes the same structure.
-    let make = |request: c_ulong| unsafe {
-        match next {
-            Some(ioctl) => ioctl(fd, request, argument),
-            None => raw(Cancel::Never, libc::SYS_ioctl, [fd as _, request as _, argument]) as c_int,
-        }
+fn take(
+    request: &Request,
+    way: Way,
+    number: u32,
+    argument: usize,
+    make: &dyn Fn(u32) -> Result,
+) -> Result {
+    let (fd, libc) = (request.fd, &|| make(number));
+    let names_rts = || peek::<c_int>(argument).map(|lines| lines & TIOCM_RTS != 0);
+    let rts_to = |on| move || names_rts()?.then_some(Change::Rts(on));
+    let set_modes = |request: &Request, structure: Structure| {
+        let [at_once, after_drain, after_flush] = structure.requests().map(|it| move || make(it));
+        other_ways::set_modes(
+            request,
+            &Setters { at_once: &at_once, after_drain: &after_drain, after_flush: &after_flush },
+        )
     };
-    let (number, rest) = (request as u32, &|| from_c(|| make(request)));
-    let run =
-        |name, job| run(&Request { function: Function::Ioctl, detail: Some(name), fd, job }, rest);
-    match (number, SETTERS.iter().find(|setter| setter.1.contains(&number))) {
-        (DRAIN, _) if argument != 0 => run("TCSBRK", Job::Drain),
-        (DRAIN, _) => run("TCSBRK", Job::DrainBefore(rest, AfterHandler::Fail)),
-        (BREAK, _) => run("TCSBRKP", Job::DrainBefore(rest, AfterHandler::Fail)),
-        (FLUSH, _) => run("TCFLSH", Job::Flush(c_int::try_from(argument).unwrap_or(-1))),
-        (_, Some(&([name, _], [_, drain, _]))) if number == drain => {
-            run(name, Job::DrainBefore(rest, AfterHandler::Restart))
+    let result = match way {
+        Way::Drain if argument != 0 => return other_ways::drain(request, libc),
+        Way::Drain => return other_ways::drain_before(request, Takes::Time, libc),
+        Way::Flush => {
+            return other_ways::flush(request, c_int::try_from(argument).unwrap_or(-1), libc);
         }
-        (_, Some(&([_, name], [_, drain, flush]))) if number == flush => {
-            let without_flush = &|| from_c(|| make(drain as c_ulong));
-            run(name, Job::FlushBefore { rest, without_flush })
+        Way::DrainBefore(takes) => return other_ways::drain_before(request, takes, libc),
+        Way::SetLines => {
+            return other_ways::change(request, &|| names_rts().map(Change::Rts), libc);
         }
-        (_, Some(_)) => modes_changed(fd, make(request)),
-        (_, None) => make(request),
-    }
+        Way::RaiseLines => return other_ways::change(request, &rts_to(true), libc),
+        Way::LowerLines => return other_ways::change(request, &rts_to(false), libc),
+        Way::Flow => return libc().inspect(|()| watch::flow_changed(fd, argument as c_int)),
+        Way::SetAtOnce(structure) => {
+            other_ways::change(request, &|| structure.change(argument), libc)
+        }
+        Way::SetAfterDrain(structure) => set_modes(request, structure),
+        Way::SetAfterFlush(structure) => set_modes(&request.flushing(libc::TCIFLUSH), structure),
+    };
+    watch::modes_changed(fd);
+    result
 }

@@ -1,10 +1,10 @@
 //! The definitions that ours stand in front of: libc's, or another preloaded library's.
 
-use crate::sys::keeping_errno;
 use core::ffi::{CStr, c_void};
 use core::marker::PhantomData;
 use core::sync::atomic::{AtomicPtr, Ordering};
-use libc::{FILE, c_int, c_ulong, size_t, ssize_t, termios};
+use floors::sys::keeping_errno;
+use libc::{FILE, c_char, c_int, c_ulong, iovec, mode_t, size_t, ssize_t, termios};
 
 /// `F` is the type of a pointer to the function.
 pub struct Next<F> {
@@ -14,8 +14,7 @@ pub struct Next<F> {
 }
 
 impl<F: Copy> Next<F> {
-    /// `None` before our constructor has run.
-    #[inline(always)]
+    /// `None` before our constructor has run, and where libc lacks the name.
     pub fn get(&self) -> Option<F> {
         let address = self.address.load(Ordering::Relaxed);
         // SAFETY: `F` is a function pointer, declared below as libc declares this name.
@@ -51,16 +50,48 @@ macro_rules! next {
 }
 
 pub type Ioctl = unsafe extern "C" fn(c_int, c_ulong, ...) -> c_int;
+pub type Fcntl = unsafe extern "C" fn(c_int, c_int, ...) -> c_int;
+pub type Open = unsafe extern "C" fn(*const c_char, c_int, ...) -> c_int;
+pub type OpenAt = unsafe extern "C" fn(c_int, *const c_char, c_int, ...) -> c_int;
+pub type Fopen = unsafe extern "C" fn(*const c_char, *const c_char) -> *mut FILE;
+type Creat = unsafe extern "C" fn(*const c_char, mode_t) -> c_int;
+type Vector = unsafe extern "C" fn(c_int, *const iovec, c_int) -> ssize_t;
+type Handler = Option<extern "C" fn()>;
 
 next! {
+    OPEN c"open" Open;
+    OPEN64 c"open64" Open;
+    OPEN_2 c"__open_2" Open;
+    OPEN64_2 c"__open64_2" Open;
+    OPENAT c"openat" OpenAt;
+    OPENAT64 c"openat64" OpenAt;
+    OPENAT_2 c"__openat_2" OpenAt;
+    OPENAT64_2 c"__openat64_2" OpenAt;
+    CREAT c"creat" Creat;
+    CREAT64 c"creat64" Creat;
+    FOPEN c"fopen" Fopen;
+    FOPEN64 c"fopen64" Fopen;
+    FDOPEN c"fdopen" unsafe extern "C" fn(c_int, *const c_char) -> *mut FILE;
+    DUP c"dup" unsafe extern "C" fn(c_int) -> c_int;
+    DUP2 c"dup2" unsafe extern "C" fn(c_int, c_int) -> c_int;
+    DUP3 c"dup3" unsafe extern "C" fn(c_int, c_int, c_int) -> c_int;
+    FCNTL c"fcntl" Fcntl;
+    FCNTL64 c"fcntl64" Fcntl;
+    FCNTL_TIME64 c"__fcntl_time64" Fcntl;
+    READ c"read" unsafe extern "C" fn(c_int, *mut c_void, size_t) -> ssize_t;
+    READ_CHK c"__read_chk" unsafe extern "C" fn(c_int, *mut c_void, size_t, size_t) -> ssize_t;
+    READV c"readv" Vector;
     WRITE c"write" unsafe extern "C" fn(c_int, *const c_void, size_t) -> ssize_t;
+    WRITEV c"writev" Vector;
     CLOSE c"close" unsafe extern "C" fn(c_int) -> c_int;
     FCLOSE c"fclose" unsafe extern "C" fn(*mut FILE) -> c_int;
-    DUP2 c"dup2" unsafe extern "C" fn(c_int, c_int) -> c_int;
     EXIT c"_exit" unsafe extern "C" fn(c_int) -> !;
     IOCTL c"ioctl" Ioctl;
     IOCTL_TIME64 c"__ioctl_time64" Ioctl;
     TCSETATTR c"tcsetattr" unsafe extern "C" fn(c_int, c_int, *const termios) -> c_int;
     TCSENDBREAK c"tcsendbreak" unsafe extern "C" fn(c_int, c_int) -> c_int;
+    TCFLOW c"tcflow" unsafe extern "C" fn(c_int, c_int) -> c_int;
     FCLOSEALL c"fcloseall" unsafe extern "C" fn() -> c_int;
+    REGISTER_ATFORK c"__register_atfork" unsafe extern "C" fn(Handler, Handler, Handler, *mut c_void) -> c_int;
+    ATFORK c"pthread_atfork" unsafe extern "C" fn(Handler, Handler, Handler) -> c_int;
 }

@@ -1,42 +1,73 @@
-//! `tcsetattr` and `tcsendbreak`.
+//! `tcsetattr`, `tcsendbreak` and `tcflow`.
 
-use super::{from_c, modes_changed, next, run};
-use crate::call::{Job, Request};
-use crate::settings::function::Function;
-use crate::sys::wait::AfterHandler;
-use libc::{TCSADRAIN, TCSAFLUSH, c_int, termios};
+use super::{from_c, next};
+use crate::to_c;
+use floors::call::other_ways::{self, Setters, Takes};
+use floors::call::request::Request;
+use floors::cures::drain_before::Change;
+use floors::port::watch;
+use floors::settings::function::Function;
+use floors::sys::signal;
+use libc::{TCIFLUSH, TCSADRAIN, TCSAFLUSH, TCSANOW, c_int, termios};
 
-/// The structure is never read here, so its layout may be any libc's.
-///
+/// A field of a structure that the program has passed, unless its address is bad. The
+/// program is owed `EFAULT` for that, and not a crash.
+pub fn peek<T: Copy>(address: usize) -> Option<T> {
+    let field = core::ptr::with_exposed_provenance::<T>(address);
+    // SAFETY: the kernel could read it, and only integers are asked for.
+    signal::is_readable(address, size_of::<T>()).then(|| unsafe { field.read_unaligned() })
+}
+
+/// Every libc's structure, and the kernel's, has `c_cflag` as its third integer.
+pub fn control_flags(modes: usize) -> Option<u32> {
+    peek(modes.checked_add(2 * size_of::<u32>())?)
+}
+
 /// # Safety
 /// As for libc's.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn tcsetattr(fd: c_int, action: c_int, modes: *const termios) -> c_int {
     let next = next::TCSETATTR.get_or_look_up();
     // SAFETY: the caller's own descriptor and structure.
-    let set = |action| next.map_or(-1, |set| unsafe { set(fd, action, modes) });
-    let (rest, without_flush) = (&|| from_c(|| set(action)), &|| from_c(|| set(action - 1)));
+    let set = |action| from_c(|| next.map_or(-1, |set| unsafe { set(fd, action, modes) }));
     // musl numbers the actions from 0 even where glibc does not.
-    let (name, job) = match action {
-        _ if [TCSADRAIN, 1].contains(&action) => {
-            ("TCSADRAIN", Job::DrainBefore(rest, AfterHandler::Restart))
-        }
-        _ if [TCSAFLUSH, 2].contains(&action) => {
-            ("TCSAFLUSH", Job::FlushBefore { rest, without_flush })
-        }
-        _ => return modes_changed(fd, set(action)),
+    let now = if (0..=2).contains(&action) { 0 } else { TCSANOW };
+    let setters = Setters {
+        at_once: &|| set(now),
+        after_drain: &|| set(now + (TCSADRAIN - TCSANOW)),
+        after_flush: &|| set(now + (TCSAFLUSH - TCSANOW)),
     };
-    run(&Request { function: Function::Tcsetattr, detail: Some(name), fd, job }, rest)
+    let request = Request::new(Function::Tcsetattr, fd);
+    let change = || Some(Change::Modes(control_flags(modes.expose_provenance())?, None));
+    let result = match action.checked_sub(now) {
+        Some(0) => other_ways::change(&request.named("TCSANOW"), &change, setters.at_once),
+        Some(1) => other_ways::set_modes(&request.named("TCSADRAIN"), &setters),
+        Some(2) => other_ways::set_modes(&request.named("TCSAFLUSH").flushing(TCIFLUSH), &setters),
+        _ => set(action),
+    };
+    watch::modes_changed(fd);
+    to_c(result)
 }
 
 #[unsafe(no_mangle)]
 pub extern "C" fn tcsendbreak(fd: c_int, duration: c_int) -> c_int {
     let next = next::TCSENDBREAK.get_or_look_up();
     // SAFETY: it takes two numbers.
-    let rest = &|| from_c(|| next.map_or(-1, |send| unsafe { send(fd, duration) }));
-    run(&Request::new(Function::Tcsendbreak, fd, Job::DrainBefore(rest, AfterHandler::Fail)), rest)
+    let send = || from_c(|| next.map_or(-1, |send| unsafe { send(fd, duration) }));
+    to_c(other_ways::drain_before(&Request::new(Function::Tcsendbreak, fd), Takes::Time, &send))
+}
+
+#[unsafe(no_mangle)]
+pub extern "C" fn tcflow(fd: c_int, action: c_int) -> c_int {
+    // SAFETY: it takes two numbers.
+    let result = next::TCFLOW.get_or_look_up().map_or(-1, |flow| unsafe { flow(fd, action) });
+    if result == 0 {
+        watch::flow_changed(fd, action);
+    }
+    result
 }
 
 const _: [unsafe extern "C" fn(c_int, c_int, *const termios) -> c_int; 2] =
     [tcsetattr, libc::tcsetattr];
-const _: [unsafe extern "C" fn(c_int, c_int) -> c_int; 2] = [tcsendbreak, libc::tcsendbreak];
+const _: [unsafe extern "C" fn(c_int, c_int) -> c_int; 4] =
+    [tcsendbreak, libc::tcsendbreak, tcflow, libc::tcflow];

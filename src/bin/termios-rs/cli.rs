@@ -1,30 +1,35 @@
 //! The flags: one for each of the library's variables.
 
-use crate::settings::table::{self, Form, Setting};
 use clap::{Arg, ArgAction, ArgGroup, Command, ValueHint, value_parser};
+use floors::settings::table::{self, Form, Setting};
 use std::ffi::OsString;
 
 const USAGE: &str = "\
-termios-rs [OPTIONS] [--] PROGRAM [ARGUMENTS]...
+termios-rs --explain [OPTIONS] [--] PROGRAM [ARGUMENTS]...
+       termios-rs [OPTIONS] [--] PROGRAM [ARGUMENTS]...
+       termios-rs --explain-trace FILE
        termios-rs --probe [PORT] [--probe-send]";
 
-const EXAMPLES: &str = "\
-Each option but the probe's is also a variable: --drain-stall is TERMIOS_RS_DRAIN_STALL.
+const FINDING_OUT: &str = "Finding out";
 
+const EXAMPLES: &str = "\
 Examples:
-  See why a program hangs or loses bytes:
-    termios-rs --all-calls --trace=calls.log picocom /dev/ttyUSB0
-  Give up on a line that has stopped, in a drain, in close and at exit:
-    termios-rs --drain-stall 200ms --close-timeout 200ms ./poll
-  Watch one kind of port with libc's behaviour, and keep the trace as JSON:
-    termios-rs --profile linux --device 'ttyUSB*' --trace=calls.jsonl --trace-format json ./poll
-  Make the third drain fail:
-    termios-rs --inject tcdrain:error=EIO:when=3 ./poll
+  Find out why a program hangs or loses bytes, and get the command that cures it:
+    termios-rs --explain picocom /dev/ttyUSB0
+  Keep a board's greeting, and never hang on the board:
+    termios-rs --keep-greeting --no-hang 200ms picocom /dev/ttyUSB0
+  Record every drain and flush in a file:
+    termios-rs --all-calls -o calls.log picocom /dev/ttyUSB0
+
+Each cure and tracing option is also a variable: --no-hang is TERMIOS_RS_NO_HANG.
 
 Exit status: the program's, or 125 for an error of termios-rs itself, 126 if the program
 cannot be run and 127 if it is not found.";
 
 pub const PROGRAM: &str = "PROGRAM";
+pub const EXPLAIN: &str = "explain";
+pub const EXPLAIN_TRACE: &str = "explain-trace";
+pub const OUTPUT: &str = "output";
 pub const PROBE: &str = "probe";
 pub const PROBE_SEND: &str = "probe-send";
 
@@ -37,43 +42,73 @@ fn argument(setting: &Setting) -> Arg {
         .long(flag(setting))
         .value_name(setting.value)
         .help(setting.help)
+        .help_heading(setting.heading)
         .action(ArgAction::Append)
         .value_parser(value_parser!(OsString));
     match setting.form {
-        Form::Optional => argument.num_args(0..=1).require_equals(true).default_missing_value("on"),
+        Form::Switch | Form::Place => {
+            argument.num_args(0..=1).require_equals(true).default_missing_value("on")
+        }
         Form::Paths => argument.value_hint(ValueHint::AnyPath),
         _ => argument.allow_hyphen_values(true).value_hint(ValueHint::Other),
     }
 }
 
 fn probe(name: &'static str, help: &'static str) -> Arg {
-    let argument = Arg::new(name).long(name).help(help).help_heading("Probe").value_name("PORT");
+    let argument =
+        Arg::new(name).long(name).help(help).help_heading(FINDING_OUT).value_name("PORT");
     argument.num_args(0..=1).value_hint(ValueHint::FilePath).value_parser(value_parser!(OsString))
+}
+
+fn file(name: &'static str, help: &'static str) -> Arg {
+    let argument = Arg::new(name).help(help).value_name("FILE").value_hint(ValueHint::FilePath);
+    argument.value_parser(value_parser!(OsString))
 }
 
 pub fn command() -> Command {
     let settings = table::ALL.iter().map(|setting| setting.name);
     Command::new("termios-rs")
         .version(env!("CARGO_PKG_VERSION"))
-        .about("Runs a program with the tcdrain and tcflush of termios-rs, or describes a port")
+        .about("Finds and cures the hangs, late drains and lost bytes of a serial program")
         .override_usage(USAGE)
         .after_help(EXAMPLES)
-        .args(table::ALL.iter().map(argument))
+        .arg(
+            Arg::new(EXPLAIN)
+                .long(EXPLAIN)
+                .help("Run PROGRAM as libc would, then say what went wrong and which command cures it")
+                .help_heading(FINDING_OUT)
+                .action(ArgAction::SetTrue)
+                .overrides_with(EXPLAIN)
+                .requires(PROGRAM),
+        )
+        .arg(
+            file(EXPLAIN_TRACE, "Say what went wrong in a stored JSON trace; - is standard input")
+                .long(EXPLAIN_TRACE)
+                .help_heading(FINDING_OUT)
+                .exclusive(true),
+        )
         .arg(probe(
             PROBE,
             "Say how PORT drains, or list the ports. Opening a port can reset an attached board",
         ))
-        .arg(probe(PROBE_SEND, "Also send test bytes to the port, and time their drain"))
+        .arg(probe(PROBE_SEND, "Probe PORT, send test bytes to it, and time their drain"))
+        .args(table::ALL.iter().map(argument))
+        .arg(
+            file(OUTPUT, "Record each call in FILE, as --trace=FILE does")
+                .short('o')
+                .help_heading("Tracing and testing")
+                .action(ArgAction::Append),
+        )
         .group(
             ArgGroup::new("probing")
                 .args([PROBE, PROBE_SEND])
                 .multiple(true)
-                .conflicts_with_all(settings.chain([PROGRAM])),
+                .conflicts_with_all(settings.chain([PROGRAM, OUTPUT, EXPLAIN])),
         )
         .arg(
             Arg::new(PROGRAM)
                 .help("The program to run, and its arguments")
-                .required_unless_present("probing")
+                .required_unless_present_any(["probing", EXPLAIN_TRACE])
                 .num_args(1..)
                 .trailing_var_arg(true)
                 .value_hint(ValueHint::CommandWithArguments)
@@ -86,6 +121,19 @@ mod tests {
     use clap_complete::Shell;
     use std::{env, fs};
 
+    fn expect_current(path: &str, text: &[u8]) {
+        if env::var_os("GENERATE").is_some() {
+            fs::write(path, text).unwrap();
+        }
+        assert!(fs::read(path).unwrap() == text, "{path} is stale: run make generate");
+    }
+
+    #[test]
+    fn committed_header_is_what_cbindgen_generates() {
+        let generated = include_bytes!(concat!(env!("OUT_DIR"), "/termios_rs.h"));
+        expect_current("include/termios_rs.h", generated);
+    }
+
     #[test]
     fn committed_completions_match_the_flags() {
         let files = [
@@ -96,10 +144,7 @@ mod tests {
         for (shell, name) in files {
             let (path, mut text) = (format!("pkgconfig/completions/{name}"), Vec::new());
             clap_complete::generate(shell, &mut super::command(), "termios-rs", &mut text);
-            if env::var_os("GENERATE").is_some() {
-                fs::write(&path, &text).unwrap();
-            }
-            assert!(fs::read(&path).unwrap() == text, "{path} is stale: run make generate");
+            expect_current(&path, &text);
         }
     }
 }

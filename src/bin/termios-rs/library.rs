@@ -1,28 +1,30 @@
 //! Finds the shared library, and puts it into `LD_PRELOAD`.
 
+use crate::carried;
 use crate::variables::Variable;
 use std::ffi::OsStr;
 use std::os::unix::ffi::OsStrExt;
 use std::path::{Path, PathBuf};
-use std::{env, io};
+use std::{env, fs};
 
-const PLAIN: &str = "libtermios_rs.so";
-const ALL_CALLS: &str = "libtermios_rs_all.so";
+pub const PLAIN: &str = "libtermios_rs.so";
+pub const ALL_CALLS: &str = "libtermios_rs_all.so";
 /// From the launcher's directory: the build tree, the links that `make install`
 /// leaves when `LIBDIR` is unusual, and the usual place.
 const PLACES: [&str; 3] = [".", "../libexec/termios-rs", "../lib"];
 
-pub fn find(all_calls: bool) -> Result<PathBuf, String> {
-    let lost = |error: io::Error| format!("cannot tell where termios-rs is installed: {error}");
-    let (launcher, name) =
-        (env::current_exe().map_err(lost)?, if all_calls { ALL_CALLS } else { PLAIN });
-    let mut places = PLACES.iter().map(|place| launcher.with_file_name(place).join(name));
-    places.find_map(|place| place.canonicalize().ok()).ok_or_else(|| {
-        format!(
-            "cannot find the library {name} beside {launcher:?} or in its ../lib. Cargo alone \
-             does not install the libraries: use `make install` in the source directory"
-        )
-    })
+/// The installed library of that name, or else the copy that we carry.
+pub fn find(name: &str) -> Result<PathBuf, String> {
+    // Another release's would not understand all of our variables.
+    let version = concat!(env!("CARGO_PKG_VERSION"), "\0").as_bytes();
+    let is_ours = |path: &PathBuf| {
+        fs::read(path).is_ok_and(|it| it.windows(version.len()).any(|it| it == version))
+    };
+    let installed = env::current_exe().ok().and_then(|launcher| {
+        let places = PLACES.iter().map(|place| launcher.with_file_name(place).join(name));
+        places.filter_map(|place| place.canonicalize().ok()).find(is_ours)
+    });
+    installed.map_or_else(|| carried::unpack(name), Ok)
 }
 
 /// `variable` with `item` at its end, unless it is there already, and without the items
@@ -45,8 +47,13 @@ fn is_named(path: &Path, name: &str) -> bool {
 /// The variables that make the loader preload `library`.
 pub fn preload(library: &Path) -> Result<Vec<Variable>, String> {
     let has = |bytes: &[u8]| library.as_os_str().as_bytes().iter().any(|byte| bytes.contains(byte));
-    // The larger library does all that the smaller one does.
-    let replaces = |other: &Path| is_named(library, ALL_CALLS) && is_named(other, PLAIN);
+    // The larger library does all that the smaller one does. An outer launcher's own choice
+    // of it gives way to ours.
+    let is_outers = env::var_os("TERMIOS_RS_ALL_CALLS").is_some_and(|it| it == "writes");
+    let replaces = |other: &Path| match is_named(library, ALL_CALLS) {
+        true => is_named(other, PLAIN) || is_named(other, ALL_CALLS) && other != library,
+        false => is_outers && is_named(other, ALL_CALLS),
+    };
     let mut variables = match (library.parent(), library.file_name()) {
         _ if !has(b" :") => vec![appended("LD_PRELOAD", library.as_os_str(), replaces)],
         // A space ends a name in LD_PRELOAD, but not in the search path.

@@ -5,34 +5,23 @@
 
 #![cfg_attr(not(test), no_main)]
 
+mod carried;
 mod cli;
+mod explain;
 mod library;
+mod places;
 mod probe;
 mod program;
+mod slips;
 mod variables;
 
-/// The launcher checks its flags, and the probe looks at a port, with the library's own code.
-macro_rules! shared {
-    ($($name:ident $path:literal)*) => {
-        $(#[allow(dead_code, unsafe_code)] #[path = $path] mod $name;)*
-    };
-}
-shared! {
-    devices "../../devices.rs"
-    drain "../../drain/mod.rs"
-    job_control "../../job_control.rs"
-    port "../../port/mod.rs"
-    settings "../../settings/mod.rs"
-    sys "../../sys/mod.rs"
-    text "../../text.rs"
-    writes "../../writes.rs"
-}
-
+use clap::ArgMatches;
 use libc::{c_char, c_int};
-use settings::table::{Form, Setting};
-use std::ffi::{CStr, OsStr};
+use slips::Line;
+use std::ffi::{CStr, CString, OsStr, OsString};
 use std::io::{self, Write};
 use std::os::unix::ffi::OsStrExt;
+use variables::Given;
 
 const OWN_ERROR: c_int = 125;
 const CANNOT_RUN: c_int = 126;
@@ -42,54 +31,64 @@ fn say(message: &str) {
     let _ = io::stderr().write_all(format!("termios-rs: {message}\n").as_bytes());
 }
 
-/// The variables to set for the program `name`.
-fn prepare(flags: &clap::ArgMatches, name: &OsStr) -> Result<Vec<variables::Variable>, String> {
-    let mut variables = variables::from_flags(flags)?;
-    let library = library::find(variables::want_all_calls(&variables))?;
-    variables.extend(library::preload(&library)?);
-    if let Some(obstacle) = program::obstacle(name, &library) {
-        say(&format!("warning: {obstacle}"));
+/// Sets the variables for the program. Returns why preloading will not reach it, if we can tell.
+#[allow(unsafe_code)]
+fn prepare(mut given: Given, line: Line) -> Result<Option<program::Obstacle>, String> {
+    places::pin(&mut given)?;
+    let library = library::find(given.choose_library())?;
+    for (name, value) in library::preload(&library)?.into_iter().chain(given.into_variables()) {
+        // SAFETY: this process has one thread.
+        unsafe { std::env::set_var(name, value) };
     }
-    Ok(variables)
+    let obstacle = program::obstacle(line.name, &library);
+    for warning in line.warning().iter().chain(obstacle.iter().map(|it| &it.text)) {
+        say(&format!("warning: {warning}"));
+    }
+    Ok(obstacle)
+}
+
+/// Returns only if the program cannot be run, with the status for that.
+#[allow(unsafe_code)]
+fn exec(line: Line) -> c_int {
+    let words = [line.name].into_iter().chain(line.arguments.iter().copied());
+    let words = Vec::from_iter(words.filter_map(|word| CString::new(word.as_bytes()).ok()));
+    let pointers = Vec::from_iter(words.iter().map(|word| word.as_ptr()).chain([std::ptr::null()]));
+    // SAFETY: a list of C strings that ends in null.
+    unsafe { libc::execvp(pointers[0], pointers.as_ptr()) };
+    let error = io::Error::last_os_error();
+    say(&line.cause().unwrap_or_else(|| format!("cannot run {:?}: {error}", line.name)));
+    if error.kind() == io::ErrorKind::NotFound { NOT_FOUND } else { CANNOT_RUN }
+}
+
+fn run(flags: &ArgMatches, words: &[&OsStr]) -> Result<c_int, String> {
+    if let Some(path) = flags.get_one::<OsString>(cli::EXPLAIN_TRACE) {
+        return explain::stored::run(path).map(|()| 0);
+    }
+    let Some(program) = flags.get_raw(cli::PROGRAM) else {
+        return probe::run(flags).map(|()| 0);
+    };
+    let (options, program) = words.split_at(words.len() - program.len());
+    let line = Line { options, name: program[0], arguments: &program[1..] };
+    let given = Given::from_flags(flags)?;
+    match program::locate(line.name) {
+        // No trace file is made for a program that is not there.
+        None if line.cause().is_some() || flags.get_flag(cli::EXPLAIN) => Ok(exec(line)),
+        Some(_) if flags.get_flag(cli::EXPLAIN) => explain::live::run(given, line),
+        _ => prepare(given, line).map(|_| exec(line)),
+    }
 }
 
 #[allow(unsafe_code)]
 #[cfg_attr(not(test), unsafe(no_mangle))]
 #[cfg_attr(test, allow(dead_code))]
 extern "C" fn main(count: c_int, pointers: *const *const c_char) -> c_int {
-    // SAFETY: libc passes `count` C strings, and a null pointer after them.
+    // SAFETY: libc passes `count` C strings.
     let word = |index| unsafe { CStr::from_ptr(*pointers.add(index)) };
     let words: Vec<_> =
         (0..count as usize).map(|at| OsStr::from_bytes(word(at).to_bytes())).collect();
-    let flags = match cli::command().try_get_matches_from(&words) {
-        Ok(flags) => flags,
-        Err(error) if error.print().is_err() || error.use_stderr() => return OWN_ERROR,
-        Err(_) => return 0,
-    };
-    let Some(program) = flags.get_raw(cli::PROGRAM) else {
-        return probe::run(&flags).inspect_err(|message| say(message)).map_or(OWN_ERROR, |()| 0);
-    };
-    let first = words.len() - program.len();
-    let name = words[first];
-    match prepare(&flags, name) {
-        Ok(variables) => {
-            // SAFETY: this process has one thread.
-            variables.iter().for_each(|(name, value)| unsafe { std::env::set_var(name, value) })
-        }
-        Err(message) => {
-            say(&message);
-            return OWN_ERROR;
-        }
+    match cli::command().try_get_matches_from(&words) {
+        Ok(flags) => run(&flags, &words).inspect_err(|message| say(message)).unwrap_or(OWN_ERROR),
+        Err(error) if error.print().is_err() || error.use_stderr() => OWN_ERROR,
+        Err(_) => 0,
     }
-    // SAFETY: the tail of our own arguments is a list of C strings that ends in null.
-    unsafe { libc::execvp(word(first).as_ptr(), pointers.add(first)) };
-    let error = io::Error::last_os_error();
-    say(&format!("cannot run {name:?}: {error}"));
-    let before = words[first - 1].to_string_lossy();
-    let was_alone =
-        |it: &&Setting| it.form == Form::Optional && before == format!("--{}", cli::flag(it));
-    if let Some(setting) = settings::table::ALL.iter().find(was_alone) {
-        say(&format!("a value needs an equals sign: {before}={}", setting.value));
-    }
-    if error.kind() == io::ErrorKind::NotFound { NOT_FOUND } else { CANNOT_RUN }
 }

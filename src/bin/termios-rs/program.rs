@@ -1,14 +1,21 @@
 //! Looks at a program for reasons why preloading will not reach it.
 
-use elf::{ElfStream, abi::PT_INTERP, endian::AnyEndian};
+use elf::{
+    ElfStream,
+    abi::{DT_SONAME, PT_INTERP},
+    endian::AnyEndian,
+};
 use std::ffi::OsStr;
 use std::fs::File;
 use std::io::Read;
 use std::os::unix::{ffi::OsStrExt, fs::MetadataExt};
 use std::path::{Path, PathBuf};
 
+const SETUID: &str =
+    "is setuid or setgid, so it ignores LD_PRELOAD when that changes who it runs as";
+
 /// The file that `execvp` will choose.
-fn locate(name: &OsStr) -> Option<PathBuf> {
+pub fn locate(name: &OsStr) -> Option<PathBuf> {
     let runs =
         |path: &PathBuf| path.metadata().is_ok_and(|it| it.is_file() && it.mode() & 0o111 != 0);
     if name.as_bytes().contains(&b'/') {
@@ -30,17 +37,32 @@ fn read_elf(path: &Path) -> Option<ElfStream<AnyEndian, File>> {
     ElfStream::open_stream(File::open(path).ok()?).ok()
 }
 
+/// The dynamic loader has no loader of its own either, but it is a library, and has a name.
+fn is_loader(program: &mut ElfStream<AnyEndian, File>) -> bool {
+    program
+        .dynamic()
+        .ok()
+        .flatten()
+        .is_some_and(|table| table.iter().any(|it| it.d_tag == DT_SONAME))
+        || program.dynamic_symbol_table().ok().flatten().is_some_and(|(symbols, names)| {
+            // musl's is its libc, which may have no name.
+            symbols
+                .iter()
+                .any(|it| names.get(it.st_name as usize).is_ok_and(|name| name == "dlopen"))
+        })
+}
+
 fn reason(path: &Path, library: &Path) -> Option<&'static str> {
     if path.metadata().ok()?.mode() & (libc::S_ISUID | libc::S_ISGID) != 0 {
-        return Some(
-            "is setuid or setgid, so it ignores LD_PRELOAD when that changes who it runs as",
-        );
+        return Some(SETUID);
     }
     let (mut program, library) = (read_elf(path)?, read_elf(library)?.ehdr);
     let mut has = |name| matches!(program.section_header_by_name(name), Ok(Some(_)));
     if has(".go.buildinfo") || has(".note.go.buildid") {
         Some("is a Go program, which issues the ioctl itself and never calls the library")
-    } else if !program.segments().iter().any(|it| it.p_type == PT_INTERP) {
+    } else if !program.segments().iter().any(|it| it.p_type == PT_INTERP)
+        && !is_loader(&mut program)
+    {
         Some("is statically linked, so nothing can be preloaded into it")
     } else if (program.ehdr.class, program.ehdr.e_machine) != (library.class, library.e_machine) {
         Some("is built for another architecture than the library")
@@ -49,8 +71,16 @@ fn reason(path: &Path, library: &Path) -> Option<&'static str> {
     }
 }
 
-pub fn obstacle(name: &OsStr, library: &Path) -> Option<String> {
+/// Why preloading will not reach a program.
+pub struct Obstacle {
+    pub text: String,
+    /// A setuid program that its owner runs is reached all the same.
+    pub is_certain: bool,
+}
+
+pub fn obstacle(name: &OsStr, library: &Path) -> Option<Obstacle> {
     let path = locate(name)?;
     let path = interpreter(&path).unwrap_or(path);
-    reason(&path, library).map(|reason| format!("{path:?} {reason}"))
+    let reason = reason(&path, library)?;
+    Some(Obstacle { text: format!("{path:?} {reason}"), is_certain: reason != SETUID })
 }

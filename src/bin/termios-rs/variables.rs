@@ -1,119 +1,112 @@
 //! Turns the flags into the library's variables, refusing what it would refuse.
 
-use crate::settings::device_list::{self, Places};
-use crate::settings::table::{self, Form, Setting};
-use crate::settings::{PREFIX, Settings, Trace, value};
-use crate::{cli, devices, say};
+use crate::{cli, library, say};
 use clap::ArgMatches;
+use floors::settings::table::{self, Form, Setting};
+use floors::settings::{AllCalls, PREFIX, Profile, Settings};
+use std::collections::BTreeMap;
 use std::env;
 use std::ffi::{OsStr, OsString};
-use std::fs::File;
-use std::os::fd::{AsRawFd, IntoRawFd};
 use std::os::unix::ffi::OsStrExt;
-use std::os::unix::fs::{FileTypeExt, OpenOptionsExt};
-use std::path::{Path, PathBuf};
 
 pub type Variable = (String, OsString);
 
-fn name_of(setting: &Setting) -> String {
-    format!("{PREFIX}{}", setting.name)
+/// The values that flags gave, by the name of their setting.
+#[derive(Clone, Default)]
+pub struct Given(pub BTreeMap<&'static str, OsString>);
+
+/// The values that were typed for a setting, in their order.
+fn typed(flags: &ArgMatches, setting: &Setting) -> Vec<OsString> {
+    let ids =
+        [setting.name].into_iter().chain((setting.form == Form::Place).then_some(cli::OUTPUT));
+    let each = |id| {
+        flags
+            .indices_of(id)
+            .into_iter()
+            .flatten()
+            .zip(flags.get_many::<OsString>(id).into_iter().flatten())
+    };
+    BTreeMap::from_iter(ids.flat_map(each)).into_values().cloned().collect()
 }
 
-fn separator(form: Form) -> Option<&'static str> {
-    match form {
-        Form::List(separator) => Some(separator),
-        Form::Paths => Some(","),
-        Form::Single | Form::Optional => None,
-    }
-}
-
-pub fn from_flags(flags: &ArgMatches) -> Result<Vec<Variable>, String> {
-    let mut variables = Vec::new();
-    for setting in table::ALL {
-        let Some(given) = flags.get_many::<OsString>(setting.name) else {
-            continue;
-        };
-        let mut given: Vec<OsString> = given.cloned().collect();
-        if let Some(separator) = separator(setting.form) {
-            let parts =
-                given.iter().map(|it| value::clean(it.as_bytes())).filter(|it| !it.is_empty());
-            given = vec![Vec::from_iter(parts.map(OsStr::from_bytes)).join(OsStr::new(separator))];
-        }
-        for value in &given {
-            let mut parsed = Settings::default();
-            setting.apply(&mut parsed, value.as_bytes()).map_err(|cause| {
-                let shown = OsStr::from_bytes(&value.as_bytes()[..value.len().min(200)]);
-                format!("--{} {shown:?}: {cause} (accepts {})", cli::flag(setting), setting.accepts)
-            })?;
-            warn_of_missing_devices(parsed.devices.unwrap_or_default());
-            if let Some(Trace::File(path)) = parsed.trace {
-                try_the_trace(path)?;
-            }
-        }
-        variables.extend(given.pop().map(|value| (name_of(setting), value)));
-    }
-    Ok(variables)
-}
-
-/// By these variables, or by those that we have inherited.
-pub fn want_all_calls(variables: &[Variable]) -> bool {
-    table::ALL.iter().any(|setting| {
-        let given = variables.iter().find(|it| it.0 == name_of(setting)).map(|it| it.1.clone());
-        let value = given.or_else(|| env::var_os(name_of(setting))).unwrap_or_default();
-        let mut parsed = Settings::default();
-        setting.apply(&mut parsed, value.as_bytes()).is_ok() && parsed.want_all_calls()
+fn parse<'a>(setting: &Setting, value: &'a OsStr) -> Result<Settings<'a>, String> {
+    let mut parsed = Settings::default();
+    setting.apply(&mut parsed, value.as_bytes()).map(|()| parsed).map_err(|cause| {
+        let shown = OsStr::from_bytes(&value.as_bytes()[..value.len().min(200)]);
+        format!("--{} {shown:?}: {cause} (accepts {})", cli::flag(setting), setting.accepts)
     })
 }
 
-fn warn_of_missing_devices(list: &[u8]) {
-    let (current, home) = (env::current_dir().ok(), env::var_os("HOME"));
-    let places = Places {
-        current: current.as_ref().map(|it| it.as_os_str().as_bytes()),
-        home: home.as_ref().map(|it| it.as_bytes()),
-    };
-    let present = |item: &[u8]| {
-        let mut resolved = Vec::new();
-        let _ = device_list::resolve(item, places, &mut |piece| resolved.extend(piece));
-        device_list::patterns(&resolved).any(devices::exists)
-    };
-    for item in device_list::items(list) {
-        let missing = Vec::from_iter(device_list::names(item).filter(|name| !present(name)));
-        // A path with spaces in it is missing in all of its parts.
-        if missing.len() < device_list::names(item).count() || !present(item) {
-            for name in missing {
-                say(&format!("warning: there is no device {:?} yet", OsStr::from_bytes(name)));
+impl Given {
+    pub fn from_flags(flags: &ArgMatches) -> Result<Self, String> {
+        let mut given = Self::default();
+        for setting in table::ALL {
+            let mut values = typed(flags, setting);
+            let separator = match setting.form {
+                Form::List(separator) => Some(separator),
+                Form::Paths => Some(","),
+                Form::Single | Form::Switch | Form::Place => None,
+            };
+            if let Some(separator) = separator.filter(|_| !values.is_empty()) {
+                let parts = values
+                    .iter()
+                    .map(|it| setting.clean(it.as_bytes()))
+                    .filter(|it| !it.is_empty());
+                values =
+                    vec![Vec::from_iter(parts.map(OsStr::from_bytes)).join(OsStr::new(separator))];
+            }
+            let meanings: Vec<_> =
+                values.iter().map(|value| parse(setting, value)).collect::<Result<_, _>>()?;
+            if let (Some(last), true) =
+                (values.last(), meanings.windows(2).any(|it| it[0] != it[1]))
+            {
+                let flag = cli::flag(setting);
+                say(&format!(
+                    "warning: --{flag} takes one value, so only the last counts: {last:?}"
+                ));
+            }
+            given.0.extend(values.pop().map(|value| (setting.name, value)));
+        }
+        Ok(given)
+    }
+
+    /// These values, over those that we have inherited.
+    pub fn with_inherited(&self) -> Self {
+        let inherited =
+            |it: &Setting| Some((it.name, env::var_os(format!("{PREFIX}{}", it.name))?));
+        Self(table::ALL.iter().filter_map(inherited).chain(self.0.clone()).collect())
+    }
+
+    /// What they mean. The library will speak of a bad one that was inherited.
+    pub fn settings(&self) -> Settings<'_> {
+        let mut settings = Settings::default();
+        for setting in table::ALL {
+            self.0.get(setting.name).inspect(|&it| _ = setting.apply(&mut settings, it.as_bytes()));
+        }
+        settings
+    }
+
+    /// The name of the library to preload. With no word from the user it is the larger one,
+    /// told to do no more than keep the record of writes.
+    pub fn choose_library(&mut self) -> &'static str {
+        let all = self.with_inherited();
+        let settings = all.settings();
+        let is_preloaded =
+            |name: &str| env::var("LD_PRELOAD").is_ok_and(|list| list.contains(name));
+        match settings.all_calls {
+            _ if settings.want_all_calls() => library::ALL_CALLS,
+            // Someone has preloaded it by hand, which means --all-calls.
+            None if is_preloaded(library::ALL_CALLS) => library::ALL_CALLS,
+            Some(AllCalls::Off) => library::PLAIN,
+            _ if settings.profile == Profile::Linux => library::PLAIN,
+            _ => {
+                self.0.insert("ALL_CALLS", "writes".into());
+                library::ALL_CALLS
             }
         }
     }
-}
 
-fn try_the_trace(path: &[u8]) -> Result<(), String> {
-    let path = match path.strip_prefix(b"~/") {
-        Some(rest) => {
-            Path::new(&env::var_os("HOME").ok_or("HOME is not set")?).join(OsStr::from_bytes(rest))
-        }
-        None => PathBuf::from(OsStr::from_bytes(path)),
-    };
-    let open = |flags| File::options().append(true).create(true).custom_flags(flags).open(&path);
-    let is_pipe = path.metadata().is_ok_and(|it| it.file_type().is_fifo());
-    let opened = match open(libc::O_NOCTTY | libc::O_NONBLOCK) {
-        Err(error) if is_pipe && error.raw_os_error() == Some(libc::ENXIO) => {
-            say(&format!("waiting for a reader of {path:?}"));
-            open(0)
-        }
-        opened => opened,
-    };
-    let file = opened.map_err(|error| format!("cannot write the trace to {path:?}: {error}"))?;
-    if is_pipe {
-        keep_across_exec(file);
+    pub fn into_variables(self) -> impl Iterator<Item = Variable> {
+        self.0.into_iter().map(|(name, value)| (format!("{PREFIX}{name}"), value))
     }
-    Ok(())
-}
-
-/// A named pipe's reader stops when its last writer has gone, even for a moment.
-#[allow(unsafe_code)]
-fn keep_across_exec(file: File) {
-    let fd = crate::sys::file::duplicate_high(file.as_raw_fd());
-    // SAFETY: the descriptor is ours, and the request takes a number.
-    unsafe { libc::fcntl(fd.unwrap_or_else(|_| file.into_raw_fd()), libc::F_SETFD, 0) };
 }

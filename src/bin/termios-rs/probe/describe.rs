@@ -1,13 +1,14 @@
 //! The probe's report, in words, from the table that the drain itself reads.
 
 use super::sysfs;
-use crate::port::drivers::{self, Adapter, Empty, Habit};
-use crate::port::{Kind, Port};
-use crate::sys::inspect;
-use crate::sys::tty::{self, Modes, Serial};
+use floors::port::drivers::{Adapter, Empty, Habit, Uart};
+use floors::port::{Kind, Port};
+use floors::posix::drain::uart::rts_delay;
+use floors::sys::inspect;
+use floors::sys::tty::{self, Modes, Serial};
 use std::path::Path;
 
-const AGAINST_HANGS: &str = "--drain-stall 200ms --close-timeout 200ms, if a drain or close hangs";
+const AGAINST_HANGS: &str = "--no-hang 200ms, if a drain or a close hangs";
 
 struct Lines(String);
 
@@ -28,17 +29,25 @@ pub fn port(path: &Path, port: &Port) -> String {
         lines.add("Line", line(port, modes));
     }
     let flag = match &port.kind {
-        Kind::Uart(serial) => {
-            let row = drivers::uart_of(serial.kind);
+        Kind::Uart(row, serial) => {
             lines.add("Driver", driver(&format!("a UART of type {}: {}", serial.kind, row.name)));
-            uart(&mut lines, port, serial)
+            uart(&mut lines, port, row, serial);
+            None
         }
         Kind::Adapter(row, _) => {
             lines.add("Driver", driver("a USB adapter"));
-            adapter(&mut lines, row)
+            adapter(&mut lines, row);
+            None
         }
-        Kind::Other => {
-            lines.add("Driver", driver("not one that termios-rs knows"));
+        Kind::Acm | Kind::Other => {
+            let is_acm = matches!(port.kind, Kind::Acm);
+            lines.add(
+                "Driver",
+                driver(match is_acm {
+                    true => "a USB board or modem, whose baud rate may mean nothing",
+                    false => "neither a UART nor an adapter that termios-rs knows",
+                }),
+            );
             lines.add("Buffer", "not known");
             lines.add(
                 "Drain",
@@ -91,9 +100,7 @@ fn line(port: &Port, modes: &Modes) -> String {
     format!("{} baud, {data}{}{stop}", port.baud(modes), parity.map_or('E', |it| it.1))
 }
 
-/// Returns a flag that is worth trying.
-fn uart(lines: &mut Lines, port: &Port, serial: &Serial) -> Option<&'static str> {
-    let row = drivers::uart_of(serial.kind);
+fn uart(lines: &mut Lines, port: &Port, row: &Uart, serial: &Serial) {
     lines.add(
         "FIFO",
         match serial.fifo {
@@ -108,18 +115,16 @@ fn uart(lines: &mut Lines, port: &Port, serial: &Serial) -> Option<&'static str>
         (_, Empty::ButForAFrame) => "watches the line status, which may leave out the last character, and waits for one more; never early",
         (_, Empty::Blind) => "waits for a full FIFO's time, since the driver cannot tell when it is empty; never early",
     });
-    if let Some(delay) = tty::rs485_delay(port.fd) {
+    if let (Some(delay), Some(framing)) = (tty::rs485_delay(port.fd), port.framing()) {
+        let delay = rts_delay(&framing, row.rts, delay).as_nanos() as f64 / 1e6;
         lines.add(
             "RS-485",
-            format!(
-                "the kernel drops RTS {delay} ms after the last bit, and a drain includes that"
-            ),
+            format!("RTS drops within {delay:.2} ms of the last bit, and a drain includes that"),
         );
     }
-    None
 }
 
-fn adapter(lines: &mut Lines, row: &Adapter) -> Option<&'static str> {
+fn adapter(lines: &mut Lines, row: &Adapter) {
     lines.add(
         "Buffer",
         match row.least == row.most {
@@ -132,11 +137,11 @@ fn adapter(lines: &mut Lines, row: &Adapter) -> Option<&'static str> {
     lines.add("Drain", match row.empty {
         Empty::Exact => "sleeps for the wire time and then asks the chip; never early, and usually within 1 ms",
         Empty::ButForAFrame => "sleeps for the wire time, asks the chip, and waits for one more character; never early",
-        Empty::Blind => "sleeps for the wire time, since the chip cannot be asked; on time straight after a write, but early if it comes later",
+        Empty::Blind => "sleeps for the wire time, since the chip cannot be asked; on time under the launcher, which sees each write",
     });
-    (row.empty == Empty::Blind).then_some(
-        "--all-calls, which keeps a late drain and close from cutting off the last bytes",
-    )
+    if row.empty == Empty::Blind && row.close_delay == 0 {
+        lines.add("Try", "--all-calls, if closing the port cuts off the last bytes");
+    }
 }
 
 fn flow_control(port: &Port, modes: Option<Modes>) -> String {
@@ -149,6 +154,8 @@ fn flow_control(port: &Port, modes: Option<Modes>) -> String {
         Err(_) => "which cannot be read",
     };
     let causes = [
+        matches!(port.kind, Kind::Acm)
+            .then(|| "the device can stop reading, even with flow control off".into()),
         (modes.control & libc::CRTSCTS != 0)
             .then(|| format!("RTS/CTS flow control waits for CTS, {cts}")),
         (modes.input & libc::IXON != 0)

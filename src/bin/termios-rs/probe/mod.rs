@@ -6,8 +6,8 @@ mod send;
 mod sysfs;
 
 use crate::cli::{PROBE, PROBE_SEND};
-use crate::port::Port;
 use clap::ArgMatches;
+use floors::port::Port;
 use std::ffi::OsString;
 use std::io::{self, Write};
 use std::os::fd::AsRawFd;

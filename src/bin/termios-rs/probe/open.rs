@@ -1,7 +1,7 @@
 //! Opens the port, or says why not and what usually helps.
 
 use super::sysfs;
-use crate::sys::tty;
+use floors::sys::tty;
 use std::ffi::OsStr;
 use std::fs::{self, File, Metadata};
 use std::io;
@@ -12,7 +12,8 @@ use std::path::{Path, PathBuf};
 const SEE_THE_LIST: &str = "`termios-rs --probe` lists the ports";
 
 pub fn port(name: &OsStr, for_writing: bool) -> Result<(PathBuf, File), String> {
-    let path = if Path::new(name).exists() { name.into() } else { Path::new("/dev").join(name) };
+    let is_whole = Path::new(name).exists() || name.as_encoded_bytes().starts_with(b".");
+    let path = if is_whole { name.into() } else { Path::new("/dev").join(name) };
     let status = path.metadata().map_err(|error| explain(&path, None, error))?;
     // Merely opening some devices, such as a watchdog, has its effect.
     let class = sysfs::link_name(sysfs::directory_of(status.rdev()).join("subsystem"));

@@ -1,8 +1,8 @@
 //! `--probe-send`: times the plain ioctl and our drain against the wire.
 
-use crate::drain;
-use crate::port::Port;
-use crate::sys::{self, Cancel, Fd, tty};
+use floors::port::Port;
+use floors::posix;
+use floors::sys::{self, Cancel, Fd, tty};
 use std::fs::{self, File};
 use std::io::{self, Write};
 use std::os::fd::AsRawFd;
@@ -54,7 +54,7 @@ fn rows(file: &File, frame: Duration) -> io::Result<String> {
     for count in SIZES.into_iter().filter(|&count| count == 1 || frame * count <= LONGEST) {
         let wire = frame * count;
         text += &format!("{count:>5} {:>9.3} ms", milliseconds(wire));
-        for drain in [|fd| tty::drain(fd, Cancel::Never), drain::tcdrain] {
+        for drain in [|fd| tty::drain(fd, Cancel::Never), posix::tcdrain] {
             let taken = milliseconds(time(file, count, wire, drain)?);
             text +=
                 &format!(" {:>24}", format!("{taken:.3} ms ({:+.3})", taken - milliseconds(wire)));
@@ -67,7 +67,7 @@ fn rows(file: &File, frame: Duration) -> io::Result<String> {
 pub fn compare(file: File) -> Result<String, String> {
     let framing = Port::of(file.as_raw_fd()).framing();
     let frame = framing.ok_or("the port has no speed to send at; set one with stty")?.frame;
-    let rows = rows(&file, Duration::from_nanos(frame.times(1)));
+    let rows = rows(&file, Duration::from_nanos(frame.0.into()));
     if rows.is_err() {
         let _ = tty::flush(file.as_raw_fd(), libc::TCOFLUSH);
     }

@@ -1,6 +1,6 @@
 //! What sysfs says of ports. Nothing here opens one.
 
-use crate::port::drivers;
+use floors::port::drivers;
 use std::fs;
 use std::path::{Path, PathBuf};
 
@@ -31,7 +31,8 @@ fn summary(tty: &Path) -> Option<String> {
     let kind = match (uart, drivers::adapter_of(driver.as_bytes(), 0)) {
         (Some(kind), _) => {
             let fifo = attribute(tty, "xmit_fifo_size").unwrap_or_default();
-            format!("a UART ({}) that states a FIFO of {fifo} bytes", drivers::uart_of(kind).name)
+            let row = drivers::uart_of(kind, &mut |name| name == driver);
+            format!("a UART ({}) that states a FIFO of {fifo} bytes", row.name)
         }
         (None, Some(_)) => "a USB adapter".into(),
         (None, None) => "a port whose drain is left to the kernel".into(),

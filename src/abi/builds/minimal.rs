@@ -1,0 +1,3 @@
+//! `libtermios_rs_minimal.a`: the two functions, with no constructor and no settings.
+
+pub use floors::posix::{tcdrain, tcflush};

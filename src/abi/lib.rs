@@ -1,0 +1,43 @@
+//! The exported symbols, a file for each set. A `Result` becomes -1 and errno here.
+//! The three builds differ only in their `build` module.
+
+#![no_std]
+#![allow(unsafe_code)]
+#![deny(clippy::indexing_slicing, clippy::unwrap_used, clippy::expect_used)]
+
+#[cfg(not(feature = "full"))]
+#[path = "builds/minimal.rs"]
+mod build;
+#[cfg(all(feature = "full", not(feature = "all-calls")))]
+#[path = "builds/full.rs"]
+mod build;
+#[cfg(feature = "all-calls")]
+#[path = "builds/all_calls.rs"]
+mod build;
+#[cfg(feature = "full")]
+mod extensions;
+#[cfg(feature = "all-calls")]
+mod other_calls;
+mod posix;
+
+use floors::sys::Result;
+use libc::c_int;
+
+/// Nothing below changes errno, so success leaves it as it was.
+fn to_c(result: Result) -> c_int {
+    match result {
+        Ok(()) => 0,
+        Err(error) => {
+            errno::set_errno(error);
+            -1
+        }
+    }
+}
+
+/// A tested property of release builds is that nothing refers to this.
+#[cfg(not(test))]
+#[panic_handler]
+fn panic(_: &core::panic::PanicInfo) -> ! {
+    // SAFETY: abort takes no argument and may be called from any context.
+    unsafe { libc::abort() }
+}

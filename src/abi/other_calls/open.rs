@@ -1,0 +1,122 @@
+//! The ways to open a file, whose name tells whether it may be a port. The mode is variadic
+//! in C, and is passed as a fixed argument is.
+
+use super::next;
+use core::ffi::CStr;
+use floors::port::descriptors::{self, Entry};
+use floors::sys::{Cancel, keeping_errno, raw};
+use libc::{AT_FDCWD, FILE, O_CREAT, O_LARGEFILE, O_TRUNC, O_WRONLY, c_char, c_int, mode_t};
+
+/// Enters what an open of `path` has returned.
+///
+/// # Safety
+/// If `fd` is a descriptor, `path` must be a C string. The kernel has then read it as one.
+unsafe fn opened(fd: c_int, path: *const c_char) -> c_int {
+    if fd >= 0 && !path.is_null() {
+        // SAFETY: by the contract above.
+        let class = descriptors::class_by_name(unsafe { CStr::from_ptr(path) }.to_bytes());
+        descriptors::set(fd, Entry::opened_as(class));
+    }
+    fd
+}
+
+/// For a call before our constructor has run, as an allocator's may be.
+///
+/// # Safety
+/// As for `openat`.
+#[cold]
+unsafe fn without_libc(directory: c_int, path: *const c_char, flags: c_int, mode: mode_t) -> c_int {
+    let arguments =
+        [directory as usize, path as usize, (flags | O_LARGEFILE) as usize, mode as usize];
+    // SAFETY: passed on to our caller.
+    unsafe { raw(Cancel::Never, libc::SYS_openat, arguments) as c_int }
+}
+
+/// Each line has a name, libc's function, their arguments, and the same for `openat`.
+macro_rules! opens {
+    ($($name:ident $next:ident($($argument:ident: $kind:ty),*) = ($directory:expr, $path:expr, $flags:expr, $mode:expr);)*) => {$(
+        /// # Safety
+        /// As for libc's.
+        #[unsafe(no_mangle)]
+        pub unsafe extern "C" fn $name($($argument: $kind),*) -> c_int {
+            // SAFETY: the caller's own arguments.
+            unsafe {
+                let fd = match next::$next.get() {
+                    Some(open) => open($($argument),*),
+                    None => without_libc($directory, $path, $flags, $mode),
+                };
+                opened(fd, $path)
+            }
+        }
+    )*};
+}
+
+type Path = *const c_char;
+const CREATE: c_int = O_WRONLY | O_CREAT | O_TRUNC;
+
+opens! {
+    open OPEN(path: Path, flags: c_int, mode: mode_t) = (AT_FDCWD, path, flags, mode);
+    open64 OPEN64(path: Path, flags: c_int, mode: mode_t) = (AT_FDCWD, path, flags, mode);
+    __open_2 OPEN_2(path: Path, flags: c_int) = (AT_FDCWD, path, flags, 0);
+    __open64_2 OPEN64_2(path: Path, flags: c_int) = (AT_FDCWD, path, flags, 0);
+    openat OPENAT(at: c_int, path: Path, flags: c_int, mode: mode_t) = (at, path, flags, mode);
+    openat64 OPENAT64(at: c_int, path: Path, flags: c_int, mode: mode_t) = (at, path, flags, mode);
+    __openat_2 OPENAT_2(at: c_int, path: Path, flags: c_int) = (at, path, flags, 0);
+    __openat64_2 OPENAT64_2(at: c_int, path: Path, flags: c_int) = (at, path, flags, 0);
+    creat CREAT(path: Path, mode: mode_t) = (AT_FDCWD, path, CREATE, mode);
+    creat64 CREAT64(path: Path, mode: mode_t) = (AT_FDCWD, path, CREATE, mode);
+}
+
+fn given_to_stdio(fd: c_int) {
+    let mut entry = descriptors::get(fd);
+    entry.has_stream = true;
+    descriptors::set(fd, entry);
+}
+
+/// # Safety
+/// As for `fopen`.
+unsafe fn open_stream(next: Option<next::Fopen>, path: Path, mode: Path) -> *mut FILE {
+    // SAFETY: the caller's own arguments, and the stream that they have opened.
+    unsafe {
+        let stream = next.map_or(core::ptr::null_mut(), |fopen| fopen(path, mode));
+        if !stream.is_null() {
+            given_to_stdio(opened(keeping_errno(|| libc::fileno(stream)), path));
+        }
+        stream
+    }
+}
+
+/// # Safety
+/// As for libc's.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn fopen(path: Path, mode: Path) -> *mut FILE {
+    // SAFETY: the caller's own arguments.
+    unsafe { open_stream(next::FOPEN.get_or_look_up(), path, mode) }
+}
+
+/// # Safety
+/// As for libc's.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn fopen64(path: Path, mode: Path) -> *mut FILE {
+    // SAFETY: the caller's own arguments.
+    unsafe {
+        open_stream(
+            next::FOPEN64.get_or_look_up().or_else(|| next::FOPEN.get_or_look_up()),
+            path,
+            mode,
+        )
+    }
+}
+
+/// # Safety
+/// As for libc's.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn fdopen(fd: c_int, mode: Path) -> *mut FILE {
+    let next = next::FDOPEN.get_or_look_up();
+    // SAFETY: the caller's own arguments.
+    let stream = next.map_or(core::ptr::null_mut(), |fdopen| unsafe { fdopen(fd, mode) });
+    if !stream.is_null() {
+        given_to_stdio(fd);
+    }
+    stream
+}

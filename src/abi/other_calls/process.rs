@@ -1,0 +1,70 @@
+//! `exit` and `_exit`, after which the kernel closes every port, and the handler for `fork`.
+
+use super::next;
+use core::ffi::c_void;
+use core::ptr::null_mut;
+use floors::call::close;
+use floors::port::{descriptors, watch};
+use floors::sys::{Cancel, raw};
+use libc::c_int;
+
+unsafe extern "C" {
+    fn __cxa_atexit(
+        run: extern "C" fn(*mut c_void),
+        argument: *mut c_void,
+        owner: *mut c_void,
+    ) -> c_int;
+}
+
+/// Exit handlers run in reverse order, so ours runs after the program's.
+pub fn register_handlers() {
+    // SAFETY: the library is never unloaded, so the handlers stay.
+    unsafe {
+        __cxa_atexit(at_exit, null_mut(), null_mut());
+        match (next::REGISTER_ATFORK.get(), next::ATFORK.get()) {
+            (Some(register), _) => register(None, None, Some(in_child), null_mut()),
+            (_, Some(register)) => register(None, None, Some(in_child)),
+            _ => 0,
+        };
+    }
+}
+
+extern "C" fn in_child() {
+    watch::after_fork();
+}
+
+fn has_ports() -> bool {
+    descriptors::possible_ports().next().is_some()
+}
+
+extern "C" fn at_exit(_: *mut c_void) {
+    // libc would flush its streams only after us. glibc's fcloseall is the very routine
+    // that it uses, which unlike its fflush does not wait for a thread that is reading.
+    // SAFETY: either may be called by an exit handler.
+    let flush_streams = || unsafe {
+        next::FCLOSEALL.get().map_or_else(|| libc::fflush(null_mut()), |flush| flush());
+    };
+    if has_ports() {
+        close::exit(&flush_streams);
+    }
+}
+
+#[unsafe(no_mangle)]
+pub extern "C" fn _exit(status: c_int) -> ! {
+    if let Some(exit) = next::EXIT.get() {
+        if has_ports() {
+            close::exit(&|| ());
+        }
+        // SAFETY: it takes a number.
+        unsafe { exit(status) }
+    }
+    loop {
+        // SAFETY: so does the system call.
+        unsafe { raw(Cancel::Never, libc::SYS_exit_group, [status as usize, 0, 0, 0]) };
+    }
+}
+
+#[unsafe(no_mangle)]
+pub extern "C" fn _Exit(status: c_int) -> ! {
+    _exit(status)
+}

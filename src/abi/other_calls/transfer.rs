@@ -1,0 +1,112 @@
+//! Reads and writes. A write to a port goes on record, and of the others we only note that
+//! their descriptor has been used.
+
+use super::next;
+use core::ffi::c_void;
+use core::slice::from_raw_parts;
+use floors::port::descriptors;
+use floors::port::watch::Write;
+use floors::sys::{Cancel, raw};
+use libc::{c_int, c_long, iovec, size_t, ssize_t};
+
+/// For a call before our constructor has run.
+///
+/// # Safety
+/// As for the system call.
+#[cold]
+unsafe fn without_libc(number: c_long, fd: c_int, address: usize, count: usize) -> ssize_t {
+    // SAFETY: passed on to our caller.
+    unsafe { raw(Cancel::Point, number, [fd as usize, address, count, 0]) }
+}
+
+fn is_old_news(fd: c_int) -> bool {
+    let entry = descriptors::get(fd);
+    entry.is_used && !entry.may_be_port()
+}
+
+/// Runs `write`, whose bytes are those of `pieces`.
+///
+/// # Safety
+/// The pieces must be readable as far as `write` says that it has written them.
+#[inline(never)]
+unsafe fn recorded(
+    fd: c_int,
+    pieces: *const iovec,
+    count: usize,
+    write: impl Fn() -> ssize_t,
+) -> ssize_t {
+    let under_way = Write::begin(fd);
+    let written = write();
+    if let (Some(under_way), Ok(mut left @ 1..)) = (under_way, usize::try_from(written)) {
+        // SAFETY: the kernel has read the list, and so many bytes from its pieces.
+        under_way.end(unsafe { from_raw_parts(pieces, count) }.iter().filter_map(|piece| {
+            let length = piece.iov_len.min(left);
+            left -= length;
+            // SAFETY: as above.
+            (length > 0).then(|| unsafe { from_raw_parts(piece.iov_base.cast(), length) })
+        }));
+    }
+    written
+}
+
+/// # Safety
+/// As for libc's.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn write(fd: c_int, bytes: *const c_void, count: size_t) -> ssize_t {
+    // SAFETY: each arm passes the caller's own arguments on.
+    unsafe {
+        match next::WRITE.get() {
+            None => without_libc(libc::SYS_write, fd, bytes as usize, count),
+            Some(write) if is_old_news(fd) => write(fd, bytes, count),
+            Some(write) => {
+                let piece = iovec { iov_base: bytes.cast_mut(), iov_len: count };
+                recorded(fd, &piece, 1, || write(fd, bytes, count))
+            }
+        }
+    }
+}
+
+/// # Safety
+/// As for libc's.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn writev(fd: c_int, pieces: *const iovec, count: c_int) -> ssize_t {
+    // SAFETY: each arm passes the caller's own arguments on.
+    unsafe {
+        match next::WRITEV.get() {
+            None => without_libc(libc::SYS_writev, fd, pieces as usize, count as usize),
+            Some(writev) if is_old_news(fd) => writev(fd, pieces, count),
+            Some(writev) => recorded(fd, pieces, count as usize, || writev(fd, pieces, count)),
+        }
+    }
+}
+
+macro_rules! reads {
+    ($($name:ident $next:ident $number:ident($into:ty, $count:ty $(, $room:ident)?);)*) => {$(
+        /// # Safety
+        /// As for libc's.
+        #[unsafe(no_mangle)]
+        pub unsafe extern "C" fn $name(fd: c_int, into: $into, count: $count $(, $room: size_t)?) -> ssize_t {
+            if !descriptors::get(fd).is_used {
+                descriptors::mark_used(fd);
+            }
+            // SAFETY: the caller's own arguments.
+            unsafe {
+                match next::$next.get() {
+                    Some(read) => read(fd, into, count $(, $room)?),
+                    None => without_libc(libc::$number, fd, into as usize, count as usize),
+                }
+            }
+        }
+    )*};
+}
+
+reads! {
+    read READ SYS_read(*mut c_void, size_t);
+    readv READV SYS_readv(*const iovec, c_int);
+    __read_chk READ_CHK SYS_read(*mut c_void, size_t, room);
+}
+
+const _: [unsafe extern "C" fn(c_int, *const c_void, size_t) -> ssize_t; 2] = [write, libc::write];
+const _: [unsafe extern "C" fn(c_int, *mut c_void, size_t) -> ssize_t; 2] = [read, libc::read];
+const _: [unsafe extern "C" fn(c_int, *const iovec, c_int) -> ssize_t; 4] =
+    [writev, libc::writev, readv, libc::readv];

@@ -1,0 +1,77 @@
+//! What the user probably meant, where the word in the program's place looks like a slip.
+
+use crate::{cli, program};
+use floors::settings::table::{self, Form, Setting};
+use floors::settings::value;
+use std::ffi::OsStr;
+use std::os::unix::ffi::OsStrExt;
+use std::os::unix::fs::FileTypeExt;
+use std::path::Path;
+
+/// The command line, split where the program's name stands.
+#[derive(Clone, Copy)]
+pub struct Line<'a> {
+    pub options: &'a [&'a OsStr],
+    pub name: &'a OsStr,
+    pub arguments: &'a [&'a OsStr],
+}
+
+impl Line<'_> {
+    /// The last option, if it is a flag that takes a value only after an equals sign.
+    fn bare_flag(&self) -> Option<&'static Setting> {
+        let last = self.options.last()?.to_str()?.strip_prefix("--")?;
+        table::ALL
+            .iter()
+            .find(|it| matches!(it.form, Form::Switch | Form::Place) && cli::flag(it) == last)
+    }
+
+    /// Whether the rest would be a command line of its own.
+    fn has_another_program(&self) -> bool {
+        let is_one =
+            |word: &&OsStr| word.as_bytes().starts_with(b"--") || program::locate(word).is_some();
+        self.arguments.first().is_some_and(is_one)
+    }
+
+    /// For a program that exists, such as `yes`.
+    pub fn warning(&self) -> Option<String> {
+        let is_value = value::switch(self.name.as_bytes()).is_ok() && self.has_another_program();
+        let flag = cli::flag(
+            self.bare_flag().filter(|_| is_value && program::locate(self.name).is_some())?,
+        );
+        let name = self.name.to_string_lossy();
+        Some(format!(
+            "this runs the program `{name}`; a value needs an equals sign: --{flag}={name}"
+        ))
+    }
+
+    /// For a program that could not be run.
+    pub fn cause(&self) -> Option<String> {
+        let name = self.name;
+        let is_device =
+            |path: &Path| path.metadata().is_ok_and(|it| it.file_type().is_char_device());
+        let follows_device =
+            self.options.iter().rev().take(2).any(|it| it.as_bytes().starts_with(b"--device"));
+        if is_device(name.as_ref()) && follows_device {
+            Some(format!(
+                "{name:?} is a port, not a program. --device takes one word: quote a glob, as in \
+                 --device '/dev/ttyUSB*', and put commas between several paths"
+            ))
+        } else if is_device(name.as_ref())
+            || name.as_bytes().starts_with(b"tty") && is_device(&Path::new("/dev").join(name))
+        {
+            Some(format!(
+                "{name:?} is a port, not a program. Name the program that uses it, or describe the port with --probe"
+            ))
+        } else {
+            let setting = self.bare_flag().filter(|_| self.has_another_program())?;
+            let is_value = setting.form == Form::Place || value::switch(name.as_bytes()).is_ok();
+            is_value.then(|| {
+                format!(
+                    "cannot run {name:?}; a value needs an equals sign: --{}={}",
+                    cli::flag(setting),
+                    setting.value
+                )
+            })
+        }
+    }
+}

@@ -1,0 +1,156 @@
+//! The closes, and exit, after which the kernel closes every port.
+
+use super::environment::{self, Active, Library};
+use super::request::{Request, Rest};
+use super::route::{self, Call};
+use crate::cures::abandon::{self, BLOCKED, Output};
+use crate::cures::close::{self, Ending};
+use crate::cures::no_hang;
+use crate::port::descriptors::{self, Class, Entry};
+use crate::port::{acm, watch};
+use crate::settings::Profile;
+use crate::settings::function::Function;
+use crate::sys::signal::{self, Set};
+use crate::sys::time::{Instant, Span};
+use crate::sys::wait::{OnSignal, Waiter};
+use crate::sys::{Fd, Result, file, inspect, process, tty};
+use crate::trace::record::Note;
+
+/// More stack than a traced close can need.
+const STACK: usize = 24 * 1024;
+
+/// The settings, if closes are ours and there is room for them. A crash handler may be
+/// running on a stack that is just large enough for libc.
+fn active() -> Option<&'static Active> {
+    let active = environment::get(Library::AllCalls).filter(|active| active.has_all_calls)?;
+    signal::room_on_alternate_stack().is_none_or(|room| room >= STACK).then_some(active)
+}
+
+/// Whether closing `fd` by `function` is any business of ours. It makes no system call.
+pub fn concerns_us(function: Function, fd: Fd) -> bool {
+    let is_watched = |active: &Active| active.sink.is_some() || !active.settings.inject.is_empty();
+    match descriptors::get(fd).class {
+        Class::Maybe | Class::Port(_) => true,
+        Class::Pty => {
+            function == Function::Close
+                && environment::get(Library::AllCalls).is_some_and(is_watched)
+        }
+        Class::Other | Class::InheritedPty => false,
+    }
+}
+
+/// `first` runs before a port's close, and `libc` gives `fd` up.
+#[inline(never)]
+pub fn close(function: Function, fd: Fd, first: &dyn Fn(), libc: Rest) -> Result {
+    let is_ours = |entry: Entry| entry.may_be_port() || function == Function::Close;
+    match active().filter(|_| is_ours(watch::identify(fd)) && inspect::is_terminal(fd)) {
+        Some(active) => {
+            first();
+            route::by_settings(active, &Request::new(function, fd), &|call| call.close(libc))
+        }
+        None => libc(),
+    }
+}
+
+/// Takes each open port through a close. `flush_streams` is for what libc would write after us.
+#[inline(never)]
+pub fn exit(flush_streams: &dyn Fn()) {
+    let Some(active) = active() else { return };
+    let mut flush_streams = Some(flush_streams);
+    for fd in descriptors::possible_ports() {
+        let (entry, device) = (watch::identify(fd), tty::device(fd));
+        let mut earlier = descriptors::possible_ports().take_while(|&other| other < fd);
+        if !entry.may_be_port()
+            || device.is_err()
+            || earlier.any(|other| tty::device(other) == device)
+        {
+            continue;
+        }
+        if let Some(flush) = flush_streams.take().filter(|_| descriptors::claim()) {
+            let cures = &active.settings.cures;
+            if cures.close_timeout.or(cures.no_hang).is_some() || !process::has_other_threads() {
+                flush();
+            }
+        }
+        let _ = route::by_settings(active, &Request::new(Function::Exit, fd), &|call| {
+            call.close(&|| Ok(()))
+        });
+    }
+}
+
+impl Call<'_> {
+    fn close(&mut self, libc: Rest) -> Result {
+        let (port, is_exit) = (self.port, self.request.function == Function::Exit);
+        let (no_hang, close_timeout) = (self.cures.no_hang, self.cures.close_timeout);
+        let timeout = [close_timeout, no_hang].into_iter().flatten().min().map(Span::nanos);
+        let saves_tail = self.profile != Profile::Linux && close::would_lose_tail(&port);
+        // A child of vfork would hold its parent up.
+        let may_wait = port.is_serial()
+            && (timeout.is_some() || saves_tail || self.report.is_on())
+            && close::closing_wait(&port).is_some()
+            && descriptors::claim();
+        if !may_wait
+            || !is_exit && close::twins(&port).next().is_some()
+            || close::is_left_to_parent(&port)
+        {
+            return libc();
+        }
+        self.report.wait_for_output();
+        // In the kernel's wait at exit, the other threads have ended. In ours they would run on.
+        if timeout.is_none() && (!saves_tail || is_exit && process::has_other_threads()) {
+            return libc().inspect(|()| self.report.note_lost_tail(is_exit));
+        }
+        if is_exit {
+            // No signal reaches a process in that wait either, and none will from here on.
+            signal::set_mask(&Set::ALL);
+            if process::has_other_threads() {
+                signal::ignore_all();
+            }
+        }
+        let deadline =
+            no_hang.map_or(Instant::NEVER, |it| no_hang::deadline(&port, Span::nanos(it)));
+        let on_signal = if is_exit { OnSignal::Ignore } else { OnSignal::Defer };
+        // A handler or a cancellation runs only once the descriptor is gone, as with libc.
+        let abandoned = Waiter::run(self.request.cancellation(), on_signal, |waiter| {
+            match close::wait(&port, timeout, deadline, waiter) {
+                Ending::Plain => None,
+                Ending::Interrupted => Some(self.abandon(BLOCKED, libc)),
+                Ending::Stopped(patience) => Some(self.abandon(patience, libc)),
+                Ending::Overdue => {
+                    let is_no_hang =
+                        no_hang.map(Span::nanos) == timeout || deadline != Instant::NEVER;
+                    self.report.note(if is_no_hang { Note::NoHang } else { Note::CloseTimeout });
+                    self.report.gave_up();
+                    if is_no_hang {
+                        self.report_drop(false);
+                    }
+                    Some(self.abandon(BLOCKED, libc))
+                }
+            }
+        });
+        abandoned.unwrap_or_else(libc)
+    }
+
+    /// Closes with no more than `patience` for the kernel's wait.
+    fn abandon(&mut self, patience: Span, libc: Rest) -> Result {
+        let (port, function) = (self.port, self.request.function);
+        let queued = tty::queued_out(port.fd).ok().map(|it| acm::unsent(&port, it).unwrap_or(it));
+        let give_up = |fd| {
+            descriptors::set(fd, Entry::default());
+            file::close(fd);
+        };
+        let (result, output) = abandon::close(port.fd, patience, &|| {
+            match function {
+                Function::Exit => close::twins(&port).chain([port.fd]).for_each(give_up),
+                // libc's would act on a cancellation first, and leave the descriptor open.
+                Function::Close => give_up(port.fd),
+                _ => return libc(),
+            }
+            Ok(())
+        });
+        if output == Output::Dropped {
+            self.report.dropped_output(queued);
+        }
+        result
+    }
+}

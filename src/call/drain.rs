@@ -1,0 +1,172 @@
+//! A drain with its profile and cures, by whichever way it came.
+
+use super::admit::Admission;
+use super::environment::messages::show;
+use super::route::Call;
+use crate::cures::limits::{self, Then};
+use crate::cures::zos::{self, Peer};
+use crate::cures::{guard, no_hang};
+use crate::port::record::{Flag, Record};
+use crate::port::{Port, acm};
+use crate::posix::drain::progress::{Goal, Limits, TIMED_OUT};
+use crate::settings::{DrainCures, Profile};
+use crate::sys::time::{Instant, Span, now};
+use crate::sys::wait::{INTERRUPTED, OnSignal, Waiter};
+use crate::sys::{Result, directory, tty};
+use crate::trace::record::{LONGEST_PATH, Note};
+
+/// How our part of a drain ended.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Drained {
+    Sent,
+    /// `--background skip`.
+    Skipped,
+    /// `--no-hang` has given up on the output.
+    Dropped,
+}
+
+impl Call<'_> {
+    /// The `linux` profile leaves a call to libc's way, unless a cure is for it.
+    pub fn leaves_drain_to_libc(&self) -> bool {
+        let cures = &self.cures;
+        let is_cured = cures.skip_background
+            || cures.no_hang.is_some()
+            || cures.drain != DrainCures::default();
+        self.profile == Profile::Linux && !is_cured
+    }
+
+    /// The whole of `tcdrain`.
+    pub fn drain(&mut self) -> Result {
+        if self.leaves_drain_to_libc() {
+            self.observe_drain(OnSignal::Interrupt)?;
+            tty::drain(self.port.fd, self.request.cancellation())?;
+            self.report.note_lateness();
+        } else if self.our_drain(OnSignal::Interrupt, Then::Return)? == Drained::Dropped {
+            self.report_drop(false);
+        }
+        Ok(())
+    }
+
+    /// Tells the trace of a drain that libc is about to make.
+    pub fn observe_drain(&mut self, on_signal: OnSignal) -> Result {
+        let Some(verdict) = self.observe() else {
+            return Ok(());
+        };
+        self.report.wait_for_output();
+        self.announce(verdict);
+        match verdict.clears() && self.report.wants_queue_watched() {
+            true => Waiter::run(self.request.cancellation(), on_signal, |it| {
+                self.report.watch_queue(it)
+            }),
+            false => Ok(()),
+        }
+    }
+
+    pub fn our_drain(&mut self, on_signal: OnSignal, then: Then) -> Result<Drained> {
+        let (cures, no_hang) = (self.cures.drain, self.cures.no_hang.map(Span::nanos));
+        let deadline = cures.timeout.map_or(Instant::NEVER, |timeout| now() + Span::nanos(timeout));
+        let stall = cures.stall.map(Span::nanos);
+        self.report.limit(Note::DrainTimeout, cures.timeout.is_some());
+        self.report.limit(Note::DrainStall, stall.is_some());
+        self.report.limit(Note::NoHang, no_hang.is_some());
+        let disowned = no_hang.map_or(Instant::NEVER, |limit| no_hang::deadline(&self.port, limit));
+        let stalls = [stall, no_hang].into_iter().flatten();
+        let limits =
+            Limits { goal: Goal::LastBit, deadline: deadline.min(disowned), stall: stalls.min() };
+        let on_signal = if cures.retry { OnSignal::GoOn } else { on_signal };
+
+        let result = loop {
+            // An EINTR from job control is not retried: that would spin on SIGTTOU.
+            if self.admit()? == Admission::Skip {
+                return Ok(Drained::Skipped);
+            }
+            match self.waiting(on_signal, &|call, waiter| call.until_sent(&limits, then, waiter)) {
+                Err(INTERRUPTED) if cures.retry => self.report.note(Note::DrainRetry),
+                result => break result,
+            }
+        };
+        if result == Err(TIMED_OUT) {
+            self.report.gave_up();
+            let time = now();
+            let drops = time < deadline && (time >= disowned || no_hang == limits.stall);
+            if drops || cures.discard {
+                self.report.note(if drops { Note::NoHang } else { Note::DrainDiscard });
+                let port = self.port;
+                let _ = self.report.discarding(libc::TCOFLUSH, || no_hang::flush_output(&port));
+            }
+            return if drops { Ok(Drained::Dropped) } else { Err(TIMED_OUT) };
+        }
+        result?;
+        if let Some(guard) = cures.guard {
+            let end = guard::end(&self.port, guard);
+            self.report.note(Note::DrainGuard);
+            self.report.wait("guard");
+            let guarded = self.waiting(on_signal, &|_, waiter| guard::wait(end, deadline, waiter));
+            guarded.inspect_err(|&error| {
+                if error == TIMED_OUT {
+                    self.report.gave_up()
+                }
+            })?;
+        }
+        Ok(Drained::Sent)
+    }
+
+    fn waiting(
+        &mut self,
+        on_signal: OnSignal,
+        body: &dyn Fn(&mut Call, &mut Waiter) -> Result,
+    ) -> Result {
+        Waiter::run(self.request.cancellation(), on_signal, |waiter| {
+            let result = body(self, waiter);
+            if waiter.has_gone_on() {
+                self.report.note(Note::DrainRetry);
+            }
+            result
+        })
+    }
+
+    fn until_sent(&mut self, limits: &Limits, then: Then, waiter: &mut Waiter) -> Result {
+        match if self.is_zos() { zos::peer_of(&self.port) } else { Peer::None } {
+            Peer::None => {}
+            Peer::Elsewhere => self.report.note(Note::ZosMasterElsewhere),
+            Peer::Here(master) => {
+                self.report.note(Note::Zos);
+                if master.is_unread() {
+                    self.report.wait("master");
+                    master.wait_until_read(limits.deadline, waiter)?;
+                }
+            }
+        }
+        self.report.wait_for_output();
+        if !limits.are_set() && self.report.wants_queue_watched() {
+            self.report.watch_queue(waiter)?;
+            // What the queue held when the call began is old news.
+            self.port = Port::of(self.port.fd);
+        }
+        limits::drain(&self.port, limits, then, waiter)
+    }
+
+    /// Says on stderr, once for each port, that `--no-hang` has given up on its output.
+    /// `is_undone` says that the rest of the call could not be made.
+    #[inline(never)]
+    pub fn report_drop(&self, is_undone: bool) {
+        let (Some(active), Some(record)) = (self.active, Record::of(&self.port)) else { return };
+        if record.set(Flag::DropReported, true) && !is_undone {
+            return;
+        }
+        let (fd, mut path) = (self.port.fd, [0; LONGEST_PATH]);
+        let path = directory::path_of(fd, &mut path).unwrap_or(b"a port");
+        let left = tty::queued_out(fd).ok().map(|it| acm::unsent(&self.port, it).unwrap_or(it));
+        let name = self.request.detail.unwrap_or(self.request.function.name());
+        active.say(&|line| {
+            show(line.add("--no-hang: "), path).add(" did not send its output, which ");
+            line.add(name).add(" has dropped");
+            if let Some(left @ 1..) = left {
+                line.add(", though the driver keeps ").number(left).add(" bytes until the port is closed");
+            }
+            if is_undone {
+                line.add("; the kernel will not make this call while it holds output, so it was left out");
+            }
+        });
+    }
+}

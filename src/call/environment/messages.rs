@@ -1,0 +1,108 @@
+//! What the library says on stderr, a line at a time.
+
+use crate::settings::table::{self, Setting};
+use crate::settings::{PREFIX, Settings, Trace, device_list, devices, trace_place};
+use crate::sys::process::{self, Variable};
+use crate::sys::text::Text;
+use crate::sys::{Errno, file};
+use crate::trace::{record, send};
+
+/// How much of someone else's text a line shows.
+const SHOWN: usize = 240;
+
+#[inline(never)]
+pub fn say(write: &dyn Fn(&mut Text)) {
+    let mut line = [0; 6 * SHOWN + 480];
+    let mut line = Text::new(&mut line);
+    write(line.add("termios-rs: "));
+    send::to_stderr(line.add("\n"));
+}
+
+pub fn show<'a, 'b>(line: &'a mut Text<'b>, text: &[u8]) -> &'a mut Text<'b> {
+    line.escaped(text.get(..SHOWN).unwrap_or(text), false);
+    line.add(if text.len() > SHOWN { "..." } else { "" })
+}
+
+fn ignoring(variable: Variable, why: &dyn Fn(&mut Text)) {
+    say(&|line| why(show(line.add("ignoring "), variable.text()).add(": ")));
+}
+
+pub fn warn(text: &str) {
+    say(&|line| _ = line.add("warning: ").add(text));
+}
+
+pub fn refuse(variable: Variable, cause: &str, accepts: &str) {
+    ignoring(variable, &|line| _ = line.add(cause).add(" (accepts ").add(accepts).add(")"));
+}
+
+/// For a list of devices, whose default would be every device.
+pub fn refuse_devices(variable: Variable, cause: &str, accepts: &str) {
+    ignoring(variable, &|line| {
+        line.add(cause).add(", so no device is selected (accepts ").add(accepts).add(")");
+    });
+}
+
+/// For values that are well formed, and probably slips.
+pub fn advise(settings: &Settings) {
+    if let Some(Trace::File(name)) = settings.trace {
+        if let Some(advice) = trace_place::advice(name) {
+            say(&|line| {
+                _ = show(line.add("warning: the trace goes to a file named "), name)
+                    .add("; ")
+                    .add(advice)
+            });
+        }
+    }
+}
+
+pub fn warn_of_no_devices(list: &[u8]) {
+    for pattern in device_list::patterns(list).filter(|it| devices::is_no_device(it)) {
+        say(&|line| {
+            _ = show(line.add("warning: --device "), pattern)
+                .add(" is no device, so it selects no port")
+        });
+    }
+}
+
+pub fn misnamed(variable: Variable, meant: Option<&Setting>) {
+    ignoring(variable, &|line| {
+        if let Some(setting) = meant {
+            line.add("the name is ").add(PREFIX).add(setting.name);
+            return;
+        }
+        line.add("unknown variable (accepts");
+        for (index, setting) in table::ALL.iter().enumerate() {
+            line.add(if index == 0 { " " } else { ", " }).add(setting.name);
+        }
+        line.add(")");
+    });
+}
+
+pub fn no_trace(variable: Variable, trace: Trace, error: Errno) {
+    // If the trace was a descriptor that is gone, something else may stand in for stderr.
+    if error.0 != libc::ESTALE && trace != Trace::Descriptor(2) {
+        ignoring(variable, &|line| {
+            record::add_errno(line.add("cannot write to it: "), error);
+            line.add(if error.0 == libc::ENXIO { ", nothing reads it" } else { "" });
+            line.add(" (accepts a file name)");
+        });
+    }
+}
+
+/// For `--verbose`.
+pub fn introduce(settings: &Settings, has_all_calls: bool) {
+    say(&|line| {
+        line.add(concat!(env!("CARGO_PKG_VERSION"), " is loaded in pid ")).number(process::pid());
+        if let Some(program) = file::link_at(c"/proc/self/exe", &mut [0; SHOWN]) {
+            show(line.add(", "), program);
+        }
+        line.add(match has_all_calls {
+            true => ", and sees all calls that drain or flush",
+            false => ", and sees tcdrain and tcflush; --all-calls would see the other ways too",
+        });
+    });
+    for pattern in device_list::patterns(settings.devices.unwrap_or_default()) {
+        let outcome = if devices::exists(pattern) { " is present" } else { " matches nothing yet" };
+        say(&|line| _ = show(line.add("--device "), pattern).add(outcome));
+    }
+}

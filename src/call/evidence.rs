@@ -1,0 +1,93 @@
+//! What a port has yet to send, as far as it shows and the record of writes tells. The trace
+//! carries this for `--explain`.
+
+use crate::cures::helped;
+use crate::port::drivers::{Empty, Habit, USB_FRAME};
+use crate::port::frame::Framing;
+use crate::port::record::{Earlier, Record};
+use crate::port::{Kind, Port, acm};
+use crate::posix::drain::adapter::close_delay;
+use crate::sys::time::{Instant, Span, now};
+use crate::sys::tty;
+
+#[derive(Clone, Copy)]
+pub struct Pending {
+    framing: Framing,
+    pub queued: u32,
+    /// A lower bound on the bytes that have not left, and the time that they need.
+    pub unsent: u32,
+    pub wire: Span,
+    /// When the last of them should leave, if we have seen all of them written.
+    end: Option<Instant>,
+}
+
+impl Pending {
+    pub fn of(port: &Port) -> Option<Self> {
+        let framing = port.is_serial().then(|| port.framing())??;
+        let (frame, queued, time) = (framing.frame, tty::queued_out(port.fd).ok()?, now());
+        let recorded = match Record::of(port).map(|record| record.earlier(frame)) {
+            Some(Earlier::Dated(bytes, end)) if bytes >= queued && end > time => Some(end),
+            _ => None,
+        };
+        let by_record = |slack| recorded.map_or(0, |end| frame.count_in(end - time - slack));
+        let (unsent, end) = match port.kind {
+            Kind::Uart(driver, _) if queued == 0 && driver.empty == Empty::Blind => {
+                (by_record(Span::ZERO), recorded)
+            }
+            Kind::Uart(..) if queued == 0 && !is_busy(port) => (0, None),
+            Kind::Uart(..) => (by_record(Span::ZERO).max(queued).max(1), recorded),
+            // The record allows a USB frame for the bus, which may have been quicker.
+            Kind::Adapter(..) => (by_record(USB_FRAME).max(queued), recorded),
+            _ => (acm::unsent(port, queued).unwrap_or(queued.min(1)), None),
+        };
+        Some(Self { framing, queued, unsent, wire: frame.times(unsent), end })
+    }
+
+    pub fn is_held(&self, port: &Port) -> bool {
+        self.framing.cts_flow && port.is_held()
+    }
+
+    /// The longest that a healthy port may take over it.
+    pub fn due(&self, port: &Port) -> Span {
+        let is_held = self.is_held(port);
+        let hidden = match port.kind {
+            _ if is_held && self.queued > 0 => return Span::ZERO,
+            Kind::Uart(_, serial) if is_held => serial.fifo.min(256),
+            Kind::Uart(..) if self.queued > 0 && !is_busy(port) => return Span::ZERO,
+            Kind::Uart(driver, _) if driver.habit == Habit::HidesDma => driver.largest_fifo + 4096,
+            Kind::Uart(driver, _) => driver.largest_fifo,
+            Kind::Adapter(driver, _) => driver.most,
+            _ => return helped::in_flight(port, self.queued, now()),
+        };
+        self.framing.frame.at_most(self.queued.saturating_add(hidden + 2))
+    }
+
+    /// The nanoseconds from the last bit until now, when a drain has just returned.
+    pub fn lateness(&self, port: &Port) -> Option<i64> {
+        let (end, time) = (self.end?, now());
+        // A port that could say so has sent it all, whatever its baud rate would have us think.
+        let may_be_early = match port.kind {
+            Kind::Adapter(driver, _) => driver.empty == Empty::Blind,
+            _ => is_busy(port),
+        };
+        match end > time {
+            true => may_be_early.then(|| -((end - time).as_nanos() as i64)),
+            false => Some((time - end).as_nanos() as i64),
+        }
+    }
+
+    /// The time that the chip still needed when the kernel's last close cut it off. At exit
+    /// that close is yet to come.
+    pub fn cut_off(&self, port: &Port, is_exit: bool) -> Option<Span> {
+        let Kind::Adapter(driver, _) = port.kind else {
+            return None;
+        };
+        let in_chip = (self.end? - now()).min(self.framing.frame.times(driver.least));
+        let to_come = if is_exit { close_delay(driver, &self.framing) } else { Span::ZERO };
+        Some(in_chip - to_come).filter(|&time| driver.empty == Empty::Blind && time > Span::ZERO)
+    }
+}
+
+fn is_busy(port: &Port) -> bool {
+    tty::transmitter_empty(port.fd) == Ok(false)
+}

@@ -1,0 +1,87 @@
+//! A flush with its profile and cures.
+
+use super::admit::Admission;
+use super::route::Call;
+use crate::cures::quiet::{self, Flusher, Outcome};
+use crate::cures::{greeting, keep};
+use crate::port::watch;
+use crate::posix::drain::progress::TIMED_OUT;
+use crate::posix::flush::discard;
+use crate::posix::job_control::Verdict;
+use crate::settings::function::Function;
+use crate::settings::{FlushCures, Profile, Queues};
+use crate::sys::{Errno, Result, tty};
+use crate::trace::record::Note;
+use libc::{TCIFLUSH, TCIOFLUSH, TCOFLUSH, c_int};
+
+impl Call<'_> {
+    /// The `linux` profile leaves a call to libc's way, unless a cure is for it.
+    pub fn leaves_flush_to_libc(&self) -> bool {
+        let cures = &self.cures;
+        let is_cured =
+            cures.skip_background || cures.keep_greeting || cures.flush != FlushCures::default();
+        self.profile == Profile::Linux && !is_cured
+    }
+
+    /// The whole of `tcflush`.
+    pub fn flush(&mut self, selector: c_int) -> Result {
+        let fd = self.port.fd;
+        if self.leaves_flush_to_libc() {
+            self.observe().inspect(|&verdict| self.announce(verdict));
+            self.report.discarding(selector, || tty::flush(fd, selector))?;
+            watch::flushed(fd, selector);
+            return Ok(());
+        }
+        let admission = self.admit()?;
+        if !(TCIFLUSH..=TCIOFLUSH).contains(&selector) {
+            return Err(tty::explain(fd, Errno(libc::EINVAL)));
+        }
+        let Admission::GoAhead(verdict) = admission else {
+            return Ok(());
+        };
+        let Some(selector) = self.reduce(selector, verdict) else {
+            return tty::check(fd);
+        };
+        self.report.discarding(selector, || discard(fd, selector))?;
+        watch::flushed(fd, selector);
+        if selector == TCOFLUSH { Ok(()) } else { self.until_quiet() }
+    }
+
+    /// What the cures leave to flush of a valid `selector`.
+    pub fn reduce(&mut self, selector: c_int, verdict: Verdict) -> Option<c_int> {
+        let reduced = keep::reduce(selector, self.cures.flush.keep);
+        if reduced != Some(selector) {
+            self.report.note(Note::FlushKeep);
+        }
+        let flushes_input = reduced? != TCOFLUSH;
+        if flushes_input && self.cures.keep_greeting && greeting::keeps(&self.port, verdict) {
+            self.report.note(Note::KeepGreeting);
+            return keep::reduce(reduced?, Queues { input: true, output: false });
+        }
+        reduced
+    }
+
+    pub fn until_quiet(&mut self) -> Result {
+        let Some(quiet) = self.cures.flush.quiet.filter(|quiet| quiet.time > 0) else {
+            return Ok(());
+        };
+        self.report.note(Note::FlushQuiet);
+        self.report.wait("quiet");
+        if quiet::wait(self.port.fd, quiet, self)? == Outcome::Quiet {
+            return Ok(());
+        }
+        self.report.note(Note::FlushQuietCap);
+        if self.request.function == Function::FlushQuiet { Err(TIMED_OUT) } else { Ok(()) }
+    }
+}
+
+impl Flusher for Call<'_> {
+    fn may_go_on(&mut self) -> Result<bool> {
+        Ok(self.admit()? != Admission::Skip)
+    }
+
+    fn discard_input(&mut self) -> Result {
+        let fd = self.port.fd;
+        self.report.discarding(TCIFLUSH, || discard(fd, TCIFLUSH))
+    }
+}

@@ -1,0 +1,245 @@
+//! Collects what happens in one call, and hands the trace its records.
+
+use super::environment::{Active, Library};
+use super::evidence::Pending;
+use super::request::Request;
+use crate::port::{Kind, Port, acm, descriptors, watch};
+use crate::posix::drain::progress::LONGEST_NAP;
+use crate::posix::job_control::Verdict;
+use crate::sys::time::{Instant, Span, now, now_from_libc, wall_clock};
+use crate::sys::wait::Waiter;
+use crate::sys::{Fd, Result, directory, inspect, process, tty};
+use crate::trace::record::{Event, Note, Record};
+use crate::trace::sink::Sink;
+
+/// Under `--trace-evidence`, a long drain says this often that its output has moved.
+const HEARTBEAT: Span = Span::millis(500);
+/// A queue that needs no more time than this is left to the drain itself.
+const NEARLY_DONE: Span = Span::millis(50);
+
+/// With no sink it makes no system call.
+pub struct Report<'a> {
+    sink: Option<&'a Sink>,
+    wants_evidence: bool,
+    started: Instant,
+    port: Port,
+    /// What the port had to send when the call began. Only JSON has a use for it.
+    pending: Option<Pending>,
+    /// Whether the call has waited, so that the queues may have changed since it began.
+    has_waited: bool,
+    record: Record<'a>,
+}
+
+impl<'a> Report<'a> {
+    /// `path` is room for the descriptor's path.
+    pub fn begin(
+        active: Option<&'a Active>,
+        is_selected: bool,
+        request: &Request,
+        port: &Port,
+        path: &'a mut [u8],
+    ) -> Self {
+        let Request { function, fd, detail, selector } = *request;
+        let record =
+            Record { call: function.name(), fd, request: detail, selector, ..Record::default() };
+        let mut report = Self {
+            sink: None,
+            wants_evidence: false,
+            started: Instant::BOOT,
+            port: *port,
+            pending: None,
+            has_waited: false,
+            record,
+        };
+        let is_shown =
+            |active: &&Active| active.sink.is_some() && (is_selected || active.settings.verbose);
+        let Some(active) = active.filter(is_shown) else {
+            return report;
+        };
+        (report.sink, report.wants_evidence) = (active.sink.as_ref(), active.settings.evidence);
+        report.record.pid = process::pid();
+        report.record.tid =
+            if process::has_one_thread() { report.record.pid } else { process::tid() };
+        report.record.path = directory::path_of(fd, path);
+        if is_selected && port.device.is_some() {
+            report.look_at_queues(active);
+        }
+        report.started = now_from_libc();
+        if !is_selected {
+            report.emit(Event::Unselected);
+            report.sink = None;
+        }
+        report
+    }
+
+    fn look_at_queues(&mut self, active: &Active) {
+        let (port, record) = (&self.port, &mut self.record);
+        record.queued_in = inspect::queued_in(port.fd).ok();
+        // A pty has no output queue.
+        record.queued_out = match port.is_serial() {
+            true => tty::queued_out(port.fd).ok(),
+            false => record.queued_in.and(Some(0)),
+        };
+        if !active.settings.json && !active.settings.evidence {
+            return;
+        }
+        self.pending = Pending::of(port);
+        record.evidence.unsent = self.pending.map(|pending| pending.unsent);
+        record.evidence.wire = self.pending.map(|pending| pending.wire);
+        if active.library == Library::AllCalls {
+            let entry = descriptors::get(port.fd);
+            record.evidence.untouched =
+                (entry.is_used || !entry.has_stream).then_some(!entry.is_used);
+            record.evidence.flushed = self.pending.map(|_| watch::has_only_flushed_output(port));
+        }
+    }
+
+    pub fn is_on(&self) -> bool {
+        self.sink.is_some()
+    }
+
+    pub fn note(&mut self, note: Note) {
+        self.record.notes |= 1 << note as u32;
+    }
+
+    /// Notes a limit on the wait, if it `is_set`.
+    pub fn limit(&mut self, note: Note, is_set: bool) {
+        if is_set {
+            self.note(note);
+            self.record.gave_up = Some(false);
+        }
+    }
+
+    pub fn gave_up(&mut self) {
+        self.record.gave_up = Some(true);
+    }
+
+    pub fn verdict(&mut self, verdict: Verdict) {
+        self.record.job_control = Some(match verdict {
+            Verdict::NotControlling => "not-controlling",
+            Verdict::Master => "master",
+            Verdict::Foreground => "foreground",
+            Verdict::Blocked => "blocked",
+            Verdict::Ignored => "ignored",
+            Verdict::Background => "background",
+            Verdict::Unknown => "unknown",
+        });
+    }
+
+    pub fn orphaned(&mut self) {
+        self.record.job_control = Some("orphaned");
+    }
+
+    /// Runs `flush`, and counts what it took out of the queues that `selector` names.
+    pub fn discarding(&mut self, selector: i32, flush: impl FnOnce() -> Result) -> Result {
+        if !self.is_on() || self.port.device.is_none() {
+            return flush();
+        }
+        let port = self.port;
+        let look =
+            |wanted: bool, count: fn(Fd) -> Result<u32>| wanted.then(|| count(port.fd).ok())?;
+        let input = match self.has_waited {
+            true => look(selector != libc::TCOFLUSH, inspect::queued_in),
+            false => self.record.queued_in.filter(|_| selector != libc::TCOFLUSH),
+        };
+        // A pty shows no output as queued, and still loses some.
+        let output = look(selector != libc::TCIFLUSH && port.is_serial(), tty::queued_out);
+        let bytes = output.map(|queued| acm::unsent(&port, queued).unwrap_or(queued));
+        flush()?;
+        // Some drivers ignore a flush of their output.
+        let left = look(output > Some(0), tty::queued_out).unwrap_or(0);
+        let left = acm::unsent(&port, left).unwrap_or(left);
+        let add = |sum: &mut Option<u32>, more: Option<u32>| {
+            *sum = more.map(|more| more.saturating_add(sum.unwrap_or(0))).or(*sum);
+        };
+        add(&mut self.record.discarded_in, input);
+        add(&mut self.record.discarded_out, bytes.map(|it| it.saturating_sub(left)));
+        Ok(())
+    }
+
+    /// The kernel has dropped the output queue in a close.
+    pub fn dropped_output(&mut self, count: Option<u32>) {
+        self.record.discarded_out = count;
+    }
+
+    /// After a drain of libc's that has succeeded.
+    pub fn note_lateness(&mut self) {
+        self.record.evidence.late = self.pending.and_then(|pending| pending.lateness(&self.port));
+    }
+
+    /// After a last close that was left to the kernel.
+    pub fn note_lost_tail(&mut self, is_exit: bool) {
+        let cut_off = self.pending.and_then(|pending| pending.cut_off(&self.port, is_exit));
+        self.record.evidence.late = cut_off.map(|time| -(time.as_nanos() as i64));
+    }
+
+    /// Announces a drain, unless the port shows that it has nothing to send.
+    pub fn wait_for_output(&mut self) {
+        let fd = self.port.fd;
+        let is_idle = || tty::queued_out(fd) == Ok(0) && tty::transmitter_empty(fd) == Ok(true);
+        if self.is_on()
+            && self.port.is_serial()
+            && !(matches!(self.port.kind, Kind::Uart(..)) && is_idle())
+        {
+            self.record.evidence.due = self.pending.map(|pending| pending.due(&self.port));
+            self.wait_with_cts("output");
+            self.record.evidence.due = None;
+        }
+    }
+
+    fn is_long(&self, pending: &Pending) -> bool {
+        pending.queued > 0 && (pending.wire > NEARLY_DONE || pending.due(&self.port) == Span::ZERO)
+    }
+
+    pub fn wants_queue_watched(&self) -> bool {
+        self.wants_evidence && self.pending.is_some_and(|pending| self.is_long(&pending))
+    }
+
+    /// Waits while the queue is long or held, and records that it moves. Silence is then a
+    /// hang, and not a slow line.
+    pub fn watch_queue(&mut self, waiter: &mut Waiter) -> Result {
+        let (mut said, mut said_at) = (self.record.queued_out, now());
+        loop {
+            waiter.sleep(LONGEST_NAP)?;
+            let Some(pending) = Pending::of(&self.port) else {
+                return waiter.hand_over();
+            };
+            let is_long = self.is_long(&pending);
+            if !is_long || said != Some(pending.queued) && now() - said_at >= HEARTBEAT {
+                (said, said_at) = (Some(pending.queued), now());
+                self.record.evidence.due = Some(pending.due(&self.port));
+                self.wait("output");
+                self.record.evidence.due = None;
+            }
+            if !is_long {
+                return waiter.hand_over();
+            }
+        }
+    }
+
+    /// Not for every wait: an adapter takes a USB round trip to answer.
+    pub fn wait_with_cts(&mut self, reason: &'static str) {
+        if self.is_on() && self.port.is_serial() {
+            self.record.cts = inspect::clear_to_send(self.port.fd).ok();
+        }
+        self.wait(reason);
+    }
+
+    pub fn wait(&mut self, reason: &'static str) {
+        self.has_waited = true;
+        self.emit(Event::Wait(reason));
+    }
+
+    pub fn end(mut self, result: Result) -> Result {
+        self.emit(Event::Return(result));
+        result
+    }
+
+    fn emit(&mut self, event: Event) {
+        if let Some(sink) = self.sink {
+            (self.record.duration, self.record.time) =
+                (now_from_libc() - self.started, wall_clock());
+            sink.write(&self.record, event);
+        }
+    }
+}

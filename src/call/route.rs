@@ -1,0 +1,97 @@
+//! What every call goes through when something is set: the device, the trace and the injection.
+
+use super::environment::Active;
+use super::report::Report;
+use super::request::Request;
+use crate::cures::inject;
+use crate::port::Port;
+use crate::settings::{Cures, FlushCures, Profile, devices};
+use crate::sys::time::Span;
+use crate::sys::{Errno, Result};
+use crate::trace::record::{LONGEST_PATH, Note};
+use core::sync::atomic::{AtomicUsize, Ordering};
+
+/// One call, and the settings that apply to it.
+pub struct Call<'a> {
+    pub active: Option<&'a Active>,
+    pub request: &'a Request,
+    pub port: Port,
+    pub profile: Profile,
+    pub cures: Cures,
+    pub report: Report<'a>,
+}
+
+pub type Perform<'a> = &'a dyn Fn(&mut Call) -> Result;
+
+#[inline(never)]
+pub fn by_settings(active: &Active, request: &Request, perform: Perform) -> Result {
+    static FLUSHES: AtomicUsize = AtomicUsize::new(0);
+    let settings = &active.settings;
+    traced(Some(active), request, &|call, is_selected| {
+        call.profile = settings.profile;
+        if !is_selected {
+            return perform(call);
+        }
+        call.cures = settings.cures;
+        let number = || FLUSHES.fetch_add(1, Ordering::Relaxed) as u64 + 1;
+        if request.selector.is_some() && !settings.flush_when.includes(number()) {
+            call.cures.flush = FlushCures::default();
+        }
+        let effect = inject::next_effect(&settings.inject, request.function);
+        call.delay(effect.delay_enter);
+        let result = match effect.result {
+            None => perform(call),
+            Some(error) => {
+                call.report.note(Note::InjectResult);
+                if error == 0 { Ok(()) } else { Err(Errno(error)) }
+            }
+        };
+        call.delay(effect.delay_exit);
+        result
+    })
+}
+
+/// For a call that is traced, but neither counted nor injected.
+#[inline(never)]
+pub fn by_arguments(
+    active: Option<&Active>,
+    request: &Request,
+    cures: &Cures,
+    perform: Perform,
+) -> Result {
+    traced(active, request, &|call, _| {
+        call.cures = *cures;
+        perform(call)
+    })
+}
+
+pub fn is_selected(active: &Active, request: &Request) -> bool {
+    active.settings.devices.is_none_or(|list| devices::include(list, request.fd))
+}
+
+/// Runs `body`, and tells it whether `--device` selects the call.
+fn traced(
+    active: Option<&Active>,
+    request: &Request,
+    body: &dyn Fn(&mut Call, bool) -> Result,
+) -> Result {
+    // Before anything slow, since an adapter's queue does not show its bytes for long.
+    let port = Port::of(request.fd);
+    let is_selected = active.is_none_or(|active| is_selected(active, request));
+    let mut path = [0; LONGEST_PATH];
+    let report = Report::begin(active, is_selected, request, &port, &mut path);
+    let (profile, cures) = (Profile::Posix, Cures::default());
+    let mut call = Call { active, request, port, profile, cures, report };
+    let result = body(&mut call, is_selected);
+    call.report.end(result)
+}
+
+impl Call<'_> {
+    fn delay(&mut self, time: u64) {
+        if time > 0 {
+            self.report.note(Note::InjectDelay);
+            self.report.wait("delay");
+            inject::delay(Span::nanos(time), self.request.cancellation());
+        }
+    }
+}

@@ -1,0 +1,17 @@
+//! `--keep-greeting`: input survives the flushes that come before a port is first used.
+
+use crate::port::Port;
+use crate::port::descriptors;
+use crate::posix::job_control::Verdict;
+
+/// Whether a flush of the port's input is to be left out.
+pub fn keeps(port: &Port, verdict: Verdict) -> bool {
+    let entry = descriptors::get(port.fd);
+    // What was typed ahead of a password prompt must go.
+    let keeps = !entry.is_used && port.device.is_some() && verdict == Verdict::NotControlling;
+    // We would never see stdio's first read, so its port gets only this one flush kept.
+    if keeps && entry.has_stream {
+        descriptors::mark_used(port.fd);
+    }
+    keeps
+}

@@ -1,0 +1,115 @@
+//! The kernel's wait, on terms that the kernel does not keep.
+//!
+//! A port may show its bytes only to the blocking ioctl, which nothing but a signal
+//! ends. We may not use the host's signals, so a helper process makes that ioctl,
+//! and is killed when the time is up.
+
+use crate::port::record::{Earlier, Record};
+use crate::port::{Port, acm};
+use crate::posix::drain::plan::Look;
+use crate::posix::drain::progress::{InFlight, Limits, Progress, SHORT_NAP};
+use crate::sys::helper::{self, Descriptors, Helper, State};
+use crate::sys::time::{Instant, Span, now};
+use crate::sys::wait::Waiter;
+use crate::sys::{Cancel, Errno, Result, signal, tty};
+use libc::c_int;
+
+/// The least time that a helper gets: enough to ask a USB chip once.
+const GRACE: Span = Span::millis(4);
+/// The most bytes that a port of which we know nothing may hold beyond its queue.
+const HIDDEN: u32 = 4096;
+/// A cdc-acm board is a program, which may be busy for this long and still be healthy.
+const FIRMWARE: Span = Span::millis(750);
+
+enum Ending {
+    Exited(c_int),
+    Signalled(c_int),
+    GivenUp(Errno),
+}
+
+/// The longest that a port whose chip we do not know may show no movement from `since` on.
+pub fn in_flight(port: &Port, queued: u32, since: Instant) -> Span {
+    let Some(frame) = port.framing().map(|framing| framing.frame) else {
+        return Span::ZERO;
+    };
+    let (Some(unsent), Some(record)) = (acm::unsent(port, queued), Record::of(port)) else {
+        return frame.at_most(queued.saturating_add(HIDDEN));
+    };
+    // A bridge takes a transfer once it has sent enough of what it holds, and all of that is on record.
+    let by_record = match record.earlier(frame) {
+        Earlier::Dated(_, end) => end - since,
+        Earlier::Undated(bytes) => frame.at_most(bytes),
+        Earlier::Nothing => Span::ZERO,
+    };
+    let by_buffer = frame.at_most(unsent.saturating_add(HIDDEN));
+    // A board that has taken more than any bridge could hold has no wire behind it.
+    let backlog = if by_record > by_buffer { Span::ZERO } else { by_record };
+    backlog.max(frame.at_most(unsent.min(acm::FULL_SPEED))) + FIRMWARE
+}
+
+/// `in_chip` is the longest that the chip may need, once the queue is empty, if that is known.
+pub fn drain(port: &Port, in_chip: Option<Span>, limits: &Limits, waiter: &mut Waiter) -> Result {
+    let (fd, framing) = (port.fd, port.framing().filter(|framing| framing.cts_flow));
+    let job = || {
+        helper::leave_group();
+        tty::drain(fd, Cancel::Never).err().map_or(0, |error| error.0)
+    };
+    let (mut progress, mut allowance) = (Progress::new(now()), None);
+    let mut allow = |nap| {
+        let (queued, time) = (tty::queued_out(fd).unwrap_or(0), now());
+        let cts = (framing.is_some() && limits.want_cts(&progress)).then(|| port.cts());
+        allowance = allowance.filter(|_| queued == progress.queued());
+        let running = *allowance.get_or_insert_with(|| match in_chip {
+            Some(in_chip) if queued == 0 => in_chip,
+            _ => in_flight(port, queued, time),
+        });
+        let held = framing.map_or(running, |framing| framing.frame.at_most(2));
+        progress.see(&Look { cts, ..Look::at_queue(queued, time) }, InFlight { running, held });
+        (queued, limits.allow(nap, &progress))
+    };
+    waiter.hold();
+    loop {
+        if let (1.., Err(error)) = allow(Span::ZERO) {
+            return Err(error);
+        }
+        let supervise = |helper: &mut Helper| supervise(helper, waiter, &mut |nap| allow(nap).1);
+        match Helper::run(Descriptors::Shared, &job, supervise)? {
+            Ending::Exited(0) => return tty::check(fd),
+            Ending::Exited(libc::EINTR) => _ = allow(Span::ZERO).1?,
+            Ending::Exited(error) => return Err(tty::explain(fd, Errno(error))),
+            // Only now that the helper is gone may a handler or a cancellation run.
+            Ending::Signalled(signal) => waiter.let_in(signal)?,
+            Ending::GivenUp(error) => return Err(error),
+        }
+    }
+}
+
+fn supervise(
+    helper: &mut Helper,
+    waiter: &mut Waiter,
+    allow: &mut dyn FnMut(Span) -> Result<Span>,
+) -> Ending {
+    let (start, mut ending) = (now(), None);
+    loop {
+        let waited = now() - start;
+        match helper.wait(libc::WNOHANG) {
+            State::Exited(status) => return Ending::Exited(status),
+            State::Running => {}
+            _ => return Ending::Exited(libc::EINTR),
+        }
+        let mut nap = (waited / 8).max(Span::micros(20)).min(SHORT_NAP);
+        match allow(nap) {
+            Ok(allowed) => nap = allowed,
+            Err(error) => ending = ending.or(Some(Ending::GivenUp(error))),
+        }
+        match ending {
+            Some(ending) if waited >= GRACE => return ending,
+            Some(_) => signal::pause(nap),
+            None => match waiter.listen(nap) {
+                Some(signal) if signal::matters(signal) => ending = Some(Ending::Signalled(signal)),
+                Some(signal) => signal::discard(signal),
+                None => {}
+            },
+        }
+    }
+}

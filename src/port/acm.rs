@@ -1,0 +1,57 @@
+//! How much does a cdc-acm port still have to send? Its queue counts each transfer under way
+//! as a full one, even for one byte, so only the sizes of the latest writes can tell.
+
+#![forbid(unsafe_code)]
+
+use super::record::{PORTS, Record};
+use super::{Kind, Port, sysfs, watch};
+use core::sync::atomic::{AtomicU16, AtomicUsize, Ordering::Relaxed};
+
+/// The driver keeps this many transfers under way at most.
+const TRANSFERS: usize = 16;
+/// A full transfer is twenty packets.
+pub const FULL_SPEED: u32 = 20 * 64;
+const HIGH_SPEED: u32 = 20 * 512;
+
+struct Writes {
+    count: AtomicUsize,
+    sizes: [AtomicU16; TRANSFERS],
+}
+
+static WRITES: [Writes; PORTS] = [const {
+    Writes { count: AtomicUsize::new(0), sizes: [const { AtomicU16::new(0) }; TRANSFERS] }
+}; PORTS];
+
+pub(super) fn note_write(slot: usize, bytes: u32) {
+    let Some(writes) = WRITES.get(slot) else { return };
+    if let Some(size) = writes.sizes.get(writes.count.fetch_add(1, Relaxed) % TRANSFERS) {
+        size.store(u16::try_from(bytes).unwrap_or(u16::MAX), Relaxed);
+    }
+}
+
+/// The bytes behind a queue that shows `queued`. `None` if we have not seen them written.
+pub fn unsent(port: &Port, queued: u32) -> Option<u32> {
+    let writes = WRITES.get(Record::slot_of(port).filter(|_| matches!(port.kind, Kind::Acm))?)?;
+    if watch::may_be_written_unseen(port.fd, &[]) {
+        return None;
+    }
+    let count = writes.count.load(Relaxed);
+    let latest_first = (0..count).rev().take(TRANSFERS).filter_map(|index| {
+        writes.sizes.get(index % TRANSFERS).map(|size| size.load(Relaxed).into())
+    });
+    let full = if sysfs::is_high_speed(port.device?) { HIGH_SPEED } else { FULL_SPEED };
+    bytes_in(queued, full, latest_first)
+}
+
+/// `full` is the size of a transfer, unless the device has smaller packets than its bus allows.
+pub fn bytes_in(queued: u32, full: u32, latest_first: impl Iterator<Item = u32>) -> Option<u32> {
+    let full = (0..4).map(|halved| full >> halved).find(|&it| queued.checked_rem(it) == Some(0))?;
+    let (mut transfers, mut bytes) = (queued.checked_div(full)?, 0);
+    for size in latest_first {
+        let taken = (size + full - 1).checked_div(full)?;
+        // A long write ends in its shortest transfer, and its first ones complete first.
+        bytes += size.saturating_sub(taken.saturating_sub(transfers) * full);
+        transfers = transfers.saturating_sub(taken);
+    }
+    (transfers == 0).then_some(bytes)
+}

@@ -1,0 +1,178 @@
+//! The one table of the descriptors that may be ports. With it, nothing that a process does
+//! with any other descriptor costs a system call.
+//!
+//! A descriptor may be a port if it was inherited as one, was opened by a name under `/dev`,
+//! has had a terminal call, or is a copy of such a one. An entry goes stale if its descriptor
+//! is closed behind our back, so whoever acts on a port first asks the kernel what it is.
+
+#![forbid(unsafe_code)]
+
+use crate::sys::{Fd, process};
+use core::sync::atomic::{AtomicI32, AtomicU8, AtomicU32, Ordering::Relaxed};
+
+const DESCRIPTORS: usize = 65536;
+
+static TABLE: [AtomicU32; DESCRIPTORS] = [const { AtomicU32::new(0) }; DESCRIPTORS];
+/// One more than the highest descriptor that has been anything but [`Class::Other`].
+static LIMIT: AtomicI32 = AtomicI32::new(0);
+/// The process whose descriptors the table describes, or 0 until it has had a port.
+static OWNER: AtomicI32 = AtomicI32::new(0);
+static OPENINGS: AtomicU8 = AtomicU8::new(0);
+
+#[derive(Clone, Copy, Default, PartialEq, Eq, Debug)]
+pub enum Class {
+    /// Nothing says that it is a terminal.
+    #[default]
+    Other,
+    /// A terminal with no wire, which the program has only inherited.
+    InheritedPty,
+    Pty,
+    /// Its name says that it may be a port, and nobody has asked yet.
+    Maybe,
+    /// A port, and the slot of its record.
+    Port(u8),
+}
+
+#[derive(Clone, Copy, Default, PartialEq, Eq, Debug)]
+pub struct Entry {
+    pub class: Class,
+    /// Whether the program has read or written it since it was opened.
+    pub is_used: bool,
+    /// Whether stdio has it, so that reads and writes pass us by.
+    pub has_stream: bool,
+    /// Copies of one terminal's descriptor share this number.
+    opening: u8,
+}
+
+impl Entry {
+    pub fn opened_as(class: Class) -> Self {
+        Self::default().found_to_be(class)
+    }
+
+    pub fn found_to_be(self, class: Class) -> Self {
+        let is_new = self.class == Class::Other && class != Class::Other;
+        let opening = if is_new { OPENINGS.fetch_add(1, Relaxed) } else { self.opening };
+        Self { class, opening, ..self }
+    }
+
+    pub fn may_be_port(self) -> bool {
+        matches!(self.class, Class::Maybe | Class::Port(_))
+    }
+
+    fn pack(self) -> u32 {
+        let class = match self.class {
+            Class::Other => 0,
+            Class::InheritedPty => 1,
+            Class::Pty => 2,
+            Class::Maybe => 3,
+            Class::Port(slot) => slot.saturating_add(4),
+        };
+        u32::from_le_bytes([class, self.is_used.into(), self.has_stream.into(), self.opening])
+    }
+
+    fn unpack(word: u32) -> Self {
+        let [class, is_used, has_stream, opening] = word.to_le_bytes();
+        let class = match class {
+            0 => Class::Other,
+            1 => Class::InheritedPty,
+            2 => Class::Pty,
+            3 => Class::Maybe,
+            slot => Class::Port(slot - 4),
+        };
+        Self { class, is_used: is_used != 0, has_stream: has_stream != 0, opening }
+    }
+}
+
+pub fn get(fd: Fd) -> Entry {
+    TABLE.get(fd as usize).map_or(Entry::default(), |word| Entry::unpack(word.load(Relaxed)))
+}
+
+fn store(fd: Fd, entry: Entry) {
+    if let Some(word) = TABLE.get(fd as usize) {
+        word.store(entry.pack(), Relaxed);
+    }
+}
+
+/// Only a change to or from a possible port costs system calls.
+pub fn set(fd: Fd, entry: Entry) {
+    let old = get(fd);
+    if entry == old || (entry.may_be_port() || old.may_be_port()) && !claim() {
+        return;
+    }
+    if entry.class != Class::Other && (fd as usize) < DESCRIPTORS {
+        LIMIT.fetch_max(fd + 1, Relaxed);
+    }
+    store(fd, entry);
+}
+
+/// The program has read or written `fd`, and so each of its copies.
+pub fn mark_used(fd: Fd) {
+    let used = get(fd);
+    store(fd, Entry { is_used: true, ..used });
+    if used.class != Class::Other {
+        for (copy, entry) in terminals().filter(|(_, entry)| entry.opening == used.opening) {
+            store(copy, Entry { is_used: true, ..entry });
+        }
+    }
+}
+
+fn terminals() -> impl Iterator<Item = (Fd, Entry)> {
+    (0..LIMIT.load(Relaxed)).map(|fd| (fd, get(fd))).filter(|(_, it)| it.class != Class::Other)
+}
+
+pub fn possible_ports() -> impl Iterator<Item = Fd> {
+    terminals().filter(|(_, entry)| entry.may_be_port()).map(|(fd, _)| fd)
+}
+
+/// Whether the table is the caller's to change. A child of `vfork` has descriptors of its
+/// own, but shares the table with its parent.
+pub fn claim() -> bool {
+    let (owner, pid) = (OWNER.load(Relaxed), process::pid());
+    if owner != pid && owner != 0 && owner == process::parent() {
+        return false;
+    }
+    OWNER.store(pid, Relaxed);
+    true
+}
+
+/// For the child of a `fork`, which has a copy of the table to itself.
+pub fn after_fork() {
+    let has_ports = possible_ports().next().is_some();
+    OWNER.store(if has_ports { process::pid() } else { 0 }, Relaxed);
+}
+
+/// What lies under `/dev` and is no terminal, by how its name begins.
+const NO_TERMINALS: &str = "null zero full random urandom hwrng kmsg mem log shm/ mqueue/ \
+    hugepages/ disk/ mapper/ block/ sd vd xvd nvme mmcblk mtd loop dm- sr net/ dri/ snd/ input/ \
+    bus/ v4l/ video media fb hidraw kvm vhost vfio/ vsock fuse nvidia dma_heap/ udmabuf \
+    userfaultfd rtc watchdog tpm gpiochip i2c- spidev";
+
+/// What a descriptor is, as far as the name by which it was opened tells.
+pub fn class_by_name(path: &[u8]) -> Class {
+    let Some(name) = path.strip_prefix(b"/dev/") else {
+        // A link or a relative path that is named as ports are, such as `./ttyUSB0`.
+        return match path.rsplit(|&byte| byte == b'/').next() {
+            Some(name @ [b't', b't', b'y', b'A'..=b'Z', ..]) if !name.contains(&b'.') => {
+                Class::Maybe
+            }
+            _ => Class::Other,
+        };
+    };
+    let copy_of = |fd| match get(fd) {
+        entry if entry.may_be_port() => Class::Maybe,
+        entry => entry.class,
+    };
+    let mut others = NO_TERMINALS.as_bytes().split(|&byte| byte == b' ');
+    match name {
+        b"ptmx" | [b'p', b't', b's', b'/', ..] => Class::Pty,
+        b"stdin" => copy_of(0),
+        b"stdout" => copy_of(1),
+        b"stderr" => copy_of(2),
+        [b'f', b'd', b'/', number @ ..] => {
+            crate::sys::text::whole(number).map_or(Class::Other, |fd| copy_of(fd as Fd))
+        }
+        [] => Class::Other,
+        _ if others.any(|start| name.starts_with(start)) => Class::Other,
+        _ => Class::Maybe,
+    }
+}

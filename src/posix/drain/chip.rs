@@ -1,0 +1,225 @@
+//! When will a USB chip have sent what it was given?
+//!
+//! The queue counts bytes until their USB transfer completes, and a chip accepts bytes as
+//! soon as it has room. So the queue's first fall dates the start of the sending, and when
+//! the queue empties, the chip holds at most its buffer and one byte in its shift register.
+
+use crate::port::Sighting;
+use crate::port::drivers::{Adapter, Empty, SLOWEST_BUS, USB_FRAME};
+use crate::port::frame::{Frame, Framing};
+use crate::port::record::Earlier;
+use crate::sys::time::{Instant, Span};
+
+/// How the sending of the bytes that we have seen queued began.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Start {
+    /// The queue has not fallen yet.
+    Awaited,
+    /// The chip took its first transfer at once, at that time.
+    Delivered(Instant),
+    /// The first transfer was larger than the chip's buffer, and had to wait for room.
+    Partly,
+    /// The chip was full of earlier bytes.
+    BehindOthers,
+}
+
+pub struct Chip {
+    framing: Framing,
+    driver: &'static Adapter,
+    earlier: Earlier,
+    first: Sighting,
+    latest: Sighting,
+    /// All the bytes that we have seen in the queue.
+    seen: u32,
+    start: Start,
+    /// When the latest transfers will have left, if the chip was idle as they came.
+    batch_end: Instant,
+}
+
+impl Chip {
+    pub fn new(
+        framing: Framing,
+        driver: &'static Adapter,
+        first: Sighting,
+        earlier: Earlier,
+    ) -> Self {
+        let earlier = match earlier {
+            // They should have left, yet some are still queued: something has held the line.
+            Earlier::Dated(bytes, end)
+                if (1..bytes).contains(&first.queued) && end + SLOWEST_BUS < first.time =>
+            {
+                Earlier::Undated(bytes)
+            }
+            earlier => earlier,
+        };
+        let (seen, start, batch_end) = (first.queued, Start::Awaited, first.time);
+        Self { framing, driver, earlier, first, latest: first, seen, start, batch_end }
+    }
+
+    fn frame(&self) -> Frame {
+        self.framing.frame
+    }
+
+    /// What the chip holds when it is full, at the least and at the most.
+    fn full(&self) -> u32 {
+        self.driver.least + 1
+    }
+
+    pub fn fullest(&self) -> u32 {
+        self.driver.most + 1
+    }
+
+    /// The bytes that the chip has taken while we watched.
+    pub fn taken(&self) -> u32 {
+        self.seen.saturating_sub(self.latest.queued)
+    }
+
+    pub fn see(&mut self, look: Sighting) {
+        let before = core::mem::replace(&mut self.latest, look);
+        self.seen = self.seen.saturating_add(look.queued.saturating_sub(before.queued));
+        let fall @ 1.. = before.queued.saturating_sub(look.queued) else {
+            return;
+        };
+        if self.start == Start::Awaited {
+            self.start = self.judge_first_fall(fall, before.time - self.first.time);
+        }
+        // usb-serial keeps two transfers under way, which may arrive together.
+        let both = look.time + self.frame().on_chip((2 * self.driver.transfer).min(self.fullest()));
+        self.batch_end = both.min(self.batch_end.max(look.time) + self.frame().on_chip(fall));
+    }
+
+    /// The queue fell by `fall` bytes, after it was seen to stand for the time `stood`.
+    fn judge_first_fall(&self, fall: u32, stood: Span) -> Start {
+        let may_be_held = self.framing.cts_flow || self.framing.xoff_flow;
+        let needed_room = may_be_held || stood < self.frame().at_most(fall) + SLOWEST_BUS;
+        let beyond_buffer = fall.saturating_sub(self.driver.least);
+        let is_explained = matches!(self.earlier, Earlier::Dated(_, end) if end > self.latest.time);
+        if beyond_buffer > 0
+            && self.latest.time - self.first.time >= self.frame().times(beyond_buffer)
+        {
+            Start::Partly
+        } else if stood > SLOWEST_BUS && needed_room && !is_explained {
+            Start::BehindOthers
+        } else {
+            Start::Delivered(self.latest.time)
+        }
+    }
+
+    /// The time from which the bytes that we have seen were sent, at the earliest.
+    pub fn origin(&self) -> Instant {
+        match self.start {
+            Start::Delivered(time) => time,
+            _ => self.first.time,
+        }
+    }
+
+    /// When the first of the bytes that follow each other on the wire was sent.
+    pub fn busy_since(&self) -> Instant {
+        match self.earlier {
+            Earlier::Dated(bytes, end) if bytes > self.first.queued => {
+                end - self.frame().on_chip(bytes)
+            }
+            _ => self.origin(),
+        }
+    }
+
+    /// When the queue should fall, if it has not yet, and else when it should empty.
+    pub fn expected(&self) -> Instant {
+        let waiting = self.seen.saturating_sub(self.full());
+        self.origin() + self.frame().times(if self.start == Start::Awaited { 0 } else { waiting })
+    }
+
+    /// Whether the queue empties later than the wire alone would have it.
+    fn is_behind(&self) -> bool {
+        let slow_clock = self.frame().on_chip(self.seen) - self.frame().times(self.seen);
+        self.latest.time > self.expected() + slow_clock + USB_FRAME / 2
+    }
+
+    /// Whether the chip has taken more than its buffer and its wire could have.
+    pub fn has_no_wire(&self) -> bool {
+        // Where a mistake would cut bytes off, we allow for a buffer that the table does not know.
+        let room = self.fullest() * if self.driver.empty == Empty::Blind { 4 } else { 1 };
+        self.frame().times(self.taken().saturating_sub(room)) / 2
+            > self.latest.time - self.first.time
+    }
+
+    /// By how much the queue may overstate the wire time. A transfer that is larger than
+    /// the buffer counts in full, though part of it may have been sent before the first look.
+    pub fn overcount(&self) -> Span {
+        self.frame().times(self.driver.transfer.saturating_sub(self.driver.least))
+    }
+
+    /// The end by the record of writes, where that knows more than the queue showed.
+    fn by_record(&self) -> Option<Instant> {
+        match self.earlier {
+            Earlier::Dated(bytes, end) if bytes > self.first.queued => Some(end),
+            _ => None,
+        }
+    }
+
+    /// The end by the wire time of what we have seen. That covers a buffer which is larger
+    /// than the table's least.
+    fn by_wire(&self) -> Option<Instant> {
+        let Start::Delivered(origin) = self.start else {
+            return None;
+        };
+        // Where the chip can be asked, a slow clock need not be allowed for throughout.
+        let slowed = if self.driver.empty == Empty::Blind {
+            self.seen
+        } else {
+            self.seen.min(self.fullest())
+        };
+        Some(origin + self.frame().times(self.seen - slowed) + self.frame().on_chip(slowed))
+    }
+
+    /// When the last bit will have left, once the queue is empty and if nothing holds the line.
+    pub fn end(&self) -> Instant {
+        let (time, frame) = (self.latest.time, self.frame());
+        let is_blind = self.driver.empty == Empty::Blind;
+        let last_taken = match (self.start, self.earlier) {
+            (Start::BehindOthers, _) => self.full(),
+            // The kernel will ask the chip, so that guess would only make us late.
+            (Start::Awaited, Earlier::Undated(_)) if !is_blind => 0,
+            (_, Earlier::Undated(bytes)) => bytes.max(self.seen).min(self.full()),
+            _ => self.seen.min(self.full()),
+        };
+        let by_queue = time + frame.on_chip(last_taken);
+        let by_batch = (is_blind && self.is_behind()).then_some(self.batch_end);
+        let by_wire = match (self.by_wire(), self.earlier) {
+            (Some(end), _) if self.overcount() == Span::ZERO => Some(end),
+            (Some(end), Earlier::Dated(bytes, recorded)) if bytes >= self.seen => {
+                Some(end.min(recorded))
+            }
+            (end, _) => end.filter(|&end| end > by_queue + self.overcount()),
+        };
+        let by_buffer = time + frame.on_chip(self.fullest());
+        let latest = [by_batch, by_wire, self.by_record()].into_iter().flatten().max();
+        let forecast = latest.map_or(by_queue, |end| end.min(by_buffer));
+        by_queue.max(if is_blind { forecast } else { forecast - self.doubt(forecast) })
+    }
+
+    /// On a chip whose clock is 2% fast, a long forecast would leave us later than the kernel's
+    /// tick does. So a chip that can be asked is asked this much sooner.
+    fn doubt(&self, end: Instant) -> Span {
+        (end - self.busy_since()) / 50 - Span::millis(6)
+    }
+
+    /// What a later drain should know while the queue is not empty yet.
+    pub fn forecast(&self) -> Earlier {
+        let (Earlier::Dated(bytes, _) | Earlier::Undated(bytes)) = self.earlier else {
+            return self.dated(self.seen);
+        };
+        match self.earlier {
+            Earlier::Undated(_) => Earlier::Undated(bytes.max(self.seen)),
+            _ if self.start == Start::Awaited => self.earlier,
+            _ => self.dated(bytes.max(self.seen)),
+        }
+    }
+
+    fn dated(&self, bytes: u32) -> Earlier {
+        match self.by_record().or(self.by_wire()) {
+            Some(end) if end > self.latest.time => Earlier::Dated(bytes, end),
+            _ => Earlier::Undated(bytes),
+        }
+    }
+}

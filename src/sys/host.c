@@ -1,0 +1,32 @@
+/* What the full library asks of its host. Rust has no weak symbols, so this is C. */
+
+#include <errno.h>
+#include <sys/syscall.h>
+
+#include "arch.h"
+
+extern char __libc_single_threaded OPTIONAL;
+extern const char *termios_rs_version(void) OPTIONAL;
+/* bash exports this for its loadable commands. */
+extern void do_redirections(void) OPTIONAL;
+
+INTERNAL long termios_rs_sys_clone(long flags, void *stack, int (*job)(void *), void *argument)
+{
+	return enter_clone(flags, stack, job, argument);
+}
+
+INTERNAL _Bool termios_rs_sys_has_one_thread(void)
+{
+	return &__libc_single_threaded && __libc_single_threaded;
+}
+
+INTERNAL _Bool termios_rs_sys_is_bash(void)
+{
+	return do_redirections != 0;
+}
+
+/* The dynamic linker resolves this call, where Rust would make it directly. */
+INTERNAL const char *termios_rs_sys_bound_version(void)
+{
+	return termios_rs_version();
+}

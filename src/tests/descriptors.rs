@@ -1,0 +1,14 @@
+use crate::port::descriptors::{Class, class_by_name};
+
+#[test]
+fn a_name_tells_whether_a_descriptor_may_be_a_port() {
+    for (class, names) in [
+        (Class::Maybe, "/dev/ttyUSB0 /dev/serial/by-id/usb-A /dev/gps0 /dev/tty ttyS0 ./ttyACM1"),
+        (Class::Pty, "/dev/ptmx /dev/pts/3"),
+        (Class::Other, "/dev/null /dev/urandom /dev/shm/a /dev/kvm /dev/ /etc/ttys tty ttyS0.log"),
+    ] {
+        for name in names.split(' ') {
+            assert_eq!(class_by_name(name.as_bytes()), class, "{name}");
+        }
+    }
+}

@@ -1,0 +1,72 @@
+//! The compiler keeps the floors from importing `abi` or the launcher, which are other crates.
+//! This keeps them in order among themselves.
+
+use std::fs;
+use std::path::{Path, PathBuf};
+
+fn sources(directory: &Path) -> Vec<PathBuf> {
+    let paths = fs::read_dir(directory).unwrap().map(|entry| entry.unwrap().path());
+    let each = |path: PathBuf| if path.is_dir() { sources(&path) } else { vec![path] };
+    paths.flat_map(each).filter(|path| path.extension().is_some_and(|it| it == "rs")).collect()
+}
+
+/// In the order of lib.rs, from the lowest up.
+fn floors() -> Vec<&'static str> {
+    let declared = |line: &'static str| line.strip_prefix("pub mod ")?.strip_suffix(';');
+    include_str!("../lib.rs").lines().filter_map(declared).collect()
+}
+
+/// Each floor above `floor` that `code` names by a path, such as `crate::call::` or `{trace, `.
+fn upward(floor: &str, code: &str) -> Vec<&'static str> {
+    let paths = ["crate::", "super::super::", "super::"]
+        .into_iter()
+        .flat_map(|root| code.split(root).skip(1));
+    let names = paths.flat_map(|rest| match rest.strip_prefix('{') {
+        Some(list) => Vec::from_iter(list.split(';').next().unwrap().split(',').map(str::trim)),
+        None => vec![rest],
+    });
+    let names = Vec::from_iter(
+        names.filter_map(|it| it.split(|c: char| !c.is_alphanumeric() && c != '_').next()),
+    );
+    floors()
+        .into_iter()
+        .skip_while(|&it| it != floor)
+        .skip(1)
+        .filter(|it| names.contains(it))
+        .collect()
+}
+
+#[test]
+fn an_import_that_runs_upward_is_found() {
+    assert_eq!(
+        upward("port", "use crate::{sys::Fd, trace};\nlet a = crate::call::run();"),
+        ["trace", "call"]
+    );
+    assert_eq!(upward("port", "use super::super::posix;"), ["posix"]);
+    assert!(upward("posix", "use crate::port::Port; use crate::sys;").is_empty());
+}
+
+#[test]
+fn no_import_runs_upward() {
+    assert_eq!(floors(), ["sys", "port", "posix", "settings", "cures", "trace", "call"]);
+    for floor in floors() {
+        for path in sources(Path::new(floor)) {
+            // `sys::call` is the function that makes a system call.
+            let code = fs::read_to_string(&path).unwrap();
+            let code = if floor == "sys" { code.replace("super::{", "{") } else { code };
+            assert_eq!(upward(floor, &code), [""; 0], "{path:?}");
+        }
+    }
+}
+
+#[test]
+fn a_feature_switch_guards_a_whole_module() {
+    for path in floors().into_iter().chain(["abi", "bin"]).flat_map(|it| sources(Path::new(it))) {
+        let code = fs::read_to_string(&path).unwrap();
+        let lines =
+            Vec::from_iter(code.lines().map(str::trim).filter(|it| !it.starts_with("#[path")));
+        for pair in lines.windows(2).filter(|pair| pair[0].contains("feature = ")) {
+            assert!(pair[1].trim_start_matches("pub ").starts_with("mod "), "{path:?}: {pair:?}");
+        }
+    }
+}
