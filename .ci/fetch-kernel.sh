@@ -4,7 +4,7 @@
 set -eu
 series=$1 into=$2
 modules='usb-common usbcore xhci-hcd xhci-pci usbip-core vhci-hcd usbserial ftdi_sio cp210x ch341
-	pl2303 cdc-acm'
+	pl2303 f81232 xr_serial cdc-acm crc-ccitt slhc ppp_generic ppp_async'
 [ "$(cat "$into/order" 2>/dev/null)" = "$modules" ] && exit 0
 
 # Prints what package $1 depends on, where the name matches $2.

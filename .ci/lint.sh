@@ -6,15 +6,16 @@ lint() {
 	if "$@"; then passed=$((passed + 1)); else failed=$((failed + 1)); fi
 }
 
-lint cargo fmt --check
+lint cargo fmt --all --check
 lint rustfmt --check --edition 2024 tests-c/fuzz/text.rs docs/recipes/*.rs
 lint cargo clippy -q --locked --all-targets -- -D warnings
 lint cargo clippy -q --locked --no-default-features -- -D warnings
+lint cargo clippy -q --locked --no-default-features --features full -- -D warnings
 lint cargo clippy -q --locked --no-default-features --features all-calls -- -D warnings
-lint gcc -fsyntax-only -Wall -Wextra -Werror -DFULL src/sys/syscall.c tests-c/bench/*.c
+lint gcc -fsyntax-only -Wall -Wextra -Werror src/sys/*.c tests-c/bench/*.c
 lint shellcheck -x .ci/run docs/recipes/*.sh .ci/*.sh pkgconfig/*.sh tests-c/*.sh tests-c/*/*.sh tests-c/guest/init
-lint target/deps/python/bin/ruff check --no-cache tests-c
-lint target/deps/python/bin/ruff format --no-cache --check tests-c
-lint mandoc -Tlint docs/termios-rs.1 docs/termios_rs.3
+lint target/deps/python/bin/ruff check --no-cache --config tests-c/ruff.toml tests-c docs
+lint target/deps/python/bin/ruff format --no-cache --config tests-c/ruff.toml --check tests-c docs
+lint mandoc -Tlint docs/*.[135]
 echo "$passed passed, $failed failed"
 [ $failed = 0 ]

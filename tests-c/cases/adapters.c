@@ -1,7 +1,8 @@
-/* USB adapters, under their real drivers. The minimal build leaves them to the kernel. */
+/* USB adapters, under their real drivers. */
 #include "../harness/api.h"
 
-#define IN_GUEST .needs = GUEST | FULL
+#define IN_GUEST .needs = GUEST | OURS
+#define WITH_API .needs = GUEST | FULL
 
 static long long allowance(unsigned baud, int count)
 {
@@ -26,7 +27,7 @@ static void drain_each_size(int port, int fd, long long delay, long long more)
 	}
 }
 
-EACH_ADAPTER(tcdrain_is_on_time_straight_after_a_write, IN_GUEST)
+EVERY_ADAPTER(tcdrain_is_on_time_straight_after_a_write, IN_GUEST)
 {
 	int fd = open_port(port);
 	drain_each_size(port, fd, 0, 0);
@@ -52,7 +53,7 @@ static void drain_late(int port)
 REGISTER(tcdrain_is_never_early_however_late_on_ftdi_sio, drain_late, FTDI, IN_GUEST)
 REGISTER(tcdrain_is_never_early_however_late_on_cp210x, drain_late, CP210X, IN_GUEST)
 
-EACH_ADAPTER(all_calls_is_on_time_however_late, .needs = GUEST | FULL | ALL)
+EVERY_ADAPTER(all_calls_is_on_time_however_late, .needs = GUEST | FULL | ALL)
 {
 	int fd = open_port(port);
 	for (int percent = 30; percent < 100; percent += 34)
@@ -84,7 +85,7 @@ CASE(all_calls_is_not_misled_by_what_happens_behind_its_back, .needs = GUEST | F
 	expect_sent(PL2303, 2 * MS);
 }
 
-EACH_ADAPTER(tcdrain_does_not_keep_an_idle_port_waiting, IN_GUEST)
+EACH_ADAPTER(tcdrain_does_not_keep_an_idle_port_waiting, WITH_API)
 {
 	int fd = open_port(port);
 	set_line(fd, 9600, CS8);
@@ -125,7 +126,7 @@ EACH_ADAPTER(tcdrain_waits_for_as_long_as_CTS_is_low, IN_GUEST)
 	}
 }
 
-EACH_ADAPTER(deadline_holds_and_loses_nothing, IN_GUEST)
+EACH_ADAPTER(deadline_holds_and_loses_nothing, WITH_API)
 {
 	int count = port == CH341 ? 100 : 20, fd = stalled_port(port, count);
 	for (int round = 0; round < 2; round++) {

@@ -4,11 +4,6 @@
 #define STALL .needs = GUEST | FULL, .settings = "DRAIN_STALL=20ms DRAIN_DISCARD=on"
 #define CLOSE .needs = GUEST | FULL | ALL, .settings = "CLOSE_TIMEOUT=20ms"
 
-static long long sent(int port)
-{
-	return port == PACED ? reading(port, "sent") : reading(port, "accepted") - reading(port, "lost");
-}
-
 EACH_PORT(drain_stall_lets_a_long_slow_write_finish, STALL)
 {
 	int fd = open_port(port);
@@ -16,7 +11,7 @@ EACH_PORT(drain_stall_lets_a_long_slow_write_finish, STALL)
 	put(fd, 2000);
 	OK(tcdrain(fd));
 	expect_sent(port, 60 * MS);
-	EQUAL(sent(port), 2000);
+	EQUAL(delivered(port), 2000);
 }
 
 CASE(drain_stall_lets_every_kind_of_UART_finish, STALL)
@@ -49,7 +44,7 @@ EACH_PORT(drain_stall_lets_a_stuttering_line_finish, .needs = GUEST | FULL, .set
 	stutter(port);
 	put(fd, 3000);
 	OK(tcdrain(fd));
-	EQUAL(sent(port), 3000);
+	EQUAL(delivered(port), 3000);
 }
 
 CASE(drain_stall_need_not_wait_for_bytes_that_XOFF_keeps_queued, STALL)
@@ -78,7 +73,7 @@ EACH_PORT(close_timeout_loses_nothing_on_a_healthy_port, CLOSE)
 	set_line(fd, 2400, CS8 | CRTSCTS);
 	put(fd, 700);
 	OK(close(fd));
-	EQUAL(sent(port), 700);
+	EQUAL(delivered(port), 700);
 }
 
 /* The other descriptor is our own, and then that of a process that we cannot see. */
@@ -92,7 +87,7 @@ EACH_PORT(close_timeout_loses_nothing_if_the_descriptor_is_not_the_last, CLOSE)
 		await_input(ends[0]);
 		set_knob(port, "hold", 0);
 		OK(tcdrain(fd));
-		EQUAL(sent(port), 1000);
+		EQUAL(delivered(port), 1000);
 		_exit(0);
 	}
 	OK(close(fd));

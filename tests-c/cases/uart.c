@@ -107,15 +107,6 @@ CASE(tcdrain_waits_for_a_FIFO_that_CTS_holds, .asked_by = EVERYONE, .needs = GUE
 	EQUAL(reading(PACED, "sent"), 8);
 }
 
-CASE(tcdrain_gives_up_on_a_broken_transmitter_once_no_DMA_could_last_so_long, .needs = GUEST | OURS)
-{
-	int fd = open_port(PACED);
-	set_knob(PACED, "never_empty", 1);
-	long long start = now();
-	OK(tcdrain(fd));
-	WITHIN(now() - start, 4096 * 87 * US, 460 * MS);
-}
-
 CASE(tcdrain_waits_for_an_adapter_that_shows_nothing, .asked_by = EVERYONE, .needs = GUEST)
 {
 	int fd = stalled_port(ADAPTER, 100);

@@ -60,7 +60,7 @@ struct test_case {
 	REGISTER(name##_on_paced, name, PACED, .needs = GUEST, __VA_ARGS__) \
 	static void name(int port)
 
-/* One rule for the four USB drivers that we know. The body uses `port`. */
+/* One rule for the four common USB drivers. The body uses `port`. */
 #define EACH_ADAPTER(name, ...)                                 \
 	static void name(int);                                  \
 	REGISTER(name##_on_ftdi_sio, name, FTDI, __VA_ARGS__)   \
@@ -69,7 +69,14 @@ struct test_case {
 	REGISTER(name##_on_pl2303, name, PL2303, __VA_ARGS__)   \
 	static void name(int port)
 
-/* The same, and for the paced UART. */
+/* The same, and for the two that fewer people own. */
+#define EVERY_ADAPTER(name, ...)                                    \
+	static void name(int);                                      \
+	REGISTER(name##_on_f81232, name, F81232, __VA_ARGS__)       \
+	REGISTER(name##_on_xr_serial, name, XR_SERIAL, __VA_ARGS__) \
+	EACH_ADAPTER(name, __VA_ARGS__)
+
+/* The four, and the paced UART. */
 #define EACH_PORT(name, ...)                                \
 	static void name(int);                              \
 	REGISTER(name##_on_paced, name, PACED, __VA_ARGS__) \

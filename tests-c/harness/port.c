@@ -3,7 +3,9 @@
 #include "../guest/chip/state.h"
 
 #include <stddef.h>
+#include <sched.h>
 #include <sys/mman.h>
+#include <sys/mount.h>
 #include <sys/syscall.h>
 
 bool in_guest(void)
@@ -15,7 +17,8 @@ const char *port_path(enum port port)
 {
 	static const char *const paths[] = {
 		"/dev/ttyPACED0", "/dev/ttyS1", "/dev/ttyADAPTER0", "/dev/ttyUSB0",
-		"/dev/ftdi_sio", "/dev/cp210x", "/dev/ch341", "/dev/pl2303", "/dev/cdc-acm",
+		"/dev/ftdi_sio", "/dev/cp210x", "/dev/ch341", "/dev/pl2303", "/dev/f81232",
+		"/dev/xr_serial", "/dev/cdc-acm",
 	};
 	CHECK(in_guest());
 	return paths[port];
@@ -113,7 +116,9 @@ static volatile long long *chip_field(enum port port, const char *name)
 		size_t offset;
 	} fields[] = { FIELD(pid), FIELD(heard), FIELD(hold), FIELD(unplugged), FIELD(depth),
 		       FIELD(latency_us), FIELD(clock), FIELD(reset), FIELD(last_bit_ns),
-		       FIELD(accepted), FIELD(lost) };
+		       FIELD(accepted), FIELD(lost), FIELD(overtaken), FIELD(control_us),
+		       FIELD(return_us), FIELD(no_wire), FIELD(silent), FIELD(four_wire), FIELD(deaf),
+		       FIELD(batches) };
 	static char *states[ACM + 1];
 	if (!states[port]) {
 		char path[32];
@@ -164,7 +169,8 @@ void release_ports(void)
 		int value;
 	} knobs[] = { { "hold", 0 }, { "never_empty", 0 }, { "dma", 0 }, { "sent", 0 },
 		      { "breaks", 0 }, { "looks", 0 }, { "unseen", 0 }, { "look_us", 0 },
-		      { "clock", 1000 }, { "depth", 16 }, { "stated", 16 }, { "type", 4 } };
+		      { "clock", 1000 }, { "depth", 16 }, { "stated", 16 }, { "type", 4 },
+		      { "inverted", 0 }, { "name", 0 }, { "overtaken", 0 } };
 	if (!in_guest())
 		return;
 	signal(SIGTTOU, SIG_IGN);
@@ -188,23 +194,53 @@ long long lateness(enum port port, long long time)
 }
 
 const struct uart_kind uart_kinds[] = {
-	{ "16550", 4, -1, 0, 0, 0 },
-	{ "8250 with DMA", 4, -1, 1, 0, 0 },
-	{ "FIFO larger than stated", 4, 1, 0, 0, 0 },
-	{ "no FIFO stated (mxser)", 4, 0, 0, 0, 0 },
-	{ "DMA size stated (atmel)", 49, 512, 1, 0, 0 },
-	{ "DMA size stated (pl011)", 32, 4096, 2, 0, 0 },
-	{ "hidden DMA (stm32)", 113, 16, 2, 0, 0 },
-	{ "last frame unseen (samsung)", 84, -1, 0, 1, 0 },
-	{ "unknown driver", 200, -1, 0, 1, 0 },
-	{ "I2C (sc16is7xx)", 108, -1, 0, 0, 400 },
-	{ "SPI (max310x)", 94, -1, 0, 1, 40 },
-	{ "looks lose errors (omap)", 96, -1, 0, 0, 0 },
+	{ "16550", 4, -1, 0, 0, 0, 0, 0 },
+	{ "8250 with DMA", 4, -1, 1, 0, 0, 0, 0 },
+	{ "FIFO larger than stated", 4, 1, 0, 0, 0, 0, 0 },
+	{ "no FIFO stated (mxser)", 4, 0, 0, 0, 0, 0, 0 },
+	{ "DMA size stated (atmel)", 49, 512, 1, 0, 0, 0, 0 },
+	{ "DMA size stated (pl011)", 32, 4096, 2, 0, 0, 0, 0 },
+	{ "hidden DMA (stm32)", 113, 16, 2, 0, 0, 0, 0 },
+	{ "last frame unseen (samsung)", 84, -1, 0, 1, 0, 0, 0 },
+	{ "UART not in the table", 200, -1, 0, 1, 0, 0, 0 },
+	{ "I2C (sc16is7xx)", 108, -1, 0, 0, 400, 0, 0 },
+	{ "SPI (max310x)", 94, -1, 0, 1, 40, 0, 0 },
+	{ "looks lose errors (omap)", 96, -1, 0, 0, 0, 0, 0 },
+	{ "8250_omap", 1, -1, 0, 0, 0, 64, 1 },
+	{ "8250_tegra", 20, -1, 0, 0, 0, 32, 3 },
 };
 const size_t uart_kind_count = COUNT(uart_kinds);
 
+int depth_of(const struct uart_kind *kind, int depth)
+{
+	return kind->largest && depth > kind->largest ? kind->largest : depth;
+}
+
+void set_bus(enum port port, int microseconds)
+{
+	set_knob(port, "latency_us", microseconds);
+	set_knob(port, "control_us", microseconds);
+	set_knob(port, "return_us", microseconds);
+}
+
+long long delivered(enum port port)
+{
+	return port == PACED ? reading(port, "sent") : reading(port, "accepted") - reading(port, "lost");
+}
+
+void pretend_linux_6_14(void)
+{
+	int fd = open("/tmp/osrelease", O_WRONLY | O_CREAT, 0644);
+	CHECK(in_guest() && write(fd, "6.14.0\n", 7) == 7);
+	OK(close(fd));
+	OK(unshare(0x20000 /* CLONE_NEWNS */));
+	OK(mount("/tmp/osrelease", "/proc/sys/kernel/osrelease", NULL, 4096 /* MS_BIND */, NULL));
+}
+
 void become(const struct uart_kind *kind, int depth, int clock)
 {
+	depth = depth_of(kind, depth);
+	set_knob(PACED, "name", kind->named);
 	set_knob(PACED, "type", kind->type);
 	set_knob(PACED, "stated", kind->stated < 0 ? depth : kind->stated);
 	set_knob(PACED, "depth", depth);

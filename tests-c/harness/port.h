@@ -10,7 +10,7 @@ enum port {
 	ADAPTER,   /* guest/module/adapter.c, a driver that we know nothing of */
 	QEMU_FTDI, /* QEMU's FT232BM, which sends in no time */
 	/* The real drivers, over guest/chip. */
-	FTDI, CP210X, CH341, PL2303, ACM,
+	FTDI, CP210X, CH341, PL2303, F81232, XR_SERIAL, ACM,
 };
 
 bool in_guest(void);
@@ -42,11 +42,22 @@ struct uart_kind {
 	int type;
 	int stated; /* the FIFO size that it states, or -1 for the true one */
 	int dma, unseen, look_us;
+	int largest; /* the largest FIFO that its chips have, if that is under 256 */
+	int named;   /* its name in sysfs, as paced.c numbers them */
 };
 extern const struct uart_kind uart_kinds[];
 extern const size_t uart_kind_count;
 /* Call set_line afterwards. `clock` is a frame's length, in thousandths of the nominal one. */
 void become(const struct uart_kind *kind, int depth, int clock);
+
+/* The depth that a chip of this kind can have, that is nearest to `depth`. */
+int depth_of(const struct uart_kind *kind, int depth);
+/* Gives an adapter a bus that takes this long each way. */
+void set_bus(enum port port, int microseconds);
+/* The bytes that have left the port, or will, since it was reset. */
+long long delivered(enum port port);
+/* Makes the guest's kernel call itself Linux 6.14, for this process and its children. */
+void pretend_linux_6_14(void);
 
 /* How long ago the last bit left, as of `time`. Negative if it has yet to. */
 long long lateness(enum port port, long long time);

@@ -21,7 +21,7 @@
 #include <unistd.h>
 
 #define HUB "/sys/devices/platform/vhci_hcd.0"
-#define CONTROL_NS 100000
+#define LATENCY_TIMER 16000000
 #define NEVER (1LL << 62)
 enum { SUBMIT = 1, UNLINK, SUBMITTED, UNLINKED };
 enum { CONTROL, INPUT, OUTPUT, REPORTS };
@@ -36,6 +36,7 @@ static struct transfer {
 	uint32_t number, endpoint, is_in;
 	int length, done;
 	long long due;
+	bool is_served; /* and its answer is on the way back */
 	struct request request;
 	uint8_t data[256];
 } transfers[64];
@@ -56,7 +57,7 @@ static long long now(void)
 
 static long long frame(void)
 {
-	return line.bits * 1e6 * state->clock / (line.baud ?: 9600);
+	return state->no_wire ? 1 : line.bits * 1e6 * state->clock / (line.baud ?: 9600);
 }
 
 /* The line's own clock, which stands still during a hold. */
@@ -96,14 +97,25 @@ static void complete(struct transfer *transfer, int length)
 	forget(transfer);
 }
 
+static int on_the_bus(void)
+{
+	int bytes = 0;
+	for (struct transfer *it = transfers; it < transfers + count; it++)
+		bytes += it->endpoint == OUTPUT ? it->length - it->done : 0;
+	return bytes;
+}
+
 static int control(struct transfer *transfer)
 {
 	struct request request = transfer->request;
 	if (request.type == 0x80 && request.number == 6)
 		return describe(model, request.value >> 8, transfer->data);
 	line.unsent = unsent();
+	struct line before = line;
 	if (request.type & 0x60)
 		model->control(request, transfer->data, &line);
+	if (line.baud != before.baud || line.bits != before.bits || line.rts != before.rts)
+		state->overtaken += line.unsent + on_the_bus();
 	return transfer->length;
 }
 
@@ -114,13 +126,41 @@ static long long accept_packets(struct transfer *transfer)
 		int left = transfer->length - transfer->done;
 		int size = left < model->packet ? left : model->packet;
 		long long time = line_time(), end = state->last_bit_ns;
+		if (state->depth < 0)
+			return NEVER;
 		/* The shift register holds one byte more than the buffer. */
 		long long fits = end - (state->depth + 1 - size) * frame();
-		if (fits > time)
-			return held_since ? NEVER : fits;
+		static bool is_emptying;
+		is_emptying = state->batches && end > time && (is_emptying || fits > time);
+		if (is_emptying || fits > time)
+			return held_since ? NEVER : is_emptying ? end : fits;
 		state->last_bit_ns = (end > time ? end : time) + size * frame();
 		state->accepted += size;
 		transfer->done += size;
+	}
+	return 0;
+}
+
+/* Does the chip's part of a transfer. Returns when to try again, or 0 once that is done. */
+static long long take_up(struct transfer *it)
+{
+	if (it->endpoint == OUTPUT)
+		return accept_packets(it);
+	line.unsent = unsent();
+	line.dsr = !state->four_wire;
+	if (it->endpoint == CONTROL) {
+		it->done = control(it);
+	} else if (it->endpoint == REPORTS && must_report && model->report && !state->silent) {
+		it->done = model->report(it->data, &line);
+		must_report = false;
+	} else if (it->endpoint == INPUT && model->status) {
+		static long long next_status;
+		if (next_status > now())
+			return next_status;
+		next_status = now() + LATENCY_TIMER;
+		it->done = model->status(it->data, &line);
+	} else {
+		return NEVER;
 	}
 	return 0;
 }
@@ -132,22 +172,19 @@ static long long serve(void)
 	bool output_waits = false;
 	for (struct transfer *it = transfers; it < transfers + count; it++) {
 		long long due = it->due > now() ? it->due : 0;
-		int length = it->length;
-		if (it->endpoint == OUTPUT) {
-			due = output_waits ? NEVER : due ?: accept_packets(it);
-			output_waits = due;
-		} else if (it->endpoint == CONTROL) {
-			length = due ? 0 : control(it);
-		} else if (it->endpoint == REPORTS && must_report && model->report) {
-			length = model->report(it->data, line.cts);
-			must_report = false;
-		} else {
-			due = NEVER;
+		if (!it->is_served) {
+			due = it->endpoint == OUTPUT && output_waits ? NEVER : due ?: take_up(it);
+			output_waits |= it->endpoint == OUTPUT && due;
+			it->is_served = !due;
+			if (it->is_served && state->return_us)
+				due = it->due = now() + state->return_us * 1000;
 		}
-		if (!due)
-			complete(it--, length);
-		else if (due < next)
-			next = due;
+		if (due) {
+			next = due < next ? due : next;
+		} else {
+			complete(it, it->done);
+			it--;
+		}
 	}
 	return next;
 }
@@ -189,7 +226,7 @@ static void receive(void)
 				 .is_in = header.is_in, .length = ntohl(header.word[1]),
 				 .request = header.request };
 	if (it->endpoint == CONTROL || it->endpoint == OUTPUT)
-		it->due = now() + (it->endpoint == CONTROL ? CONTROL_NS : state->latency_us * 1000);
+		it->due = now() + (it->endpoint == CONTROL ? state->control_us : state->latency_us) * 1000;
 	if (!it->is_in && it->length) {
 		recv(bus, payload, it->length, MSG_WAITALL);
 		memcpy(it->data, payload, sizeof it->data);
@@ -201,8 +238,9 @@ static void *name_the_port(void *link)
 {
 	char pattern[96], port[32];
 	glob_t found;
+	bool is_acm = !strcmp(model->driver, "cdc-acm");
 	snprintf(pattern, sizeof pattern, "/sys/bus/usb/drivers/%s/*:1.0/%s",
-		 model->is_acm ? "cdc_acm" : model->driver, model->is_acm ? "tty/*" : "ttyUSB*/tty/*");
+		 is_acm ? "cdc_acm" : model->driver, is_acm ? "tty/*" : "ttyUSB*/tty/*");
 	for (;; usleep(5000)) {
 		for (size_t i = 0; !glob(pattern, 0, NULL, &found) && i < found.gl_pathc; i++) {
 			snprintf(port, sizeof port, "/dev%s", strrchr(found.gl_pathv[i], '/'));
@@ -237,14 +275,15 @@ static void heed_the_knobs(void)
 {
 	if (state->reset) {
 		*state = (struct chip_state){ .pid = getpid(), .heard = state->heard, .clock = 1000,
-					      .depth = model->depth, .latency_us = 200 };
+					      .depth = model->depth, .latency_us = 200, .control_us = 100 };
 		held_since = 0;
 	}
-	if (line.cts == state->hold) {
-		line.cts = !state->hold, must_report = true;
+	must_report |= line.cts == (state->hold || state->deaf);
+	line.cts = !state->hold && !state->deaf;
+	if (state->hold != (held_since != 0)) {
 		if (held_since && unsent())
 			state->last_bit_ns += now() - held_since;
-		held_since = line.cts ? 0 : now();
+		held_since = state->hold ? now() : 0;
 	}
 	if (state->unplugged != (bus < 0))
 		plug(!state->unplugged);

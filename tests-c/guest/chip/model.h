@@ -14,7 +14,7 @@ struct request {
 struct line {
 	double baud, bits; /* bits in a frame */
 	int unsent;        /* bytes in the buffer, and the one that is being sent */
-	bool cts;
+	bool cts, dsr, rts;
 };
 
 struct model {
@@ -24,7 +24,10 @@ struct model {
 	/* Answers a vendor or class request. `data` holds what came with it, or zeros. */
 	void (*control)(struct request, uint8_t *data, struct line *);
 	/* Writes the report of a change of CTS, and returns its length. */
-	int (*report)(uint8_t *data, bool cts);
+	int (*report)(uint8_t *data, const struct line *);
+	/* Writes what the chip sends with no input, once a latency timer, and returns its length. */
+	int (*status)(uint8_t *data, const struct line *);
+	/* Whether it has the two interfaces of the communications class. */
 	bool is_acm;
 };
 

@@ -8,7 +8,7 @@ struct chip_state {
 	/* Knobs. */
 	volatile long long hold;       /* CTS is low, and nothing is sent */
 	volatile long long unplugged;
-	volatile long long depth;      /* the transmit buffer's size */
+	volatile long long depth;      /* the transmit buffer's size, or -1 to take nothing */
 	volatile long long latency_us; /* the time that the bus takes to deliver a transfer */
 	volatile long long clock;      /* a frame's length, in thousandths of the one that was set */
 	volatile long long reset;      /* puts every knob and count back */
@@ -16,6 +16,15 @@ struct chip_state {
 	volatile long long last_bit_ns; /* when the last byte accepted will have left, unless held */
 	volatile long long accepted;
 	volatile long long lost; /* the bytes that were still in the chip when its port was closed */
+	volatile long long overtaken; /* the bytes that were unsent at a change of speed or RTS */
+	/* More knobs. */
+	volatile long long control_us; /* the time that the bus takes to deliver a request */
+	volatile long long return_us;  /* and to bring back any answer */
+	volatile long long no_wire;    /* the chip sends in no time, as in FIFO mode */
+	volatile long long silent;     /* it never reports its modem lines */
+	volatile long long four_wire;  /* of those, only CTS is ever high */
+	volatile long long deaf;       /* CTS is low, and it sends all the same */
+	volatile long long batches;    /* once full, it takes nothing until it is empty */
 };
 
 #endif

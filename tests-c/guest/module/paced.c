@@ -16,15 +16,16 @@ enum { NO_DMA, COUNTED_DMA, HIDDEN_DMA };
 #define HIDDEN_CHUNK 4096U  /* leaves the queue as it starts */
 
 static struct uart_port port = { .type = PORT_16550A, .fifosize = 16 };
-static unsigned long last_bit_ns, sent, breaks, looks;
+static unsigned long last_bit_ns, sent, breaks, looks, overtaken;
 static unsigned int in_chip, depth = 16, dma, unseen, look_us, clock = 1000;
-static bool hold, never_empty;
+static bool hold, never_empty, inverted;
 module_param(last_bit_ns, ulong, 0444);
 module_param(in_chip, uint, 0444); /* bytes taken from the queue and not yet sent */
 module_param(sent, ulong, 0644);
 module_param(breaks, ulong, 0644);
 module_param(looks, ulong, 0644);      /* reads of the line status */
-module_param(hold, bool, 0644);        /* CTS is low, and the chip keeps its FIFO */
+module_param(overtaken, ulong, 0644);  /* bytes that were unsent at a change of speed or RTS */
+module_param(inverted, bool, 0644);    /* "empty" means that the FIFO is full */
 module_param(never_empty, bool, 0644); /* a broken status register */
 module_param(depth, uint, 0644);       /* the FIFO's real size */
 module_param(dma, uint, 0644);
@@ -39,6 +40,32 @@ static struct platform_device *device;
 static unsigned int fifo, chunk, chunk_left;
 static bool shifting, ticking;
 static u64 frame_ns;
+
+/* CTS is low, and the chip keeps its FIFO. */
+static int set_hold(const char *text, const struct kernel_param *parameter)
+{
+	bool before = hold;
+	int error = param_set_bool(text, parameter);
+
+	port.icount.cts += hold != before;
+	return error;
+}
+module_param_call(hold, set_hold, param_get_bool, &hold, 0644);
+
+/* The name of the port's driver in sysfs: none, or one of these, counted from 1. */
+static const char *const names[] = { "omap8250", "liteuart", "tegra-uart", "serial-tegra" };
+static struct kobject *named[ARRAY_SIZE(names)];
+
+static int set_name(const char *text, const struct kernel_param *unused)
+{
+	unsigned int number;
+
+	if (kstrtouint(text, 10, &number) || number > ARRAY_SIZE(names))
+		return -EINVAL;
+	sysfs_remove_link(&device->dev.kobj, "driver");
+	return number ? sysfs_create_link(&device->dev.kobj, named[number - 1], "driver") : 0;
+}
+module_param_call(name, set_name, NULL, NULL, 0200);
 
 static unsigned int queued(void)
 {
@@ -114,10 +141,13 @@ static void start_tx(struct uart_port *unused)
 static void set_termios(struct uart_port *p, struct ktermios *new, const struct ktermios *old)
 {
 	unsigned int baud = uart_get_baud_rate(p, new, old, 50, 4000000);
+	u64 before = frame_ns;
 
 	if (baud == 38400 && (p->flags & UPF_SPD_MASK) == UPF_SPD_CUST)
 		baud = p->uartclk / 16 / p->custom_divisor;
 	frame_ns = div_u64(tty_get_frame_size(new->c_cflag) * (u64)NSEC_PER_MSEC * clock, baud);
+	if (frame_ns != before && in_chip)
+		overtaken += in_chip + queued();
 	p->status |= UPSTAT_AUTOCTS;
 	uart_update_timeout(p, new->c_cflag, baud);
 }
@@ -137,8 +167,19 @@ static unsigned int tx_empty(struct uart_port *p)
 	looks++;
 	if (look_us)
 		usleep_range(look_us, look_us);
+	if (inverted)
+		return fifo == depth ? TIOCSER_TEMT : 0;
 	busy = never_empty || fifo + chunk_left + shifting > unseen;
 	return busy ? 0 : TIOCSER_TEMT;
+}
+
+static void set_mctrl(struct uart_port *p, unsigned int lines)
+{
+	static unsigned int before;
+
+	if ((lines ^ before) & TIOCM_RTS && in_chip)
+		overtaken += in_chip + queued();
+	before = lines;
 }
 
 /* RTS would drop delay_rts_after_send after last_bit_ns, which a test can work out. */
@@ -146,7 +187,6 @@ static int rs485_config(struct uart_port *p, struct ktermios *t, struct serial_r
 static unsigned int get_mctrl(struct uart_port *p) { return TIOCM_CAR | (hold ? 0 : TIOCM_CTS); }
 static void flush_buffer(struct uart_port *p) { chunk = chunk_left = 0; }
 static void break_ctl(struct uart_port *p, int on) { breaks += on != 0; }
-static void set_mctrl(struct uart_port *p, unsigned int lines) {}
 static int startup(struct uart_port *p) { return 0; }
 static void nothing(struct uart_port *p) {}
 
@@ -166,6 +206,8 @@ static int __init paced_init(void)
 	device = platform_device_register_simple("paced", 0, NULL, 0);
 	if (IS_ERR(device))
 		return PTR_ERR(device);
+	for (int i = 0; i < ARRAY_SIZE(names); i++)
+		named[i] = kobject_create_and_add(names[i], &device->dev.kobj);
 	hrtimer_init(&timer, CLOCK_MONOTONIC, HRTIMER_MODE_ABS);
 	timer.function = frame_ended;
 	port.dev = &device->dev;
