@@ -9,7 +9,7 @@ sudo=
 
 $sudo apt-get -qq update
 $sudo env DEBIAN_FRONTEND=noninteractive apt-get -qq install --no-install-recommends \
-	build-essential clang git pkgconf strace mandoc shellcheck zsh fish \
+	build-essential clang git pkgconf strace mandoc shellcheck zsh fish time \
 	musl-tools dietlibc-dev golang-go picocom ppp python3-serial python3-pytest python3-venv \
 	qemu-system-x86 busybox-static cpio kmod xz-utils libelf1 \
 	libpython3.11-testsuite python3-matplotlib python3-seccomp buildah systemd \

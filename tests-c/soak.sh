@@ -1,6 +1,14 @@
 #!/bin/sh
-# Runs the preloaded harness 50 times while a loop keeps each core busy.
+# Runs 2,000 seeded programs on libc and under the launcher, and then the preloaded harness
+# 50 times while a loop keeps each core busy.
 set -eu
+differential() {
+	SEEDS=$1 /usr/bin/python3 -B -m pytest -q -p no:cacheprovider tests-c/product/test_differential.py
+}
+differential 1-1000 &
+differential 1001-2000
+wait $!
+
 tests-c/build.sh glibc
 loops=
 trap 'kill $loops' EXIT

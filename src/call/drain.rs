@@ -161,7 +161,7 @@ impl Call<'_> {
         active.say(&|line| {
             show(line.add("--no-hang: "), path).add(" did not send its output, which ");
             line.add(name).add(" has dropped");
-            if let Some(left @ 1..) = left {
+            if let Some(left @ 1..) = left.filter(|_| !self.request.function.closes()) {
                 line.add(", though the driver keeps ").number(left).add(" bytes until the port is closed");
             }
             if is_undone {

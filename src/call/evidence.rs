@@ -24,12 +24,13 @@ pub struct Pending {
 impl Pending {
     pub fn of(port: &Port) -> Option<Self> {
         let framing = port.is_serial().then(|| port.framing())??;
-        let (frame, queued, time) = (framing.frame, tty::queued_out(port.fd).ok()?, now());
-        let recorded = match Record::of(port).map(|record| record.earlier(frame)) {
-            Some(Earlier::Dated(bytes, end)) if bytes >= queued && end > time => Some(end),
-            _ => None,
+        let (frame, queued, time) = (framing.frame, tty::queued_out(port.fd).unwrap_or(0), now());
+        let (written, recorded) = match Record::of(port).map(|record| record.earlier(frame)) {
+            Some(Earlier::Dated(bytes, end)) if bytes >= queued && end > time => (bytes, Some(end)),
+            _ => (0, None),
         };
-        let by_record = |slack| recorded.map_or(0, |end| frame.count_in(end - time - slack));
+        let by_record =
+            |slack| recorded.map_or(0, |end| frame.count_in(end - time - slack).min(written));
         let (unsent, end) = match port.kind {
             Kind::Uart(driver, _) if queued == 0 && driver.empty == Empty::Blind => {
                 (by_record(Span::ZERO), recorded)

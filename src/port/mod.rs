@@ -59,13 +59,13 @@ impl Port {
             return Self { fd, device: None, kind: Kind::NoTerminal };
         };
         let kind = match major(device) {
-            PTY | BSD_PTY => Ok(Kind::Pty),
+            PTY | BSD_PTY => Kind::Pty,
             USB_SERIAL => adapter(fd, device),
             // Older kernels make up a UART's description for it.
-            CDC_ACM => Ok(Kind::Acm),
-            _ => uart(fd, device),
+            CDC_ACM => Kind::Acm,
+            _ => uart(fd, device).unwrap_or(Kind::Other),
         };
-        Self { fd, device: Some(device), kind: kind.unwrap_or(Kind::Other) }
+        Self { fd, device: Some(device), kind }
     }
 
     /// Whether output may have to wait for a wire.
@@ -88,10 +88,10 @@ fn uart(fd: Fd, device: u32) -> Result<Kind> {
     Ok(Kind::Uart(drivers::uart_of(serial.kind, &mut is_named), serial))
 }
 
-fn adapter(fd: Fd, device: u32) -> Result<Kind> {
+fn adapter(fd: Fd, device: u32) -> Kind {
     // First of all: bytes leave the queue as soon as the bus has delivered them.
-    let first = Sighting { queued: tty::queued_out(fd)?, time: now() };
+    let first = Sighting { queued: tty::queued_out(fd).unwrap_or(0), time: now() };
     let baud_base = tty::serial(fd).map_or(0, |serial| serial.baud_base);
     let row = sysfs::with_driver(device, |name| drivers::adapter_of(name, baud_base));
-    Ok(row.map_or(Kind::Other, |row| Kind::Adapter(row, first)))
+    row.map_or(Kind::Other, |row| Kind::Adapter(row, first))
 }

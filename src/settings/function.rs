@@ -30,6 +30,10 @@ impl Function {
         1 << self as u16
     }
 
+    pub fn closes(self) -> bool {
+        matches!(self, Close | Fclose | Dup2 | Exit)
+    }
+
     pub fn name(self) -> &'static str {
         match self {
             Tcdrain => "tcdrain",

@@ -10,6 +10,7 @@ from page import Row, table, target
 US, MS = 1000, 1_000_000
 # The tables and the plot show this kernel. The targets are judged on both.
 SHOWN = "6.12"
+LAUNCHED = "ours-launched"
 
 
 class Run(NamedTuple):
@@ -45,7 +46,7 @@ def lines() -> Iterable[list[str]]:
 
 
 def runs() -> list[Run]:
-    return [Run(*line[:5], *map(int, line[5:])) for line in lines() if line[2] != "stalled"]
+    return [Run(*line[:5], *map(int, line[5:])) for line in lines() if line[2] not in ("stalled", "dmx")]
 
 
 def select(among: list[Run], **wanted: object) -> list[Run]:
@@ -78,23 +79,38 @@ def judge_adapter(run: Run, name: str) -> None:
     target(f"{name}: median within 1 ms, 2 frames and 0.5%", prompt, run.where)
 
 
+def judge_beside_libc(run: Run, plain: Run) -> None:
+    if plain.earliest >= 0:
+        met = run.worst <= plain.worst + 5 * MS + run.allowed
+        target("Within 5 ms and four bus transfers of libc's worst", met, f"{run.peer}, {run.where}")
+
+
 def judge(every: list[Run]) -> None:
-    for run in select(every, peer="ours", group="16550"):
-        same = {key: getattr(run, key) for key in ("series", "group", "detail", "baud", "count")}
-        judge_16550(run, select(every, peer="plain", **same)[0])
+    # The uart group can hold one scenario twice, so the peers are matched in order.
+    for series, group, peer in dict.fromkeys((it.series, it.group, it.peer) for it in every):
+        plain, ours = (select(every, series=series, group=group, peer=it) for it in ("plain", peer))
+        for libcs, run in zip(plain, ours, strict=True) if peer != "plain" else []:
+            judge_beside_libc(run, libcs)
+            if group == "16550":
+                judge_16550(run, libcs)
     for _, peer, _, where, cpu in (line for line in lines() if line[1:3] == ["ours", "stalled"]):
         target("16550: CPU under 0.5% on a stalled line", int(cpu) < 5 * MS, f"{peer}, {where}")
-    for run in select(every, peer="ours-all", group="16550", baud=115200, count=8):
-        target("16550 with `--all-calls`: 60 µs of CPU for 8 B", run.cpu <= 60 * US, run.where)
+    for run in select(every, peer=LAUNCHED, group="16550", baud=115200, count=8):
+        target("16550 under the launcher: 60 µs of CPU for 8 B", run.cpu <= 60 * US, run.where)
     for run in select(every, peer="ours", group="uart"):
         judge_uart(run)
-    for run in select(every, peer="ours", group="adapter"):
-        judge_adapter(run, "Adapters, straight after the write")
+    for peer in ("ours", LAUNCHED):
+        for run in select(every, peer=peer, group="adapter"):
+            judge_adapter(run, "Adapters, straight after the write")
+        for run in select(every, peer=peer, group="surprise"):
+            target("Surprising ports: never early", run.earliest >= 0, run.where)
     for run in select(every, peer="ours", group="late"):
-        if run.port in ("ftdi_sio", "cp210x"):
-            target("ftdi_sio and cp210x, drained late: never early", run.earliest >= 0, run.where)
-    for run in select(every, peer="ours-all", group="late"):
-        judge_adapter(run, "Adapters with `--all-calls`, drained late")
+        if run.port in ("ftdi_sio", "cp210x", "f81232"):
+            target("Chips that can be asked, drained late: never early", run.earliest >= 0, run.where)
+    for run in select(every, peer=LAUNCHED, group="late"):
+        judge_adapter(run, "Adapters under the launcher, drained late")
+        met = run.median <= MS + 2 * run.frame
+        target("The same: median within 1 ms and 2 frames alone", met, run.where)
 
 
 def spread(some: list[Run]) -> tuple[int, float, int]:
@@ -111,52 +127,41 @@ def cells(some: list[Run]) -> Row:
     return [f"{time / US:,.0f}".replace("-", "−") for time in spread(some)[:2]]
 
 
+def lateness(title: str, shown: list[Run], peers: dict[str, str], *groups: str) -> str:
+    head = [f"{name}, {part}" for name in peers.values() for part in ("earliest", "median")]
+    rows = [
+        [port, *(it for peer in peers for it in cells(select(shown, peer=peer, group=group, port=port)))]
+        for group, port in ports(shown, *groups)
+    ]
+    return table(title, ["Port", *head], rows)
+
+
+def costs(shown: list[Run]) -> str:
+    rows = []
+    for count in (8, 256, 4096):
+        libc, launched, alone = (
+            select(shown, peer=peer, group="16550", detail="8N1", count=count)[0]
+            for peer in ("plain", LAUNCHED, "ours")
+        )
+        row = [f"{count} B"]
+        for run in (libc, launched, alone):
+            row += [f"{1e9 / run.cycle:,.1f}", f"{run.cpu / US:,.0f} µs, {run.cpu / run.cycle:.1%}"]
+        rows.append(row)
+    head = [f"{it}, {part}" for it in ("libc", "Launcher", "Library alone") for part in ("a second", "CPU")]
+    title = "Writing and draining in a loop, on a 16550 at 115200 baud"
+    rate = {it[1]: 1e9 / int(it[4]) for it in lines() if it[0] == SHOWN and it[2] == "dmx"}
+    return table(title, ["Message", *head], rows) + (
+        "\nThe CPU columns give the time of one drain, and its share of a core. A DMX loop of a break and 513 bytes\n"
+        f"sends {rate['plain']:.0f} frames a second with libc, and {rate['ours-all']:.0f} under `--all-calls`.\n"
+    )
+
+
 def tables(every: list[Run]) -> str:
     shown = select(every, series=SHOWN, baud=115200)
-
-    def rows(peers: list[str], *groups: str) -> list[Row]:
-        return [
-            [
-                port,
-                *(
-                    it
-                    for peer in peers
-                    for it in cells(select(shown, peer=peer, group=group, port=port))
-                ),
-            ]
-            for group, port in ports(shown, *groups)
-        ]
-
-    def head(*names: str) -> Row:
-        return ["Port", *(f"{name}, {part}" for name in names for part in ("earliest", "median"))]
-
-    text = table(
-        "Lateness at 115200 baud (µs)",
-        head("libc", "Ours"),
-        rows(["plain", "ours"], "uart", "adapter"),
-    )
-    late = rows(["plain", "ours", "ours-all"], "late")
-    text += table(
-        "The same, with the drain some time after its write (µs)",
-        head("libc", "Ours", "`--all-calls`"),
-        late,
-    )
-    costs = []
-    for count in (8, 256, 4096):
-        three = [
-            select(shown, peer=peer, group="16550", detail="8N1", count=count)[0]
-            for peer in ("plain", "ours", "ours-all")
-        ]
-        costs.append(
-            [
-                f"{count} B",
-                *(f"{run.cpu / US:,.0f}" for run in three),
-                *(f"{1e9 / run.cycle:,.1f}" for run in three[:2]),
-            ]
-        )
-    names = ["Message", "libc, CPU (µs)", "Ours, CPU (µs)", "`--all-calls`, CPU (µs)"]
-    return text + table(
-        "Cost and throughput on a 16550 at 115200 baud",
-        [*names, "libc, messages a second", "Ours, messages a second"],
-        costs,
+    launched = {"plain": "libc", LAUNCHED: "Launcher"}
+    return (
+        lateness("Lateness at 115200 baud (µs)", shown, {"plain": "libc", "ours": "termios-rs"}, "uart", "adapter")
+        + lateness("The same, with the drain some time after its write (µs)", shown, launched | {"ours": "Library alone"}, "late")
+        + lateness("Lateness on ports that defy their forecast, at 9600 baud (µs)", select(every, series=SHOWN), launched, "surprise")
+        + costs(shown)
     )

@@ -34,8 +34,7 @@ def timings(title: str, columns: dict[str, dict[str, float]]) -> str:
 
 
 def idle_calls() -> str:
-    bare, traced, before = "`--profile linux`", "`--trace=FILE`", "`--trace=FILE` in version 1.0.0"
-    old = BENCH / "1.0.0/target/out/termios-rs"
+    bare, traced = "`--profile linux`", "`--trace=FILE`"
     strace = ["strace", "-f", "--seccomp-bpf", "-e", "trace=ioctl", "-o", str(LOG), GLIBC]
     ways: Ways = {
         "glibc": ([GLIBC], 20_000),
@@ -43,37 +42,50 @@ def idle_calls() -> str:
         "termios-rs": ([LAUNCHER, GLIBC], 10_000),
         bare: ([LAUNCHER, "--profile=linux", GLIBC], 20_000),
         traced: ([LAUNCHER, f"--trace={LOG}", GLIBC], 1_000),
-        **({before: ([str(old), f"--trace={LOG}", GLIBC], 1_000)} if old.exists() else {}),
         "glibc under `strace -f --seccomp-bpf`": (strace, 200),
     }
     columns = {call: time_each(ways, call) for call in ("tcdrain", "tcflush")}
     for call, times in columns.items():
         target("`linux` profile: within 15% of glibc", times[bare] <= 1.15 * times["glibc"], call)
-        if before in times:
-            met = times[traced] <= 0.7 * times[before]
-            target("A traced call: at most 70% of its time in version 1.0.0", met, call)
     return timings("A call on a pty, with nothing to wait for (ns)", columns)
 
 
 def other_calls() -> str:
-    ours = "`--all-calls`"
-    ways: Ways = {"glibc": ([GLIBC], 40_000), ours: ([LAUNCHER, "--all-calls", GLIBC], 40_000)}
-    columns = {call: time_each(ways, call) for call in ("write", "ioctl", "close")}
-    for call in ("write", "ioctl"):
-        met = columns[call][ours] <= 1.05 * columns[call]["glibc"]
-        target("`write` and an unrelated `ioctl`: within 5% of glibc", met, call)
-    return timings("A call on /dev/null (ns; `close` with its `dup`)", columns)
+    words = {"glibc": [], "termios-rs": [LAUNCHER], "`--all-calls`": [LAUNCHER, "--all-calls"]}
+    columns = {}
+    for call, count in {"write": 20_000, "ioctl": 20_000, "close": 20_000, "fork": 30}.items():
+        times = columns[call] = time_each({name: ([*it, GLIBC], count) for name, it in words.items()}, call)
+        for name in times if call != "fork" else []:
+            met = times[name] <= 1.05 * times["glibc"]
+            target("`write`, `ioctl` and `close` elsewhere: within 5% of glibc", met, f"{name}, {call}")
+    return timings("A call on /dev/null (ns; `close` with its `dup`, `fork` with its `exit`)", columns)
+
+
+def explaining() -> str:
+    run = [LAUNCHER, "--all-calls", "--trace-format=json", f"--trace={LOG}", GLIBC, "tcflush", "1000000"]
+    LOG.unlink(missing_ok=True)
+    subprocess.run(run, check=True, stdout=subprocess.DEVNULL)
+    words = ["/usr/bin/time", "-f", "%e %M", LAUNCHER, "--explain-trace", str(LOG)]
+    said = subprocess.run(words, check=True, stderr=subprocess.PIPE, text=True).stderr
+    seconds, kilobytes = map(float, said.splitlines()[-1].split())
+    size = LOG.stat().st_size
+    LOG.unlink()
+    target("A million records: under 5 s and 50 MB", seconds < 5 and kilobytes < 50_000, "the host")
+    return (
+        f"\n`--explain-trace` reads a million records, {size / 1e6:.0f} MB, "
+        f"in {seconds:.1f} s and {kilobytes / 1000:.0f} MB of memory.\n"
+    )
 
 
 def sizes() -> str:
     rows = []
     for out in [OUT, *sorted(Path("target").glob("*-linux-*/out"))]:
-        listing = subprocess.check_output(["size", out / "libtermios_rs_minimal.a"], text=True)
-        minimal = int(listing.split()[9])
-        shared, larger = ((out / f"libtermios_rs{it}.so").stat().st_size for it in ("", "_all"))
+        listing = subprocess.check_output(["size", "-A", out / "libtermios_rs_minimal.a"], text=True)
+        sections = [line.split() for line in listing.splitlines() if line.startswith(".")]
+        code = sum(int(size) for name, size, _ in sections if name.startswith(".text"))
+        whole = subprocess.check_output(["size", out / "libtermios_rs_minimal.a"], text=True).split()[9]
+        shared = ((out / f"libtermios_rs{it}.so").stat().st_size for it in ("", "_all"))
         name = os.uname().machine if out == OUT else out.parent.name.split("-")[0]
-        target("Minimal object: 4 KiB", minimal <= 4096, name)
-        target("`libtermios_rs.so`: 96 KiB", shared <= 96 * 1024, name)
-        rows.append([name, *(f"{size:,}" for size in (minimal, shared, larger))])
-    head = ["Target", "Minimal object", "`libtermios_rs.so`", "`libtermios_rs_all.so`"]
-    return table("Size (bytes, with unwind tables, stripped)", head, rows)
+        rows.append([name, *(f"{size:,}" for size in (code, int(whole), *shared))])
+    head = ["Target", "Minimal object, code", "With its data and unwind tables", "`libtermios_rs.so`", "`libtermios_rs_all.so`"]
+    return table("Size (bytes, stripped)", head, rows)

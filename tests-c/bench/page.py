@@ -17,7 +17,7 @@ def table(title: str, head: Row, rows: list[Row], numeric: bool = True) -> str:
 
 def verdicts() -> str:
     def verdict(name: str, places: list[str]) -> str:
-        shown = "; ".join(places) if len(places) <= 4 else f"{places[0]}; and more"
+        shown = "; ".join(places) if len(places) <= 12 else f"{places[0]}; and more"
         return f"missed in {len(places)} of {counts[name]}: {shown}" if places else "met"
 
     rows = [[name, verdict(name, places)] for name, places in misses.items()]

@@ -3,7 +3,7 @@
 from pathlib import Path
 
 import matplotlib
-from guests import MS, SHOWN, Run, ports, select, spread
+from guests import MS, SHOWN, Run, select, spread
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
@@ -11,6 +11,17 @@ INK, EARLY = "#7d8590", "#e5484d"
 PEERS = {"plain": ("libc", "#d9822b", "s", -0.18), "ours": ("termios-rs", "#2f8fe0", "o", 0.18)}
 TICKS = [-100, -10, -1, -0.1, 0, 0.1, 1, 10]
 LEFT, RIGHT = -1000, 40
+# The ports that most people own: the benchmark's group and name for each, and the owner's.
+PORTS = {
+    ("uart", "16550"): "PC serial port (16550)",
+    ("uart", "DMA size stated (pl011)"): "Raspberry Pi (PL011)",
+    ("uart", "8250_omap"): "BeagleBone",
+    ("uart", "hidden DMA (stm32)"): "STM32MP",
+    ("adapter", "ftdi_sio"): "USB: FTDI FT232",
+    ("adapter", "cp210x"): "USB: CP2102",
+    ("adapter", "ch341"): "USB: CH340",
+    ("adapter", "pl2303"): "USB: PL2303",
+}
 
 
 def panel(axes: Axes, runs: list[Run], kinds: list[tuple[str, str]]) -> None:
@@ -36,14 +47,13 @@ def panel(axes: Axes, runs: list[Run], kinds: list[tuple[str, str]]) -> None:
 def draw(every: list[Run], path: Path) -> None:
     inked = ["text.color", "axes.labelcolor", "axes.edgecolor", "xtick.color", "ytick.color"]
     matplotlib.rcParams.update(dict.fromkeys(inked, INK) | {"svg.hashsalt": "termios-rs"})
-    figure = Figure(figsize=(10, 6.4), layout="constrained")
-    kinds = ports(every, "uart", "adapter")
+    figure = Figure(figsize=(10, 4.4), layout="constrained")
+    kinds = list(PORTS)
     panels = figure.subplots(1, 2, sharey=True)
     for axes, baud in zip(panels, (9600, 115200), strict=True):
         panel(axes, select(every, series=SHOWN, baud=baud), kinds)
         axes.set_title(f"{baud} baud")
-    names = [f"USB: {port}" if group == "adapter" else port for group, port in kinds]
-    panels[0].set_yticks(range(len(kinds)), names)
-    panels[1].legend(loc="upper right", bbox_to_anchor=(1, -0.08), ncols=2, frameon=False)
+    panels[0].set_yticks(range(len(kinds)), list(PORTS.values()))
+    panels[1].legend(loc="upper right", bbox_to_anchor=(1, -0.14), ncols=2, frameon=False)
     figure.suptitle("When tcdrain returns, on simulated hardware (median, and earliest to latest)")
     figure.savefig(path, transparent=True, metadata={"Date": None, "Creator": None})

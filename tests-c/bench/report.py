@@ -1,4 +1,4 @@
-"""Rewrites the generated part of docs/figures.md, and its plot."""
+"""Rewrites the generated part of docs/figures.md, and its plot, and prints the targets too."""
 
 import os
 import re
@@ -27,9 +27,9 @@ def main() -> None:
     runs = guests.runs()
     guests.judge(runs)
     plot.draw(runs, PAGE.with_name("lateness.svg"))
-    body = guests.tables(runs) + host.idle_calls() + host.other_calls() + host.sizes()
-    text = machine() + body + page.verdicts()
-    sys.stdout.write(text)
+    body = guests.tables(runs) + host.idle_calls() + host.other_calls()
+    text = machine() + body + host.explaining() + host.sizes()
+    sys.stdout.write(text + page.verdicts())
     PAGE.write_text(PAGE.read_text().partition(MARK)[0] + MARK + text)
 
 

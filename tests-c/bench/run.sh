@@ -14,21 +14,17 @@ for out in target/*-linux-*/out; do
 	[ ! -d "$out" ] || make -s TARGET="$(basename "$(dirname "$out")")"
 done
 
-# The trace's cost is judged against that of version 1.0.0, where git has it.
-if [ ! -d $bench/1.0.0 ] && git cat-file -e da7b658 2>/dev/null; then
-	git archive --prefix=1.0.0/ da7b658 | tar -x -C $bench
-	make -s -C $bench/1.0.0
-fi
-
 # time_in SERIES NAME COMMANDS
 time_in() {
-	GUEST_LIMIT=3600 tests-c/guest/run.sh "$1" "$3" $bench/wire-* target/out/libtermios_rs.so \
-		target/out/libtermios_rs_all.so >"$bench/linux-$1.$2"
+	GUEST_LIMIT=3600 tests-c/guest/run.sh "$1" "$3" $bench/wire-gcc target/out/termios-rs \
+		target/out/libtermios_rs.so target/out/libtermios_rs_all.so >"$bench/linux-$1.$2"
 }
+# "ours" is the library alone, and "ours-launched" is the launcher with no flag.
 ours='LD_PRELOAD=./libtermios_rs.so ./wire-gcc ours'
-common="./wire-gcc plain 16550 stalled adapter late
-	$ours 16550 stalled adapter late
-	LD_PRELOAD=./libtermios_rs_all.so ./wire-gcc ours-all 16550 late"
+common="./wire-gcc plain 16550 stalled adapter late surprise dmx
+	$ours 16550 stalled adapter late surprise
+	./termios-rs ./wire-gcc ours-launched 16550 adapter late surprise
+	./termios-rs --all-calls ./wire-gcc ours-all dmx"
 echo "Timing drains in the guests..." >&2
 rm -f $bench/linux-*
 { time_in 6.12 ours "$ours uart" && time_in 6.1 common "$common"; } &

@@ -122,7 +122,7 @@ static void the_uarts(void)
 	int fd = open_port(PACED), turn = 0;
 	for (const struct uart_kind *kind = uart_kinds; kind < uart_kinds + uart_kind_count; kind++) {
 		for (size_t i = 0; i < COUNT(depths) * COUNT(bauds) * 3; i++, turn++) {
-			int depth = depths[i % 4], clock = clocks[(turn + turn / 12) % 3];
+			int depth = depth_of(kind, depths[i % 4]), clock = clocks[(turn + turn / 12) % 3];
 			struct scenario s = { .group = "uart", .port_name = kind->name, .format = CS8,
 					      .baud = bauds[i / 4 % 3], .samples = 21, .midway = turn % 5 == 0,
 					      .bytes = i < 12 ? depth : sizes[(i + i / 4 + i / 12) % 4] };
@@ -138,17 +138,72 @@ static void the_uarts(void)
 	close(fd);
 }
 
+static const char *name_of(enum port port)
+{
+	return port_path(port) + strlen("/dev/");
+}
+
 static void the_adapters(const char *group, bool midway)
 {
 	int sizes[] = { 1, 8, 60, 300, 4096 };
-	for (enum port port = FTDI; port <= PL2303; port++) {
+	for (enum port port = FTDI; port <= XR_SERIAL; port++) {
 		int fd = open_port(port);
 		for (size_t i = 0; i < COUNT(sizes) * COUNT(bauds); i++)
-			measure(&(struct scenario){ .group = group, .port_name = port_path(port) + 5, .port = port,
+			measure(&(struct scenario){ .group = group, .port_name = name_of(port), .port = port,
 						    .baud = bauds[i / 5], .format = CS8, .bytes = sizes[i % 5],
-						    .samples = 21, .midway = midway }, fd);
+						    .samples = 21, .midway = midway, .allowed = 4 * 200 * US }, fd);
 		close(fd);
 	}
+}
+
+/* `name` is the row of the table. The port has been given its habit. */
+static void surprise(const char *name, enum port port, unsigned baud, int bytes, long long allowed)
+{
+	struct scenario s = { .group = "surprise", .port_name = name, .port = port, .baud = baud,
+			      .format = CS8, .bytes = bytes, .samples = 11, .allowed = allowed };
+	int fd = open_port(port);
+	measure(&s, fd);
+	close(fd);
+}
+
+/* Ports that do not behave as their driver's row forecasts. */
+static void the_surprises(void)
+{
+	long long frame = frame_of(9600, CS8);
+	char name[64];
+	set_knob(FTDI, "no_wire", 1);
+	surprise("FTDI in FIFO mode, 518 B", FTDI, 9600, 518, 20 * MS);
+	surprise("FTDI in FIFO mode, 100 B", FTDI, 9600, 100, 20 * MS);
+	set_knob(PACED, "never_empty", 1);
+	surprise("16550 whose status is dead", PACED, 9600, 8, 2 * 256 * frame);
+	release_ports();
+	become(&(struct uart_kind){ .type = 99, .stated = -1 }, 16, 1000);
+	set_knob(PACED, "inverted", 1);
+	surprise("ar933x, whose status is inverted", PACED, 9600, 8, 2 * 16 * frame);
+	for (enum port port = FTDI; port <= PL2303; port++) {
+		sprintf(name, "%s on a bus of 2 to 4 ms each way", name_of(port));
+		for (int bus = 2000; bus <= 4000; bus += 2000) {
+			set_bus(port, bus);
+			for (int bytes = 1; bytes <= 1000; bytes *= 10)
+				surprise(name, port, 9600, bytes + bus / 4000, 4 * bus * US);
+		}
+	}
+}
+
+/* LABEL|dmx|where|time of one frame */
+static void measure_dmx(void)
+{
+	int fd = open_port(PACED), frames = 40;
+	set_line(fd, 250000, CS8 | CSTOPB);
+	long long start = now();
+	for (int frame = 0; frame <= frames; frame++) {
+		OK(ioctl(fd, TIOCSBRK, 0));
+		pause_for(100 * US);
+		OK(ioctl(fd, TIOCCBRK, 0));
+		put(fd, frame < frames ? 513 : 0);
+	}
+	printf("%s|dmx|16550|%lld\n", label, (now() - start) / frames);
+	close(fd);
 }
 
 /* LABEL|stalled|where|CPU time in one second */
@@ -175,6 +230,10 @@ int main(int argc, char **argv)
 			the_16550();
 		} else if (!strcmp(*argv, "uart")) {
 			the_uarts();
+		} else if (!strcmp(*argv, "surprise")) {
+			the_surprises();
+		} else if (!strcmp(*argv, "dmx")) {
+			measure_dmx();
 		} else if (strcmp(*argv, "stalled")) {
 			the_adapters(*argv, !strcmp(*argv, "late"));
 		} else {

@@ -24,11 +24,5 @@ int main(void)
 	OK(kill(job, SIGKILL));
 	int left = take(pty.slave);
 	printf("%d bytes were waiting; %d could be read; %d were lost\n", BACKLOG, left, BACKLOG - left);
-	fflush(stdout);
-
-	/* From the foreground, for the trace to show. */
-	put(pty.master, 12);
-	OK(tcflush(pty.slave, TCIFLUSH));
-	OK(tcdrain(pty.slave));
 	return 0;
 }

@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import select
 import subprocess
 import sys
@@ -16,6 +17,7 @@ FULL = OUT / "libtermios_rs.a"
 MINIMAL = OUT / "libtermios_rs_minimal.a"
 LAUNCHER = OUT / "termios-rs"
 SUPPORT = ROOT / "tests-c/harness/support.c"
+PORTS = ROOT / "tests-c/harness/port.c"
 STRICT = ["-O2", "-Wall", "-Wextra", "-Werror"]
 # What make passes down would otherwise steer the makes that tests run.
 INHERITED = ("TERMIOS_RS_", "MAKE", "PREFIX", "LIBDIR", "DESTDIR", "LD_PRELOAD")
@@ -90,6 +92,32 @@ def build(directory, name, *more, cc="gcc"):
     program = directory / name
     run(cc, *STRICT, ROOT / f"tests-c/programs/{name}.c", *more, "-o", program)
     return program
+
+
+def with_libraries(*programs):
+    """The paths of dynamically linked programs, and of all that they load."""
+    loaded = re.findall(r"=> (/\S+)", run("ldd", *programs).stdout)
+    return {*map(str, programs), *loaded}
+
+
+def pyserial_files():
+    code = """
+        import serial, sys
+        print(*[it.__file__ for it in sys.modules.values() if getattr(it, "__file__", None)])
+        print(*[line.split()[-1] for line in open("/proc/self/maps") if ".so" in line])
+    """
+    used = run(sys.executable, "-c", textwrap.dedent(code)).stdout.split()
+    return {name for name in used if name.startswith("/")} | with_libraries(sys.executable)
+
+
+def in_guest(jobs, *files, limit=900):
+    """Runs each of the shell commands in one guest, beside the product. Returns their output."""
+    built = [path.relative_to(ROOT) for path in (LAUNCHER, LIBRARY, ALL_CALLS)]
+    script = "export PYTHONPATH=/usr/lib/python3/dist-packages PATH=/work:$PATH\n"
+    script += "\necho ====\n".join(jobs.values())
+    words = ["tests-c/guest/run.sh", "6.12", script, *built, *files]
+    output = run(*words, cwd=ROOT, env=environment(GUEST_LIMIT=limit), timeout=limit + 60).stdout
+    return dict(zip(jobs, output.split("====\n"), strict=True))
 
 
 def system_calls(program, *words, **variables):

@@ -3,6 +3,7 @@
 import pytest
 from support import (
     ALL_CALLS,
+    LAUNCHER,
     LIBRARY,
     OUT,
     SUPPORT,
@@ -35,7 +36,9 @@ WAYS = """
 
 def test_it_exports_the_other_ways_beside_the_api():
     ours, plain = (set(symbols("-D", "--defined-only", it)) for it in (ALL_CALLS, LIBRARY))
-    others = "ioctl tcsetattr tcsendbreak close fclose dup2 _exit _Exit write"
+    others = """ioctl tcsetattr tcsendbreak tcflow close fclose _exit _Exit
+        write writev read readv __read_chk dup dup2 dup3 fcntl fcntl64 fopen fopen64 fdopen
+        open open64 __open_2 __open64_2 openat openat64 __openat_2 __openat64_2 creat creat64"""
     assert ours == plain | set(others.split())
 
 
@@ -55,7 +58,32 @@ def test_a_record_names_the_function_and_the_selector(profile):
     ]
 
 
-@pytest.mark.parametrize("settings", [{}, {"all_calls": "off"}])
+def test_a_break_and_a_change_of_discipline_are_traced():
+    code = "fcntl.ioctl(slave, 0x5427); fcntl.ioctl(slave, termios.TIOCSETD, bytes(4))"
+    assert [it["request"] for it in traced(code, all_calls="on")[1:]] == ["TIOCSBRK", "TIOCSETD"]
+
+
+def test_a_text_trace_says_once_what_it_does_not_show():
+    hint, call = run(LAUNCHER, "--trace", *python(WAYS)).stderr.splitlines()
+    assert "tcsetattr with TCSAFLUSH" in hint and "--all-calls" in hint and "tcdrain(" in call
+    for flag in ("--trace-format=json", "--all-calls=off", "--device=/dev/null", "--all-calls"):
+        assert "termios-rs:" not in run(LAUNCHER, "--trace", flag, *python(WAYS)).stderr
+
+
+def test_the_launcher_alone_counts_and_cures_no_other_call():
+    code = """
+        os.write(master, b"123")
+        select.select([slave], [], [])
+        termios.tcsetattr(slave, termios.TCSAFLUSH, termios.tcgetattr(slave))
+        assert not select.select([slave], [], [], 0)[0]
+        os.write(master, b"123")
+        tcflush(slave, TCIFLUSH)
+        assert os.read(slave, 9) == b"123"
+    """
+    run(LAUNCHER, "--flush-keep=input", "--flush-when=1", *python(code))
+
+
+@pytest.mark.parametrize("settings", [{}, {"all_calls": "off"}, {"all_calls": "writes"}])
 def test_nothing_new_is_traced_without_it(settings):
     assert [record["call"] for record in traced(WAYS, **settings)] == ["tcdrain"]
 
@@ -78,7 +106,7 @@ def test_calls_work_before_our_constructor_has_run(tmp_path):
     ]
 
 
-@pytest.mark.parametrize("call, count", [("write", 1), ("ioctl", 1), ("close", 3)])
+@pytest.mark.parametrize("call, count", [("write", 1), ("ioctl", 1), ("close", 2)])
 def test_system_calls_on_a_file_that_is_no_terminal(tmp_path, call, count):
     program = build(tmp_path, "calls", SUPPORT)
     variables = dict(LD_PRELOAD=ALL_CALLS, TERMIOS_RS_CLOSE_TIMEOUT="1s", TERMIOS_RS_TRACE=1)

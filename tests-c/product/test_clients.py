@@ -69,10 +69,9 @@ def test_rs485_example_gets_its_reply_and_no_stale_byte(tmp_path, port):
         assert (example.stdout.read(), example.wait()) == (b"PONG", 0)
 
 
-def test_demo_shows_the_loss_a_trace_and_a_cure():
-    parts = run("make", "-s", "demo", cwd=ROOT).stdout.split("\nWith ")[1:]
-    stock, ours, trace, lost, found, cured = parts
-    assert "read b''" in lost and "discarded_in=5" in found and "read b'READY'" in cured
+def test_demo_shows_two_faults_and_their_cures():
+    parts = run("make", "-s", "demo", cwd=ROOT).stdout.split("\n$ ")[1:]
+    lost, found, cured, stock, ours = parts
+    assert "read b''" in lost and "Lost greeting" in found and "read b'READY'" in cured
     assert "were lost" in stock and "; 0 were lost" not in stock
     assert "; 0 were lost" in ours
-    assert "waits for SIGTTOU" in trace and "discarded_in=12" in trace

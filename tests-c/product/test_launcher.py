@@ -4,6 +4,7 @@ import os
 import re
 import shutil
 import signal
+from pathlib import Path
 
 import pytest
 from support import ALL_CALLS, LAUNCHER, LIBRARY, ROOT, SUPPORT, build, environment, python, run
@@ -29,7 +30,7 @@ def test_flags_become_variables_and_lists_add_up():
 
 def test_an_existing_preload_is_kept_and_ours_is_added_once():
     found = variables(LAUNCHER, env=environment(LD_PRELOAD="libm.so.6"))
-    assert found["LD_PRELOAD"] == f"libm.so.6:{LIBRARY}"
+    assert found["LD_PRELOAD"] == f"libm.so.6:{ALL_CALLS}"
 
 
 @pytest.mark.parametrize(
@@ -37,12 +38,16 @@ def test_an_existing_preload_is_kept_and_ours_is_added_once():
     [
         (["--all-calls"], {}, ALL_CALLS),
         (["--close-timeout=1s"], {}, ALL_CALLS),
+        ([], {}, ALL_CALLS),
+        (["--profile=linux"], {}, LIBRARY),
+        ([LAUNCHER, "--all-calls=off"], {}, LIBRARY),
+        (["--profile=linux", "--no-hang=1s"], {}, ALL_CALLS),
         ([], {"TERMIOS_RS_ALL_CALLS": "y"}, ALL_CALLS),
         ([LAUNCHER, "--all-calls"], {}, ALL_CALLS),
         (["--all-calls=off"], {"TERMIOS_RS_ALL_CALLS": "y"}, LIBRARY),
     ],
 )
-def test_only_all_calls_preloads_the_larger_library(flags, inherited, library):
+def test_which_library_is_preloaded(flags, inherited, library):
     assert variables(*flags, env=environment(**inherited))["LD_PRELOAD"] == str(library)
 
 
@@ -92,7 +97,16 @@ def test_the_program_inherits_pid_signals_and_closed_descriptors():
         (["--drain-retry", "on", "true"], 127, "--drain-retry=SWITCH"),
         (["--device=ttyNONE*", "true"], 0, 'no device "ttyNONE*"'),
         (["--device=/dev/null /dev/ttyNONE", "true"], 0, 'no device "/dev/ttyNONE"'),
-        (["--trace=json", "true"], 125, "--trace-format"),
+        (["--drain-retry", "true", "false"], 0, "runs the program `true`"),
+        (["--flush-when=1", "--flush-when=3", "true"], 0, 'only the last counts: "3"'),
+        (["--no-hang=1s", "--no-hang=2s", "true"], 0, 'only the last counts: "2s"'),
+        (["--device=/dev", "true"], 0, "/dev is no device"),
+        (["--device=/dev/null,/etc/passwd", "true"], 0, "/etc/passwd is no device"),
+        (["--flush-keep=input", "--flush-quiet=5ms", "true"], 0, "--flush-quiet does nothing"),
+        (["--device", "/dev/null", "/dev/zero", "true"], 126, "quote a glob"),
+        (["/dev/null"], 126, "is a port, not a program"),
+        (["--inject=tcdrain,error=EIO", "true"], 125, "a colon goes before each option"),
+        (["--device=/dev/tty{S,USB}0", "true"], 125, "braces"),
         (["--flush-when=1", "true"], 0, "nothing without --flush-keep"),
         (["--inject=ioctl:error=EIO", "true"], 0, "without --all-calls"),
         (["--drain-discard", "true"], 0, "nothing without --drain-timeout"),
@@ -100,6 +114,31 @@ def test_the_program_inherits_pid_signals_and_closed_descriptors():
 )
 def test_exit_status_and_message(words, status, said):
     assert said in run(LAUNCHER, *words, status=status).stderr
+
+
+@pytest.mark.parametrize("words", [["pyhton3"], ["pyhton3", "client.py"]])
+def test_a_mistyped_program_after_trace_is_only_not_found(words):
+    (line,) = run(LAUNCHER, "--trace", *words, status=127).stderr.splitlines()
+    assert line.startswith('termios-rs: cannot run "pyhton3": No such file')
+
+
+@pytest.mark.parametrize(
+    "words",
+    [
+        ["--drain-retry", "true"],
+        ["--drain-guard=1s", "--drain-guard=1000ms", "true"],
+        ["/lib64/ld-linux-x86-64.so.2", "/bin/true"],
+    ],
+)
+def test_what_is_no_slip_gets_no_line(words):
+    assert run(LAUNCHER, *words).stderr == ""
+
+
+@pytest.mark.parametrize("words", [["-o", "log"], ["-olog"], ["--trace=other", "-o", "log"]])
+def test_o_names_the_trace_as_in_strace(tmp_path, words):
+    run(LAUNCHER, *words, *python("tcdrain(slave)"), cwd=tmp_path)
+    assert [path.name for path in tmp_path.iterdir()] == ["log"]
+    assert "tcdrain(" in (tmp_path / "log").read_text()
 
 
 def test_warns_where_preloading_cannot_work(tmp_path):
@@ -122,9 +161,52 @@ def test_finds_the_library_beside_it_through_a_link_and_a_space(tmp_path):
     home = tmp_path / "my tools"
     home.mkdir()
     (tmp_path / "link").symlink_to(shutil.copy(LAUNCHER, home))
-    assert "use `make install`" in run(tmp_path / "link", "true", status=125).stderr
-    shutil.copy(LIBRARY, home)
-    assert "tcdrain(" in run(tmp_path / "link", "--trace", *python("tcdrain(slave)")).stderr
+    shutil.copy(ALL_CALLS, home)
+    code = "tcdrain(slave); print(open('/proc/self/maps').read())"
+    result = run(tmp_path / "link", "--trace", *python(code))
+    assert "tcdrain(" in result.stderr and str(home / ALL_CALLS.name) in result.stdout
+
+
+def unpacked(launcher, **variables):
+    """Where a launcher that is alone takes its library from."""
+    env = {"PATH": os.environ["PATH"]} | {name: str(it) for name, it in variables.items()}
+    return Path(run(launcher, "printenv", "LD_PRELOAD", env=env).stdout.strip())
+
+
+def test_a_launcher_that_is_alone_unpacks_its_library_and_mends_it(tmp_path):
+    launcher = shutil.copy(LAUNCHER, tmp_path)
+    library = unpacked(launcher, HOME=tmp_path)
+    assert library.is_relative_to(tmp_path / ".cache/termios-rs")
+    assert not any(part.stat().st_mode & 0o022 for part in [library, *library.parents[:3]])
+    library.write_bytes(b"spoilt")
+    assert unpacked(launcher, HOME=tmp_path).read_bytes() == ALL_CALLS.read_bytes()
+
+
+def test_it_unpacks_nothing_where_others_can_write(tmp_path):
+    launcher, home = shutil.copy(LAUNCHER, tmp_path), tmp_path / "home"
+    home.mkdir()
+    home.chmod(0o777)
+    assert unpacked(launcher, HOME=home, TMPDIR=tmp_path).parents[2] == tmp_path
+    assert not list(home.iterdir())
+
+
+@pytest.mark.skipif(os.geteuid() != 0, reason="only root can mount")
+@pytest.mark.parametrize("option", ["ro", "noexec"])
+def test_a_home_that_will_not_do_gets_a_way_round_or_a_message(tmp_path, option):
+    shutil.copy(LAUNCHER, tmp_path)
+    (tmp_path / "home").mkdir()
+    script = f"""
+        mount -t tmpfs -o {option},mode=755 none home
+        HOME=$PWD/home TMPDIR=$PWD ./termios-rs printenv LD_PRELOAD
+        exec 3<termios-rs
+        for place in /var/tmp /dev/shm /tmp; do mount -t tmpfs -o {option} none $place; done
+        HOME=/tmp /dev/fd/3 true
+    """
+    env = {"PATH": os.environ["PATH"]}
+    result = run("unshare", "-m", "sh", "-ec", script, cwd=tmp_path, env=env, status=125)
+    assert result.stdout.startswith(f"{tmp_path}/termios-rs-0/")
+    assert "XDG_CACHE_HOME" in result.stderr
+    assert {"ro": "Read-only", "noexec": "noexec"}[option] in result.stderr
 
 
 def test_manual_has_the_flags_of_help():
@@ -132,7 +214,7 @@ def test_manual_has_the_flags_of_help():
     flags = set(re.findall(r"^ +(?:-\w, )?--([a-z-]+)", text, re.M))
     manual = (ROOT / "docs/termios-rs.1").read_text()
     assert set(re.findall(r"^\.It .*Fl -([a-z-]+)", manual, re.M)) == flags
-    assert len(flags) == 21 and "Examples:" in text
+    assert len(flags) == 27 and "Examples:" in text
 
 
 def test_completions_load():

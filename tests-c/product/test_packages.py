@@ -26,8 +26,9 @@ def use(work, prefix, libdir, sysroot=""):
     """Traces a program with the launcher, and builds one with pkg-config, both ways."""
     launcher = prefix / "bin/termios-rs"
     code = "tcdrain(slave); print(open('/proc/self/maps').read())"
-    result = run(launcher, "--trace", *python(code), cwd=work)
-    assert "tcdrain(" in result.stderr and f"{libdir}/libtermios_rs.so." in result.stdout
+    for flags, name in ([], "libtermios_rs_all.so"), (["--all-calls=off"], "libtermios_rs.so."):
+        result = run(launcher, "--trace", *flags, *python(code), cwd=work)
+        assert "tcdrain(" in result.stderr and f"{libdir}/{name}" in result.stdout
 
     code = "termios.tcsetattr(slave, termios.TCSADRAIN, termios.tcgetattr(slave))"
     assert "TCSADRAIN) = 0" in run(launcher, "--all-calls", "--trace", *python(code)).stderr
@@ -36,7 +37,7 @@ def use(work, prefix, libdir, sysroot=""):
     version = run("pkg-config", "--modversion", "termios_rs", env=env).stdout
     assert run(launcher, "--version").stdout == f"termios-rs {version}"
     (work / "main.c").write_text(PROGRAM)
-    for query, link, path in ([], [], libdir), (["--static"], ["-static"], ""):
+    for query, link, path in ([], [], libdir if sysroot else ""), (["--static"], ["-static"], ""):
         flags = run("pkg-config", *query, "--cflags", "--libs", "termios_rs", env=env).stdout
         run("gcc", *STRICT, *link, "main.c", *shlex.split(flags), cwd=work)
         result = run(work / "a.out", env=environment(LD_LIBRARY_PATH=path, TERMIOS_RS_TRACE=1))
@@ -69,16 +70,32 @@ def repository(tmp_path):
     return origin.as_uri()
 
 
-def test_from_a_git_url(tmp_path):
-    run("git", "clone", repository(tmp_path), tmp_path / "clone")
-    install_from(tmp_path / "clone", tmp_path)
+def test_cargo_install_from_a_git_url_leaves_a_launcher_that_works_alone(tmp_path):
+    source = ["--git", repository(tmp_path), "--root", tmp_path]
+    run("cargo", "install", *source, "--target-dir", tmp_path / "target", cwd=tmp_path, timeout=1800)
+    shutil.rmtree(tmp_path / "target")
+    launcher, env = tmp_path / "bin/termios-rs", environment(XDG_CACHE_HOME=tmp_path / "cache")
+    for flags, said in [
+        (["--trace"], "tcdrain("),
+        (["--trace", "--all-calls=off"], "tcdrain("),
+        (["--trace", "--all-calls"], "TCSAFLUSH, TCIFLUSH) = 0"),
+        (["--explain"], "The calls were healthy"),
+    ]:
+        assert said in run(launcher, *flags, *python("tcdrain(slave)"), env=env).stderr
+    for library in (tmp_path / "cache").rglob("*.so"):
+        assert "GLIBC" not in run("readelf", "-V", library).stdout
+    assert len(list((tmp_path / "cache").rglob("*.so"))) == 2
 
 
-def test_cargo_install_ends_in_advice_to_use_make_install(tmp_path):
-    words = ["cargo", "install", "--locked", "--debug", "--root", tmp_path, "--target-dir"]
-    for source in (["--git", repository(tmp_path)], ["--path", ROOT]):
-        run(*words, tmp_path / "target", *source, cwd=tmp_path, timeout=1800)
-        assert "make install" in run(tmp_path / "bin/termios-rs", "true", status=125).stderr
+def test_install_takes_the_gnu_names(tmp_path):
+    make(ROOT, "install", f"DESTDIR={tmp_path}/a", "prefix=/opt/x")
+    assert files(tmp_path / "a") >= {"opt/x/bin/termios-rs", "opt/x/lib/libtermios_rs.so.1"}
+    assert all(name.startswith("opt/x/") for name in files(tmp_path / "a"))
+    places = [f"{name}={tmp_path}/{name}" for name in ("libdir", "includedir", "mandir", "datadir")]
+    make(ROOT, "install", f"prefix={tmp_path}/none", f"exec_prefix={tmp_path}/run", *places)
+    assert not (tmp_path / "none").exists() and (tmp_path / "datadir/zsh").exists()
+    assert files(tmp_path / "mandir") == {"man1/termios-rs.1", "man3/termios_rs.3", "man5/termios-rs-trace.5"}
+    use(tmp_path, tmp_path / "run", tmp_path / "libdir")
 
 
 @pytest.mark.parametrize("query, kind", [([], "-shared"), (["--static"], "-c")])
@@ -93,7 +110,7 @@ def test_we_are_bound_when_only_another_library_makes_the_calls(tmp_path, query,
     flags = run("pkg-config", *query, "--libs", "termios_rs", env=env).stdout.split()
     link = ["-static"] if query else ["-Wl,--as-needed"]
     run("gcc", *link, "main.c", *flags, "./port.lib", cwd=tmp_path)
-    env = environment(LD_LIBRARY_PATH=tmp_path / "lib", TERMIOS_RS_TRACE=1)
+    env = environment(TERMIOS_RS_TRACE=1)
     assert "tcdrain(-1)" in run("./a.out", env=env, cwd=tmp_path).stderr
 
 

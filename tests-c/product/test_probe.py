@@ -29,6 +29,7 @@ def test_probe_send_shows_both_drains_beside_the_wire_time(port, form):
     "words, said",
     [
         (["--probe", "/dev/ttyNONE"], "does not exist. Is it plugged in?"),
+        (["--probe", "./nothere"], '"./nothere" does not exist'),
         (["--probe", "/dev/null"], "is not a terminal"),
         (["--probe", "/etc/passwd"], "is not a terminal"),
         (["--probe-send"], "needs a port"),

@@ -1,13 +1,16 @@
-"""The recipes in docs/recipes, each as far as this machine can run it."""
+"""The README and the recipes, each from the text that the reader sees, as far as it can run."""
 
 import json
 import os
 import re
 import shutil
 import socket
+import subprocess
+from pathlib import Path
 
 import pytest
 from support import (
+    LAUNCHER,
     OUT,
     ROOT,
     environment,
@@ -27,6 +30,49 @@ def setting(name, key):
 ALLOWED = set(setting("termios-rs-seccomp.conf", "SystemCallFilter"))
 
 
+def commands(page, heading):
+    """The first block of shell commands after a heading."""
+    section = (ROOT / page).read_text().partition(heading)[2]
+    return re.search(r"```sh\n(.*?)```", section, re.S)[1]
+
+
+def shell(script, **options):
+    return run("sh", "-ec", script, timeout=900, **options)
+
+
+def test_the_readmes_commands_print_what_it_shows():
+    env = environment(PATH=f"{OUT}:{os.environ['PATH']}")
+    readme = (ROOT / "README.md").read_text()
+    blocks = re.findall(r"```console\n(.*?)```", readme, re.S)
+    examples = [it.split("\n", 1) for block in blocks for it in block.split("$ ")[1:]]
+    assert len(examples) >= 2
+    for command, shown in examples:
+        said = shell(command, env=env, cwd=ROOT, stderr=subprocess.STDOUT).stdout
+        assert re.sub(r"[\d.]+", "0", said).split() == re.sub(r"[\d.]+", "0", shown).split()
+    # The rest build, install or test, which test_packages.py and this very run do.
+    lines = "".join(re.findall(r"```sh\n(.*?)```", readme, re.S)).splitlines()
+    for command in (line.partition("#")[0].strip() for line in lines):
+        if command.startswith("termios-rs"):
+            shell(command, env=env, cwd=ROOT)
+        elif command != "cargo install --locked --path .":
+            shell(command.replace("sudo ", "").replace("make", "make -n"), cwd=ROOT)
+
+
+@pytest.mark.skipif(os.geteuid() != 0, reason="only root can enter the system")
+@pytest.mark.parametrize("way", ["make install DESTDIR=$1", "dpkg -x $(make -s deb) $1"])
+def test_the_drop_in_finds_the_library_however_it_was_installed(tmp_path, way):
+    run("sh", "-ec", way, "sh", tmp_path, cwd=ROOT)
+    (tmp_path / "main.c").write_text("#include <termios.h>\nint main() { return !tcdrain(-1); }")
+    run("gcc", "main.c", "-o", "program", cwd=tmp_path)
+    system = ["/lib64/ld-linux-x86-64.so.2", "/etc/ld.so.conf", *Path("/etc/ld.so.conf.d").iterdir()]
+    system += [f"/lib/x86_64-linux-gnu/{name}" for name in ("libc.so.6", "libdl.so.2")]
+    run("cp", "-L", "--parents", *system, tmp_path)
+    run("ldconfig", "-r", tmp_path)
+    env = dict(it.split("=") for it in setting("termios-rs.conf", "Environment"))
+    del env["TERMIOS_RS_DEVICE"]
+    assert "tcdrain(-1)" in run("/program", env=env, preexec_fn=lambda: os.chroot(tmp_path)).stderr
+
+
 def test_systemd_accepts_the_drop_ins(tmp_path):
     unit = tmp_path / "poll.service"
     unit.write_text("[Service]\nExecStart=/bin/true\nSystemCallFilter=@basic-io\n")
@@ -34,19 +80,19 @@ def test_systemd_accepts_the_drop_ins(tmp_path):
     for path in RECIPES.glob("*.conf"):
         shutil.copy(path, tmp_path / "poll.service.d")
     result = run("systemd-analyze", "verify", unit, env=environment(SYSTEMD_LOG_LEVEL="debug"))
-    assert "Environment: TERMIOS_RS_DRAIN_STALL=200ms" in result.stdout
+    assert "Environment: TERMIOS_RS_NO_HANG=200ms" in result.stdout
     assert "termios-rs-seccomp.conf" in result.stdout and "termios-rs" not in result.stderr
 
 
 def test_the_drop_ins_variables_trace_to_a_journal(port):
     text = "\n".join(setting("termios-rs.conf", "Environment"))
-    text = text.replace("/usr/local/lib", str(OUT)).replace("/dev/ttyUSB0", port.path)
-    env = environment(**dict(line.split("=") for line in text.splitlines()))
+    text = text.replace("/dev/ttyUSB0", port.path)
+    env = environment(LD_LIBRARY_PATH=OUT, **dict(line.split("=") for line in text.splitlines()))
     journal, stderr = socket.socketpair()
     with journal, stderr:
         run(*python("tcdrain(0); tcdrain(slave)"), env=env, stdin=port.slave, stderr=stderr)
         (line,) = journal.recv(4096).splitlines()
-    assert line.endswith(b"override=drain-stall")
+    assert line.endswith(b"override=no-hang")
 
 
 def test_the_seccomp_list_is_every_system_call_in_the_source():
@@ -93,46 +139,38 @@ def test_calls_survive_a_filter_that_allows_nothing_else(tmp_path):
 def test_the_container_image_on_musl(tmp_path):
     def buildah(*words):
         places = [f"--root={tmp_path}/store", f"--runroot={tmp_path}/run", "--storage-driver=vfs"]
-        return run("buildah", *places, *words).stdout.strip()
+        return run("buildah", *places, *words, cwd=ROOT).stdout.strip()
 
     (tmp_path / "main.c").write_text("#include <termios.h>\nint main() { return !tcdrain(-1); }")
     run("musl-gcc", "main.c", "-o", "program", cwd=tmp_path)
     base = buildah("from", "scratch")
     buildah("copy", base, tmp_path / "program", "/program")
     buildah("copy", base, os.path.realpath("/lib/ld-musl-x86_64.so.1"), "/lib/ld-musl-x86_64.so.1")
-    buildah("commit", base, "base")
-    words = ["--pull-never", "--isolation=chroot", "--build-arg=BASE=localhost/base", "--tag=ours"]
-    buildah("build", *words, "-f", RECIPES / "Containerfile", OUT)
+    buildah("commit", base, "my-image")
+    typed = commands("docs/recipes.md", "## A container").splitlines()[0].partition("podman build")[2]
+    buildah("build", "--pull-never", "--isolation=chroot", *typed.split())
 
-    variables = json.loads(buildah("inspect", "ours"))["OCIv1"]["config"]["Env"]
-    root = buildah("mount", buildah("from", "--pull-never", "ours"))
+    variables = json.loads(buildah("inspect", "my-image-cured"))["OCIv1"]["config"]["Env"]
+    root = buildah("mount", buildah("from", "--pull-never", "my-image-cured"))
     env = dict(it.split("=") for it in variables) | {"TERMIOS_RS_TRACE": "1"}
     said = run("/program", env=env, preexec_fn=lambda: os.chroot(root)).stderr
-    assert re.fullmatch(r".* tcdrain\(-1\) = -1 EBADF .* override=drain-stall\n", said)
+    assert re.fullmatch(r".* tcdrain\(-1\) = -1 EBADF .* override=no-hang\n", said)
 
 
 def test_a_private_prefix_needs_no_library_path(tmp_path):
-    run(RECIPES / "private-prefix.sh", tmp_path, cwd=ROOT)
-    env = environment(TERMIOS_RS_TRACE=1)
-    assert (
-        "termios_rs_flush_quiet("
-        in run(tmp_path / "bin/rs485", "/dev/null", "x", env=env, status=1).stderr
-    )
-    assert f"{tmp_path}/lib/libtermios_rs.so.1" in run("ldd", tmp_path / "bin/rs485").stdout
+    shell(commands("docs/recipes.md", "## A private"), cwd=ROOT, env=environment(HOME=tmp_path))
+    program, env = tmp_path / ".local/bin/rs485", environment(TERMIOS_RS_TRACE=1)
+    assert "termios_rs_flush_quiet(" in run(program, "/dev/null", "x", env=env, status=1).stderr
+    assert f"{tmp_path}/.local/lib/libtermios_rs.so.1" in run("ldd", program).stdout
 
 
 def test_a_rust_program_gets_our_functions(tmp_path, port):
     run("make", "install", f"PREFIX={tmp_path}", cwd=ROOT)
-    (tmp_path / "src").mkdir()
-    shutil.copy(RECIPES / "build.rs", tmp_path)
-    shutil.copy(RECIPES / "main.rs", tmp_path / "src")
-    (tmp_path / "Cargo.toml").write_text(
-        '[package]\nname = "ping"\nedition = "2024"\n[dependencies]\nlibc = "0.2"\n'
-    )
-    env = environment(PKG_CONFIG_PATH=tmp_path / "lib/pkgconfig", RUSTFLAGS="-Dwarnings")
-    run("cargo", "build", "--offline", "--target-dir=target", cwd=tmp_path, env=env, timeout=600)
-    said = run(
-        tmp_path / "target/debug/ping", port.path, env=environment(TERMIOS_RS_TRACE=1)
-    ).stderr
-    assert re.findall(r"\] (\w+)\(", said) == ["tcdrain", "termios_rs_drain_timeout"]
-    assert read_exactly(port.master, 10) == b"PING\n" * 2
+    (tmp_path / "termios-rs").symlink_to(ROOT)
+    env = environment(PKG_CONFIG_PATH=tmp_path / "lib/pkgconfig", RUSTFLAGS="-Dwarnings", CARGO_NET_OFFLINE="true")
+    shell(commands("docs/recipes.md", "## A Rust"), cwd=tmp_path, env=env)
+    program = tmp_path / "ping/target/debug/ping"
+    for words in ([program], [LAUNCHER, program]):
+        said = run(*words, port.path, env=environment(TERMIOS_RS_TRACE=1)).stderr
+        assert re.findall(r"\] (\w+)\(", said) == ["tcdrain", "termios_rs_drain_timeout"]
+        assert read_exactly(port.master, 10) == b"PING\n" * 2 and "warning" not in said

@@ -4,7 +4,7 @@ import re
 import sys
 
 import pytest
-from support import ROOT, run
+from support import in_guest, pyserial_files
 
 # last_bit_ns is the ninth field of tests-c/guest/chip/state.h.
 CLIENT = "{} {python} -S client.py /dev/{driver} 60; od -An -td8 -j64 -N8 /tmp/{driver}.chip"
@@ -17,6 +17,10 @@ JOBS = {
         ("traced", "./termios-rs --all-calls --trace=/tmp/trace"),
     ]
 } | {
+    f"{driver} late {way}": CLIENT.replace(" 60;", " 60 2;").format(way, python=sys.executable, driver=driver)
+    for driver in ("ch341", "pl2303")
+    for way in ("", "termios-rs")
+} | {
     "list": "./termios-rs --probe",
     "uart": "stty -F /dev/ttyS1 crtscts; ./termios-rs --probe ttyS1",
     "ftdi": "./termios-rs --probe /dev/ftdi_sio",
@@ -25,23 +29,11 @@ JOBS = {
     "shell": "stty -F /dev/ch341 raw 9600; for way in '' './termios-rs --all-calls'; do"
     " $way /usr/bin/dash -c 'echo hello >/dev/ch341'; od -An -td8 -j80 -N8 /tmp/ch341.chip; done",
 }
-USED_FILES = """
-import serial, sys
-print(*[it.__file__ for it in sys.modules.values() if getattr(it, "__file__", None)])
-print(*[line.split()[-1] for line in open("/proc/self/maps") if ".so" in line])
-"""
 
 
 @pytest.fixture(scope="module")
 def said():
-    used = run(sys.executable, "-c", USED_FILES).stdout.split()
-    used += re.findall(r"=> (\S+)", run("ldd", sys.executable).stdout)
-    files = {name for name in used if name.startswith("/")} | {sys.executable, "/usr/bin/dash"}
-    built = [f"target/out/{name}" for name in ("termios-rs", "libtermios_rs.so")]
-    built += ["target/out/libtermios_rs_all.so", "tests-c/programs/client.py"]
-    job = "export PYTHONPATH=/usr/lib/python3/dist-packages\n" + "\necho ====\n".join(JOBS.values())
-    output = run("tests-c/guest/run.sh", "6.12", job, *built, *files, cwd=ROOT, timeout=900).stdout
-    return dict(zip(JOBS, output.split("====\n"), strict=True))
+    return in_guest(JOBS, "tests-c/programs/client.py", "/usr/bin/dash", *pyserial_files())
 
 
 def late_ms(text):
@@ -55,6 +47,12 @@ def test_pyserial_drains_on_time_where_stock_libc_does_not(said):
         assert 0 <= late_ms(said[f"{driver} ours"]) < most
         assert 0 <= late_ms(said[f"{driver} traced"]) < most + 1
     assert late_ms(said["ftdi_sio stock"]) > late_ms(said["ftdi_sio ours"])
+
+
+@pytest.mark.parametrize("driver", ["ch341", "pl2303"])
+def test_with_no_flag_a_drain_2_ms_after_its_write_is_on_time(said, driver):
+    assert late_ms(said[f"{driver} late "]) < -20
+    assert 0 <= late_ms(said[f"{driver} late termios-rs"]) < 1 + 2 * 1.042
 
 
 def test_all_calls_saves_what_a_shell_sends_and_closes_at_once(said):
@@ -73,7 +71,7 @@ def test_the_probe_describes_each_kind(said):
     for name, parts in {
         "uart": ["16 bytes", "which is exact", "RTS/CTS flow control", "up to 30 s"],
         "ftdi": ["ftdi_sio", "128 to 512 bytes", "asks the chip", "up to 16 ms", "--flush-quiet"],
-        "acm": ["left to the kernel", "--drain-guard"],
+        "acm": ["left to the kernel", "--drain-guard", "can stop reading"],
     }.items():
         assert [part for part in parts if part not in said[name]] == []
 

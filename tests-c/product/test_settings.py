@@ -17,7 +17,6 @@ from support import FULL, LAUNCHER, build, environment, preloading, python, reco
         ("device", "x" * 100_000, "longer than 4096 bytes", "paths"),
         ("drain_timeot", "1s", "unknown variable", "DRAIN_TIMEOUT"),
         ("trace", "/no/such/directory/log", "cannot write to it: ENOENT", "a file name"),
-        ("trace", "json", "--trace-format", "a file name"),
     ],
     ids=lambda value: value[:20],
 )
@@ -126,6 +125,7 @@ def test_a_device_as_people_type_it(tmp_path, port, form):
         ("stderr # note", "stderr"),
         ("n", None),
         ("./json", "json"),
+        ("run #1.log", "run #1.log"),
         ("~/x.log", "x.log"),
         ('"my log"', "my log"),
     ],
@@ -134,7 +134,7 @@ def test_a_device_as_people_type_it(tmp_path, port, form):
 def test_a_trace_goes_where_it_was_meant_to(tmp_path, value, place, as_flag):
     prefix, env = [], preloading(trace=value)
     if as_flag:
-        prefix, env = [LAUNCHER, f"--trace={value}"], environment()
+        prefix, env = [LAUNCHER, "--all-calls=off", f"--trace={value}"], environment()
     result = run(
         *prefix, *python("tcdrain(slave)"), env=env | {"HOME": str(tmp_path)}, cwd=tmp_path
     )
@@ -143,6 +143,23 @@ def test_a_trace_goes_where_it_was_meant_to(tmp_path, value, place, as_flag):
     assert {name: "tcdrain(" in text for name, text in places.items()} == (
         {place: True} if place else {}
     )
+
+
+@pytest.mark.parametrize("name", ["debug", "file", "all", "3", "json", "console", "tcdrain", "~x"])
+@pytest.mark.parametrize("as_flag", [False, True])
+def test_a_word_that_is_probably_a_slip_names_a_file_and_gets_one_line(tmp_path, name, as_flag):
+    prefix, env = [], preloading(trace=name)
+    if as_flag:
+        prefix, env = [LAUNCHER, "--all-calls=off", f"--trace={name}"], environment()
+    said = run(*prefix, "env", *python("tcdrain(slave)"), env=env, cwd=tmp_path).stderr
+    (line,) = said.splitlines()
+    assert "goes to a file named" in line and "tcdrain(" in (tmp_path / name).read_text()
+
+
+@pytest.mark.parametrize("value", ["/dev/pts/{0,1}", "/dev/a," * 17, "~/port"])
+def test_a_bad_list_of_devices_selects_none(value):
+    env = preloading(device=value, inject="tcdrain:error=EIO") | {"HOME": ""}
+    assert "no device is selected" in run(*python("tcdrain(slave)"), env=env).stderr
 
 
 def test_verbose_explains_an_empty_trace(port):

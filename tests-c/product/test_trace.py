@@ -98,6 +98,20 @@ def test_overrides_show(settings, code, override):
     assert (last["event"], last["result"], last["override"]) == ("return", 0, override)
 
 
+def test_a_limit_that_was_not_reached_is_told_from_one_that_was():
+    assert traced("tcdrain(slave)")[-1]["gave_up"] is None
+    assert traced("tcdrain(slave)", drain_stall="1s")[-1]["gave_up"] is False
+    assert traced("libc.tcdrain(slave)", drain_timeout="1ms", drain_guard="1s")[-1]["gave_up"]
+    said = run(*python("tcdrain(slave)"), env=preloading(trace="1", drain_stall="1s")).stderr
+    assert said.endswith(" gave_up=no override=drain-stall\n")
+
+
+def test_the_manual_has_every_key():
+    page = (ROOT / "docs/termios-rs-trace.5").read_text()
+    listed = " ".join(re.findall(r"^\.It Sy (.*)", page, re.M)).replace(",", " ").split()
+    assert sorted(listed) == sorted(traced("tcdrain(slave)")[0])
+
+
 def test_flush_quiet_marks_its_cap():
     code = """
         device = subprocess.Popen(["yes"], stdout=master)

@@ -1,5 +1,5 @@
 /* Makes calls on a pty of its own. Usage: calls CALL COUNT [slave|master|controlling]
- * CALL is tcdrain or tcflush; or write, ioctl or close, which are made on no terminal.
+ * CALL is tcdrain or tcflush; or write, ioctl, close or fork, which are made on no terminal.
  * Prints the nanoseconds that one call took, and the effective user id. */
 #include "../harness/support.h"
 
@@ -25,6 +25,7 @@ int main(int argc, char **argv)
 	REPEAT("write", write(null, "x", 1) - 1);
 	REPEAT("ioctl", ioctl(null, FIONBIO, (number = 0, &number)));
 	REPEAT("close", close(dup(null)));
+	REPEAT("fork", waitpid(fork() ?: (exit(0), 0), NULL, 0) < 0);
 	printf("%.1f %d\n", (double)(now() - start) / (count ?: 1), (int)geteuid());
 	return failures != 0;
 }

@@ -1,7 +1,7 @@
 //! From records to faults. It keeps sums and not records, so its memory is bounded.
 
 use super::fault::{Fault, Tally, counted, time};
-use super::record::{Record, seconds};
+use super::record::{self, Record, seconds};
 use std::collections::{BTreeMap, HashMap, HashSet};
 
 /// Output that is this many seconds overdue is hanging.
@@ -378,6 +378,11 @@ impl Analysis {
         for (_, wait) in &waits {
             self.abandoned(wait, end);
         }
+        // A terminal that was only closed, and at once, is not worth a row.
+        let is_idle = |(call, row): (&String, &Row)| {
+            record::is_close(call) && row.errors == 0 && row.seconds < 0.01
+        };
+        self.ports.retain(|_, port| !port.faults.is_empty() || !port.rows.iter().all(is_idle));
         for port in self.ports.values_mut() {
             let hangs = port.faults.contains_key(&Fault::Hang);
             port.faults.retain(|fault, tally| match fault {

@@ -42,6 +42,10 @@ pub fn seconds(nanos: u64) -> f64 {
     nanos as f64 / 1e9
 }
 
+pub fn is_close(call: &str) -> bool {
+    matches!(call, "close" | "fclose" | "dup2" | "exit")
+}
+
 impl Record<'_> {
     pub fn has_override(&self, name: &str) -> bool {
         self.overrides.as_deref().is_some_and(|all| all.split(',').any(|it| it == name))
@@ -52,7 +56,7 @@ impl Record<'_> {
     }
 
     pub fn is_close(&self) -> bool {
-        matches!(&*self.call, "close" | "fclose" | "dup2" | "exit")
+        is_close(&self.call)
     }
 
     /// The call as a person would name it.

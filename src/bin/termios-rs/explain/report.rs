@@ -60,7 +60,7 @@ fn quoted(word: &OsStr) -> String {
 
 fn table(analysis: &Analysis) -> String {
     let mut rows = vec![
-        ["port", "call", "calls", "errors", "seconds", "input lost", "output lost"]
+        ["port", "call", "calls", "errors", "seconds", "dropped in", "dropped out"]
             .map(String::from),
     ];
     let all =

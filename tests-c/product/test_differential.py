@@ -1,0 +1,67 @@
+"""Seeded programs in the guest end no worse under the launcher than on stock libc.
+
+SEEDS names other programs than the quick set, as in 1-1000.
+"""
+
+import os
+from collections import namedtuple
+
+import pytest
+from support import PORTS, SUPPORT, build, in_guest
+
+SEEDS = os.environ.get("SEEDS", "1-24")
+WAYS = {
+    "no flag": "./termios-rs",
+    "all calls": "./termios-rs --all-calls",
+    "no hang": "./termios-rs --no-hang 200ms",
+}
+MS = 1_000_000
+# We may end this long after the later of libc's end and the last bit. To that comes what the
+# program itself does after a drain that libc ends early: its sleeps, and a pl2303's closes.
+MARGIN = 30 * MS
+PL2303_CLOSE = 140 * MS
+
+Run = namedtuple("Run", "seed port status descriptors sent end last_bit own_time closes steps")
+
+
+def runs(text):
+    lines = [line.split("|") for line in text.splitlines()]
+    assert all(len(line) == len(Run._fields) for line in lines), text
+    return [Run(*line[:4], *map(int, line[4:9]), line[9]) for line in lines]
+
+
+@pytest.fixture(scope="module")
+def said(tmp_path_factory):
+    program = build(tmp_path_factory.mktemp("built"), "random_programs", SUPPORT, PORTS, "-pthread")
+    jobs = {name: f"{words} {program} ours {SEEDS}" for name, words in WAYS.items()}
+    found = in_guest(jobs | {"stock": f"{program} stock {SEEDS}"}, program, limit=7200)
+    return {name: runs(text) for name, text in found.items()}
+
+
+def faults(ours, stock):
+    # The kernel's close cuts off a cp210x's last frame or not, by where its tick falls.
+    luck = stock.closes if stock.port == "cp210x" else 0
+    # A signal cuts a close off in one frame or the next, by microseconds.
+    luck += stock.steps.count("-in- close")
+    latest = max(stock.end, ours.last_bit) + MARGIN + ours.own_time
+    latest += stock.closes * PL2303_CLOSE if stock.port == "pl2303" else 0
+    checks = {
+        "steps": ours.steps == stock.steps,
+        "status": ours.status == stock.status,
+        "descriptors": ours.descriptors == stock.descriptors,
+        "bytes": ours.sent >= stock.sent - luck,
+        "time": ours.end <= latest,
+    }
+    return [name for name, holds in checks.items() if not holds]
+
+
+def test_the_programs_run_to_their_end_and_send_bytes(said):
+    assert all(int(run.status) >> 8 == int(run.seed) % 100 + 2 for run in said["stock"])
+    assert sum(run.sent > 0 for run in said["stock"]) > len(said["stock"]) / 2
+
+
+@pytest.mark.parametrize("way", WAYS)
+def test_ours_is_never_worse(said, way):
+    pairs = zip(said[way], said["stock"], strict=True)
+    worse = [f"{faults(ours, stock)}\n{ours}\n{stock}" for ours, stock in pairs if faults(ours, stock)]
+    assert not worse, "\n".join(worse)
