@@ -13,7 +13,7 @@ lint cargo clippy -q --locked --no-default-features -- -D warnings
 lint cargo clippy -q --locked --no-default-features --features full -- -D warnings
 lint cargo clippy -q --locked --no-default-features --features all-calls -- -D warnings
 lint gcc -fsyntax-only -Wall -Wextra -Werror src/sys/*.c tests-c/bench/*.c
-lint shellcheck -x .ci/run docs/recipes/*.sh .ci/*.sh pkgconfig/*.sh tests-c/*.sh tests-c/*/*.sh tests-c/guest/init
+lint shellcheck -x .ci/run .ci/*.sh pkgconfig/*.sh tests-c/*.sh tests-c/*/*.sh tests-c/guest/init
 lint target/deps/python/bin/ruff check --no-cache --config tests-c/ruff.toml tests-c docs
 lint target/deps/python/bin/ruff format --no-cache --config tests-c/ruff.toml --check tests-c docs
 lint mandoc -Tlint docs/*.[135]

@@ -79,7 +79,7 @@ suites() {
 	product serial_clients "$guest $deps/linux-6.12/vmlinuz python:serial"
 	product differential "$guest $deps/linux-6.12/vmlinuz"
 	product explain_ports "$guest $deps/linux-6.12/vmlinuz python:serial picocom /usr/sbin/pppd"
-	product releases git
+	product releases readelf
 	product artifacts "strace clang g++ musl-gcc"
 	product recipes "python:seccomp buildah systemd-analyze pkg-config"
 	product launcher "go zsh fish"

@@ -46,7 +46,9 @@ def lines() -> Iterable[list[str]]:
 
 
 def runs() -> list[Run]:
-    return [Run(*line[:5], *map(int, line[5:])) for line in lines() if line[2] not in ("stalled", "dmx")]
+    return [
+        Run(*line[:5], *map(int, line[5:])) for line in lines() if line[2] not in ("stalled", "dmx")
+    ]
 
 
 def select(among: list[Run], **wanted: object) -> list[Run]:
@@ -82,7 +84,9 @@ def judge_adapter(run: Run, name: str) -> None:
 def judge_beside_libc(run: Run, plain: Run) -> None:
     if plain.earliest >= 0:
         met = run.worst <= plain.worst + 5 * MS + run.allowed
-        target("Within 5 ms and four bus transfers of libc's worst", met, f"{run.peer}, {run.where}")
+        target(
+            "Within 5 ms and four bus transfers of libc's worst", met, f"{run.peer}, {run.where}"
+        )
 
 
 def judge(every: list[Run]) -> None:
@@ -106,7 +110,9 @@ def judge(every: list[Run]) -> None:
             target("Surprising ports: never early", run.earliest >= 0, run.where)
     for run in select(every, peer="ours", group="late"):
         if run.port in ("ftdi_sio", "cp210x", "f81232"):
-            target("Chips that can be asked, drained late: never early", run.earliest >= 0, run.where)
+            target(
+                "Chips that can be asked, drained late: never early", run.earliest >= 0, run.where
+            )
     for run in select(every, peer=LAUNCHED, group="late"):
         judge_adapter(run, "Adapters under the launcher, drained late")
         met = run.median <= MS + 2 * run.frame
@@ -130,7 +136,14 @@ def cells(some: list[Run]) -> Row:
 def lateness(title: str, shown: list[Run], peers: dict[str, str], *groups: str) -> str:
     head = [f"{name}, {part}" for name in peers.values() for part in ("earliest", "median")]
     rows = [
-        [port, *(it for peer in peers for it in cells(select(shown, peer=peer, group=group, port=port)))]
+        [
+            port,
+            *(
+                it
+                for peer in peers
+                for it in cells(select(shown, peer=peer, group=group, port=port))
+            ),
+        ]
         for group, port in ports(shown, *groups)
     ]
     return table(title, ["Port", *head], rows)
@@ -147,12 +160,17 @@ def costs(shown: list[Run]) -> str:
         for run in (libc, launched, alone):
             row += [f"{1e9 / run.cycle:,.1f}", f"{run.cpu / US:,.0f} µs, {run.cpu / run.cycle:.1%}"]
         rows.append(row)
-    head = [f"{it}, {part}" for it in ("libc", "Launcher", "Library alone") for part in ("a second", "CPU")]
+    head = [
+        f"{it}, {part}"
+        for it in ("libc", "Launcher", "Library alone")
+        for part in ("a second", "CPU")
+    ]
     title = "Writing and draining in a loop, on a 16550 at 115200 baud"
     rate = {it[1]: 1e9 / int(it[4]) for it in lines() if it[0] == SHOWN and it[2] == "dmx"}
     return table(title, ["Message", *head], rows) + (
-        "\nThe CPU columns give the time of one drain, and its share of a core. A DMX loop of a break and 513 bytes\n"
-        f"sends {rate['plain']:.0f} frames a second with libc, and {rate['ours-all']:.0f} under `--all-calls`.\n"
+        "\nThe CPU columns give the time of one drain, and its share of a core.\n"
+        f"A DMX loop of a break and 513 bytes sends {rate['plain']:.0f} frames a second with libc, "
+        f"and {rate['ours-all']:.0f} under `--all-calls`.\n"
     )
 
 
@@ -160,8 +178,24 @@ def tables(every: list[Run]) -> str:
     shown = select(every, series=SHOWN, baud=115200)
     launched = {"plain": "libc", LAUNCHED: "Launcher"}
     return (
-        lateness("Lateness at 115200 baud (µs)", shown, {"plain": "libc", "ours": "termios-rs"}, "uart", "adapter")
-        + lateness("The same, with the drain some time after its write (µs)", shown, launched | {"ours": "Library alone"}, "late")
-        + lateness("Lateness on ports that defy their forecast, at 9600 baud (µs)", select(every, series=SHOWN), launched, "surprise")
+        lateness(
+            "Lateness at 115200 baud (µs)",
+            shown,
+            {"plain": "libc", "ours": "termios-rs"},
+            "uart",
+            "adapter",
+        )
+        + lateness(
+            "The same, with the drain some time after its write (µs)",
+            shown,
+            launched | {"ours": "Library alone"},
+            "late",
+        )
+        + lateness(
+            "Lateness on ports that defy their forecast, at 9600 baud (µs)",
+            select(every, series=SHOWN),
+            launched,
+            "surprise",
+        )
         + costs(shown)
     )

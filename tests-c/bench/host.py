@@ -54,15 +54,29 @@ def other_calls() -> str:
     words = {"glibc": [], "termios-rs": [LAUNCHER], "`--all-calls`": [LAUNCHER, "--all-calls"]}
     columns = {}
     for call, count in {"write": 20_000, "ioctl": 20_000, "close": 20_000, "fork": 30}.items():
-        times = columns[call] = time_each({name: ([*it, GLIBC], count) for name, it in words.items()}, call)
+        times = columns[call] = time_each(
+            {name: ([*it, GLIBC], count) for name, it in words.items()}, call
+        )
         for name in times if call != "fork" else []:
             met = times[name] <= 1.05 * times["glibc"]
-            target("`write`, `ioctl` and `close` elsewhere: within 5% of glibc", met, f"{name}, {call}")
-    return timings("A call on /dev/null (ns; `close` with its `dup`, `fork` with its `exit`)", columns)
+            target(
+                "`write`, `ioctl` and `close` elsewhere: within 5% of glibc", met, f"{name}, {call}"
+            )
+    return timings(
+        "A call on /dev/null (ns; `close` with its `dup`, `fork` with its `exit`)", columns
+    )
 
 
 def explaining() -> str:
-    run = [LAUNCHER, "--all-calls", "--trace-format=json", f"--trace={LOG}", GLIBC, "tcflush", "1000000"]
+    run = [
+        LAUNCHER,
+        "--all-calls",
+        "--trace-format=json",
+        f"--trace={LOG}",
+        GLIBC,
+        "tcflush",
+        "1000000",
+    ]
     LOG.unlink(missing_ok=True)
     subprocess.run(run, check=True, stdout=subprocess.DEVNULL)
     words = ["/usr/bin/time", "-f", "%e %M", LAUNCHER, "--explain-trace", str(LOG)]
@@ -80,12 +94,22 @@ def explaining() -> str:
 def sizes() -> str:
     rows = []
     for out in [OUT, *sorted(Path("target").glob("*-linux-*/out"))]:
-        listing = subprocess.check_output(["size", "-A", out / "libtermios_rs_minimal.a"], text=True)
+        listing = subprocess.check_output(
+            ["size", "-A", out / "libtermios_rs_minimal.a"], text=True
+        )
         sections = [line.split() for line in listing.splitlines() if line.startswith(".")]
         code = sum(int(size) for name, size, _ in sections if name.startswith(".text"))
-        whole = subprocess.check_output(["size", out / "libtermios_rs_minimal.a"], text=True).split()[9]
+        whole = subprocess.check_output(
+            ["size", out / "libtermios_rs_minimal.a"], text=True
+        ).split()[9]
         shared = ((out / f"libtermios_rs{it}.so").stat().st_size for it in ("", "_all"))
         name = os.uname().machine if out == OUT else out.parent.name.split("-")[0]
         rows.append([name, *(f"{size:,}" for size in (code, int(whole), *shared))])
-    head = ["Target", "Minimal object, code", "With its data and unwind tables", "`libtermios_rs.so`", "`libtermios_rs_all.so`"]
+    head = [
+        "Target",
+        "Minimal object, code",
+        "With its data and unwind tables",
+        "`libtermios_rs.so`",
+        "`libtermios_rs_all.so`",
+    ]
     return table("Size (bytes, stripped)", head, rows)

@@ -160,7 +160,9 @@ def test_a_debug_build_runs_from_the_build_tree():
     env = environment(CARRIED_LIBRARIES=OUT)
     run("cargo", "build", "--locked", "--target-dir=target", cwd=ROOT, env=env, timeout=900)
     launcher = ROOT / "target/debug/termios-rs"
-    assert "tcdrain(" in run(launcher, "--trace", "--all-calls=off", *python("tcdrain(slave)")).stderr
+    assert (
+        "tcdrain(" in run(launcher, "--trace", "--all-calls=off", *python("tcdrain(slave)")).stderr
+    )
 
 
 def test_other_operating_systems_get_a_clear_error(tmp_path):

@@ -74,7 +74,12 @@ def test_the_strings_lie_end_to_end_under_the_launcher_and_with_absolute_paths(t
 @pytest.mark.parametrize("by_hand", [False, True])
 def test_a_script_may_name_any_descriptor(tmp_path, shell, limit, number, by_hand):
     script = f'exec {number}>data; echo mine >&{number}; "$@"'
-    words = ["prlimit", f"--nofile={limit}", *([] if by_hand else [LAUNCHER, "--trace=log"]), *shell]
+    words = [
+        "prlimit",
+        f"--nofile={limit}",
+        *([] if by_hand else [LAUNCHER, "--trace=log"]),
+        *shell,
+    ]
     env = preloading(trace="log") if by_hand else environment()
     run(*words, "-c", script, "sh", *python("tcdrain(slave)"), cwd=tmp_path, env=env)
     assert (tmp_path / "data").read_text() == "mine\n"

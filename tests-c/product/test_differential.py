@@ -63,5 +63,7 @@ def test_the_programs_run_to_their_end_and_send_bytes(said):
 @pytest.mark.parametrize("way", WAYS)
 def test_ours_is_never_worse(said, way):
     pairs = zip(said[way], said["stock"], strict=True)
-    worse = [f"{faults(ours, stock)}\n{ours}\n{stock}" for ours, stock in pairs if faults(ours, stock)]
+    worse = [
+        f"{faults(ours, stock)}\n{ours}\n{stock}" for ours, stock in pairs if faults(ours, stock)
+    ]
     assert not worse, "\n".join(worse)

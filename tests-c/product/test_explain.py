@@ -1,4 +1,4 @@
-"""--explain and --explain-trace, as far as ptys show them. test_explain_ports.py has real drivers."""
+"""--explain and --explain-trace, on ptys. test_explain_ports.py has real drivers."""
 
 import json
 import os
@@ -72,7 +72,7 @@ def test_a_bad_descriptor_is_named_and_gets_no_command():
         "control(); os.write(master, b'typed'); tcflush(slave, TCIFLUSH)",
         "os.write(slave, b'x'); tcflush(master, TCIFLUSH)",
         "subprocess.run(['stty', 'raw', '9600'], stdin=slave, check=True)",
-        "subprocess.run(['bash', '-ic', 'true'], stdin=slave, stderr=slave, start_new_session=True)",
+        "subprocess.run(['bash', '-ic', ':'], stdin=slave, stderr=slave, start_new_session=True)",
     ],
 )
 def test_a_healthy_program_gets_no_advice(code):
@@ -101,7 +101,9 @@ def test_the_command_gives_back_any_argument():
     assert follow(result.stderr).stdout == result.stdout == ascii(words) + "\n"
 
 
-@pytest.mark.parametrize("script, status", [("exit 7", 7), ("kill -TERM $$", -15), ("kill -PIPE $$", -13)])
+@pytest.mark.parametrize(
+    "script, status", [("exit 7", 7), ("kill -TERM $$", -15), ("kill -PIPE $$", -13)]
+)
 def test_the_programs_end_is_ours(script, status):
     assert "needs a cure" in run(*EXPLAIN, "sh", "-c", script, status=status).stderr
 
@@ -113,7 +115,9 @@ def test_the_program_inherits_signals_and_descriptors():
         os.close(0)
 
     words = ["grep", "^Sig[BI]", "/proc/self/status"]
-    assert run(*EXPLAIN, *words, preexec_fn=prepare).stdout == run(*words, preexec_fn=prepare).stdout
+    assert (
+        run(*EXPLAIN, *words, preexec_fn=prepare).stdout == run(*words, preexec_fn=prepare).stdout
+    )
     assert run(*EXPLAIN, "cat", stdin=None, input="piped").stdout == "piped"
     assert "Bad file" in run(*EXPLAIN, "cat", preexec_fn=prepare, status=1).stderr
 
@@ -132,7 +136,9 @@ class Terminal:
     def __init__(self):
         self.pid, self.fd = pty.fork()
         if not self.pid:
-            os.execvpe("bash", ["bash", "--norc", "-i"], environment(PATH=PATH, PS1="ready$ ", HISTFILE=""))
+            os.execvpe(
+                "bash", ["bash", "--norc", "-i"], environment(PATH=PATH, PS1="ready$ ", HISTFILE="")
+            )
 
     def type(self, keys, until):
         os.write(self.fd, keys.encode())
@@ -241,7 +247,9 @@ def trace_of(tmp_path, *changes):
 
 
 def test_text_from_a_trace_stays_text(tmp_path):
-    said = trace_of(tmp_path, dict(path="\x1b[2J\ntermios-rs evil\u202e", call="\x9b", errno="EBADF"))
+    said = trace_of(
+        tmp_path, dict(path="\x1b[2J\ntermios-rs evil\u202e", call="\x9b", errno="EBADF")
+    )
     assert "Bad descriptor" in said and not set(said) & set("\x1b\x9b\u202e")
     assert "\ntermios-rs " not in said
 
@@ -263,7 +271,10 @@ FLUSH = dict(call="tcflush", selector="TCIFLUSH", discarded_in=5)
         ([WAIT, dict(errno="EINTR"), WAIT, {}], None),
         ([WAIT, dict(errno="ETIMEDOUT", override="drain-stall")], "--no-hang 200ms"),
         ([dict(errno="EINTR", override="inject-result")], None),
-        ([dict(call="ioctl", selector="TCOFLUSH", discarded_out=9)], "--all-calls --flush-keep output"),
+        (
+            [dict(call="ioctl", selector="TCOFLUSH", discarded_out=9)],
+            "--all-calls --flush-keep output",
+        ),
         # A long wait is healthy for as long as its output moves.
         ([*(WAIT | dict(time=it, due_ns=0) for it in range(9)), dict(time=9)], None),
         ([dict(late_ns=5_000_000)] * 3, None),
@@ -281,5 +292,7 @@ def test_the_advice_for_a_stored_trace(tmp_path, changes, flags):
 def test_memory_does_not_grow_with_the_trace():
     record = json.dumps(records(STORED)[3] | WAIT | {"pid": "@", "path": "/dev/@"})
     words = ["prlimit", f"--as={50 * 2**20}", LAUNCHER, "--explain-trace", "-"]
-    text = "".join(record.replace('"@"', str(it)).replace("@", str(it)) + "\n" for it in range(200_000))
+    text = "".join(
+        record.replace('"@"', str(it)).replace("@", str(it)) + "\n" for it in range(200_000)
+    )
     assert "--no-hang" in run(*words, stdin=None, input=text).stderr

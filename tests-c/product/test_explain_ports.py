@@ -33,17 +33,21 @@ HEALTHY = [
     *(("careful", port) for port in (UART, "cp210x", "ch341", "pl2303")),
     ("slow", "cdc-acm"),
 ]
-PYSERIAL = f"{sys.executable} -S -c 'import serial; s = serial.Serial(\"/dev/ftdi_sio\", rtscts=True)"
+PYSERIAL = (
+    f'{sys.executable} -S -c \'import serial; s = serial.Serial("/dev/ftdi_sio", rtscts=True)'
+)
 # Real programs that hang: the port, how its line stops, the command, and the call that hangs.
 HOLD, STOP = "hold 1", "depth -1"
+IN_A_SHELL = "/usr/bin/dash -c 'exec 3>/dev/ftdi_sio; echo >&3; {}'"
+PPP = "crtscts local noauth nodetach nolog lcp-max-configure 1 lcp-restart 1"
 HANGS = {
     "pyserial": ("ftdi_sio", HOLD, PYSERIAL + "; s.write(b\"AT\"); s.flush()'", "tcdrain"),
-    "stty": ("ftdi_sio", HOLD, "/usr/bin/dash -c 'exec 3>/dev/ftdi_sio; echo >&3; /usr/bin/stty 1200 <&3'", "TCSADRAIN"),
+    "stty": ("ftdi_sio", HOLD, IN_A_SHELL.format("/usr/bin/stty 1200 <&3"), "TCSADRAIN"),
     "picocom": ("cdc-acm", STOP, "/usr/bin/picocom -q --nolock -t AT -X /dev/cdc-acm", "tcdrain"),
-    "pppd": ("ftdi_sio", HOLD, "/usr/sbin/pppd /dev/ftdi_sio crtscts local noauth nodetach nolog lcp-max-configure 1 lcp-restart 1", "TIOCSETD"),
+    "pppd": ("ftdi_sio", HOLD, f"/usr/sbin/pppd /dev/ftdi_sio {PPP}", "TIOCSETD"),
     "a shell": ("cdc-acm", STOP, "/usr/bin/dash -c 'echo hello >/dev/cdc-acm'", "dup2"),
-    "exit": ("ftdi_sio", HOLD, "/usr/bin/dash -c 'exec 3>/dev/ftdi_sio; echo >&3'", "exit"),
-}  # fmt: skip
+    "exit": ("ftdi_sio", HOLD, IN_A_SHELL.format("exit"), "exit"),
+}
 
 # Each runs a client on stock libc, under --explain, and by the command that that printed.
 LOOP = """
@@ -80,7 +84,9 @@ def said(tmp_path_factory):
     jobs |= {it: f"termios-rs --explain client {it[0]} /dev/{it[1]}" for it in HEALTHY}
     for name, (port, knob, command, _) in HANGS.items():
         jobs[name] = f"port={port} knob='{knob}'; hang {command}"
-    programs = with_libraries("/usr/bin/dash", "/usr/bin/stty", "/usr/bin/picocom", "/usr/sbin/pppd")
+    programs = with_libraries(
+        "/usr/bin/dash", "/usr/bin/stty", "/usr/bin/picocom", "/usr/sbin/pppd"
+    )
     return in_guest(jobs, client, *programs | pyserial_files())
 
 
@@ -113,4 +119,6 @@ def test_a_drop_is_reported_once_for_each_port(said):
 @pytest.mark.parametrize("habit, port", HEALTHY)
 def test_a_healthy_program_gets_no_advice(said, habit, port):
     assert said[habit, port].startswith("fine\n") and "hanging" not in said[habit, port]
-    assert said[habit, port].endswith("nothing needs a cure.\n") and "Apart" not in said[habit, port]
+    assert (
+        said[habit, port].endswith("nothing needs a cure.\n") and "Apart" not in said[habit, port]
+    )

@@ -72,7 +72,9 @@ def repository(tmp_path):
 
 def test_cargo_install_from_a_git_url_leaves_a_launcher_that_works_alone(tmp_path):
     source = ["--git", repository(tmp_path), "--root", tmp_path]
-    run("cargo", "install", *source, "--target-dir", tmp_path / "target", cwd=tmp_path, timeout=1800)
+    run(
+        "cargo", "install", *source, "--target-dir", tmp_path / "target", cwd=tmp_path, timeout=1800
+    )
     shutil.rmtree(tmp_path / "target")
     launcher, env = tmp_path / "bin/termios-rs", environment(XDG_CACHE_HOME=tmp_path / "cache")
     for flags, said in [
@@ -94,7 +96,11 @@ def test_install_takes_the_gnu_names(tmp_path):
     places = [f"{name}={tmp_path}/{name}" for name in ("libdir", "includedir", "mandir", "datadir")]
     make(ROOT, "install", f"prefix={tmp_path}/none", f"exec_prefix={tmp_path}/run", *places)
     assert not (tmp_path / "none").exists() and (tmp_path / "datadir/zsh").exists()
-    assert files(tmp_path / "mandir") == {"man1/termios-rs.1", "man3/termios_rs.3", "man5/termios-rs-trace.5"}
+    assert files(tmp_path / "mandir") == {
+        "man1/termios-rs.1",
+        "man3/termios_rs.3",
+        "man5/termios-rs-trace.5",
+    }
     use(tmp_path, tmp_path / "run", tmp_path / "libdir")
 
 

@@ -64,7 +64,11 @@ def test_the_drop_in_finds_the_library_however_it_was_installed(tmp_path, way):
     run("sh", "-ec", way, "sh", tmp_path, cwd=ROOT)
     (tmp_path / "main.c").write_text("#include <termios.h>\nint main() { return !tcdrain(-1); }")
     run("gcc", "main.c", "-o", "program", cwd=tmp_path)
-    system = ["/lib64/ld-linux-x86-64.so.2", "/etc/ld.so.conf", *Path("/etc/ld.so.conf.d").iterdir()]
+    system = [
+        "/lib64/ld-linux-x86-64.so.2",
+        "/etc/ld.so.conf",
+        *Path("/etc/ld.so.conf.d").iterdir(),
+    ]
     system += [f"/lib/x86_64-linux-gnu/{name}" for name in ("libc.so.6", "libdl.so.2")]
     run("cp", "-L", "--parents", *system, tmp_path)
     run("ldconfig", "-r", tmp_path)
@@ -147,7 +151,9 @@ def test_the_container_image_on_musl(tmp_path):
     buildah("copy", base, tmp_path / "program", "/program")
     buildah("copy", base, os.path.realpath("/lib/ld-musl-x86_64.so.1"), "/lib/ld-musl-x86_64.so.1")
     buildah("commit", base, "my-image")
-    typed = commands("docs/recipes.md", "## A container").splitlines()[0].partition("podman build")[2]
+    typed = (
+        commands("docs/recipes.md", "## A container").splitlines()[0].partition("podman build")[2]
+    )
     buildah("build", "--pull-never", "--isolation=chroot", *typed.split())
 
     variables = json.loads(buildah("inspect", "my-image-cured"))["OCIv1"]["config"]["Env"]
@@ -167,7 +173,9 @@ def test_a_private_prefix_needs_no_library_path(tmp_path):
 def test_a_rust_program_gets_our_functions(tmp_path, port):
     run("make", "install", f"PREFIX={tmp_path}", cwd=ROOT)
     (tmp_path / "termios-rs").symlink_to(ROOT)
-    env = environment(PKG_CONFIG_PATH=tmp_path / "lib/pkgconfig", RUSTFLAGS="-Dwarnings", CARGO_NET_OFFLINE="true")
+    env = environment(
+        PKG_CONFIG_PATH=tmp_path / "lib/pkgconfig", RUSTFLAGS="-Dwarnings", CARGO_NET_OFFLINE="true"
+    )
     shell(commands("docs/recipes.md", "## A Rust"), cwd=tmp_path, env=env)
     program = tmp_path / "ping/target/debug/ping"
     for words in ([program], [LAUNCHER, program]):

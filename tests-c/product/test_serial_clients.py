@@ -8,27 +8,34 @@ from support import in_guest, pyserial_files
 
 # last_bit_ns is the ninth field of tests-c/guest/chip/state.h.
 CLIENT = "{} {python} -S client.py /dev/{driver} 60; od -An -td8 -j64 -N8 /tmp/{driver}.chip"
-JOBS = {
-    f"{driver} {way}": CLIENT.format(prefix, python=sys.executable, driver=driver)
-    for driver in ("ch341", "ftdi_sio")
-    for way, prefix in [
-        ("stock", ""),
-        ("ours", "./termios-rs"),
-        ("traced", "./termios-rs --all-calls --trace=/tmp/trace"),
-    ]
-} | {
-    f"{driver} late {way}": CLIENT.replace(" 60;", " 60 2;").format(way, python=sys.executable, driver=driver)
-    for driver in ("ch341", "pl2303")
-    for way in ("", "termios-rs")
-} | {
-    "list": "./termios-rs --probe",
-    "uart": "stty -F /dev/ttyS1 crtscts; ./termios-rs --probe ttyS1",
-    "ftdi": "./termios-rs --probe /dev/ftdi_sio",
-    "acm": "./termios-rs --probe /dev/cdc-acm",
-    "send": "stty -F /dev/pl2303 raw 19200; ./termios-rs --probe /dev/pl2303 --probe-send",
-    "shell": "stty -F /dev/ch341 raw 9600; for way in '' './termios-rs --all-calls'; do"
-    " $way /usr/bin/dash -c 'echo hello >/dev/ch341'; od -An -td8 -j80 -N8 /tmp/ch341.chip; done",
-}
+JOBS = (
+    {
+        f"{driver} {way}": CLIENT.format(prefix, python=sys.executable, driver=driver)
+        for driver in ("ch341", "ftdi_sio")
+        for way, prefix in [
+            ("stock", ""),
+            ("ours", "./termios-rs"),
+            ("traced", "./termios-rs --all-calls --trace=/tmp/trace"),
+        ]
+    }
+    | {
+        f"{driver} late {way}": CLIENT.replace(" 60;", " 60 2;").format(
+            way, python=sys.executable, driver=driver
+        )
+        for driver in ("ch341", "pl2303")
+        for way in ("", "termios-rs")
+    }
+    | {
+        "list": "./termios-rs --probe",
+        "uart": "stty -F /dev/ttyS1 crtscts; ./termios-rs --probe ttyS1",
+        "ftdi": "./termios-rs --probe /dev/ftdi_sio",
+        "acm": "./termios-rs --probe /dev/cdc-acm",
+        "send": "stty -F /dev/pl2303 raw 19200; ./termios-rs --probe /dev/pl2303 --probe-send",
+        "shell": "stty -F /dev/ch341 raw 9600; for way in '' './termios-rs --all-calls'; do"
+        " $way /usr/bin/dash -c 'echo hello >/dev/ch341';"
+        " od -An -td8 -j80 -N8 /tmp/ch341.chip; done",
+    }
+)
 
 
 @pytest.fixture(scope="module")
