@@ -19,6 +19,9 @@ use rules::Rules;
 use when::When;
 
 pub const PREFIX: &str = "TERMIOS_RS_";
+/// The variable by which the launcher asks for [`AllCalls::Writes`]. It lacks the prefix,
+/// since a program that has an older release linked in would complain of it otherwise.
+pub const WRITES_ONLY: &str = "LIBTERMIOS_RS_WRITES_ONLY";
 pub const LONGEST_VALUE: usize = 4096;
 
 #[derive(Clone, Copy, Default, PartialEq, Eq, Debug)]

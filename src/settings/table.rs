@@ -149,8 +149,7 @@ fn profile(value: &[u8]) -> Parsed<Profile> {
 }
 
 fn all_calls(value: &[u8]) -> Parsed<AllCalls> {
-    let by_switch = |on| if on { AllCalls::On } else { AllCalls::Off };
-    choice(value, &[("writes", AllCalls::Writes)]).or_else(|_| switch(value).map(by_switch))
+    Ok(if switch(value)? { AllCalls::On } else { AllCalls::Off })
 }
 
 fn guard(value: &[u8]) -> Parsed<Guard> {

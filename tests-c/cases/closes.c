@@ -245,7 +245,7 @@ SLOW_BRIDGE(after_one_write, ONE_WRITE)
 SLOW_BRIDGE(that_takes_bytes_in_batches, IN_BATCHES)
 SLOW_BRIDGE(that_stdio_writes_to, BY_STDIO)
 
-CASE(the_record_of_writes_alone_cures_no_close, WITH("ALL_CALLS=writes"))
+CASE(the_record_of_writes_alone_cures_no_close, WITH("ALL_CALLS=off"))
 {
 	OK(close(sending(CH341, 9600, 20)));
 	CHECK(reading(CH341, "lost") > 0);

@@ -5,7 +5,7 @@
 #include <sys/uio.h>
 
 #define OURS_IN_GUEST .needs = GUEST | OURS
-#define WATCHING .needs = GUEST | FULL | ALL, .settings = "ALL_CALLS=writes"
+#define WATCHING .needs = GUEST | FULL | ALL, .settings = "ALL_CALLS=off"
 #define STALL .needs = GUEST | FULL, .settings = "DRAIN_STALL=200ms"
 #define FRAME_AT_9600 (10 * SECOND / 9600)
 

@@ -83,7 +83,7 @@ def test_the_launcher_alone_counts_and_cures_no_other_call():
     run(LAUNCHER, "--flush-keep=input", "--flush-when=1", *python(code))
 
 
-@pytest.mark.parametrize("settings", [{}, {"all_calls": "off"}, {"all_calls": "writes"}])
+@pytest.mark.parametrize("settings", [{}, {"all_calls": "off"}])
 def test_nothing_new_is_traced_without_it(settings):
     assert [record["call"] for record in traced(WAYS, **settings)] == ["tcdrain"]
 

@@ -28,6 +28,10 @@ def test_flags_become_variables_and_lists_add_up():
     }
 
 
+def test_with_no_flag_it_sets_no_variable_that_a_linked_older_release_would_complain_of():
+    assert list(variables()) == ["LD_PRELOAD"]
+
+
 def test_an_existing_preload_is_kept_and_ours_is_added_once():
     found = variables(LAUNCHER, env=environment(LD_PRELOAD="libm.so.6"))
     assert found["LD_PRELOAD"] == f"libm.so.6:{ALL_CALLS}"

@@ -10,6 +10,7 @@ RELEASES = {path.name[:5]: records(path.read_text()) for path in STORE.glob("*.s
 OVERRULED = {
     ("1.0.0", "stdout"): "1.1.0 gave the word a meaning",
     ("1.0.0", "log # why"): "1.1.0 took comments",
+    ("1.0.0", "pts/*"): "it selected nothing, and 1.1.0 looks for such a name under /dev",
     ("1.1.0", "run #1.log"): "1.1.0 cut the name short, which broke 1.0.0's promise",
 }
 CASES = [

@@ -35,8 +35,10 @@ fn say(message: &str) {
 #[allow(unsafe_code)]
 fn prepare(mut given: Given, line: Line) -> Result<Option<program::Obstacle>, String> {
     places::pin(&mut given)?;
-    let library = library::find(given.choose_library())?;
-    for (name, value) in library::preload(&library)?.into_iter().chain(given.into_variables()) {
+    let (name, mode) = given.choose_library();
+    let library = library::find(name)?;
+    let preload = library::preload(&library)?;
+    for (name, value) in preload.into_iter().chain(mode).chain(given.into_variables()) {
         // SAFETY: this process has one thread.
         unsafe { std::env::set_var(name, value) };
     }

@@ -3,7 +3,7 @@
 use crate::{cli, library, say};
 use clap::ArgMatches;
 use floors::settings::table::{self, Form, Setting};
-use floors::settings::{AllCalls, PREFIX, Profile, Settings};
+use floors::settings::{AllCalls, PREFIX, Profile, Settings, WRITES_ONLY};
 use std::collections::BTreeMap;
 use std::env;
 use std::ffi::{OsStr, OsString};
@@ -86,23 +86,17 @@ impl Given {
         settings
     }
 
-    /// The name of the library to preload. With no word from the user it is the larger one,
-    /// told to do no more than keep the record of writes.
-    pub fn choose_library(&mut self) -> &'static str {
+    /// The name of the library to preload, and what it must be told. With no word from the
+    /// user it is the larger one, which then does no more than keep the record of writes.
+    pub fn choose_library(&self) -> (&'static str, Option<Variable>) {
         let all = self.with_inherited();
         let settings = all.settings();
-        let is_preloaded =
-            |name: &str| env::var("LD_PRELOAD").is_ok_and(|list| list.contains(name));
         match settings.all_calls {
-            _ if settings.want_all_calls() => library::ALL_CALLS,
-            // Someone has preloaded it by hand, which means --all-calls.
-            None if is_preloaded(library::ALL_CALLS) => library::ALL_CALLS,
-            Some(AllCalls::Off) => library::PLAIN,
-            _ if settings.profile == Profile::Linux => library::PLAIN,
-            _ => {
-                self.0.insert("ALL_CALLS", "writes".into());
-                library::ALL_CALLS
-            }
+            _ if settings.want_all_calls() => (library::ALL_CALLS, None),
+            None if library::all_calls_is_preloaded_by_hand() => (library::ALL_CALLS, None),
+            Some(AllCalls::Off) => (library::PLAIN, None),
+            _ if settings.profile == Profile::Linux => (library::PLAIN, None),
+            _ => (library::ALL_CALLS, Some((WRITES_ONLY.into(), "1".into()))),
         }
     }
 

@@ -5,7 +5,8 @@ pub(super) mod messages;
 use crate::settings::device_list::{self, LONGEST_PATTERN, Places};
 use crate::settings::table::Form;
 use crate::settings::value::{split_once, trim};
-use crate::settings::{AllCalls, Cures, LONGEST_VALUE, PREFIX, Profile, Settings, Trace, table};
+use crate::settings::{AllCalls, Cures, Profile, Settings, Trace, table};
+use crate::settings::{LONGEST_VALUE, PREFIX, WRITES_ONLY};
 use crate::sys::file;
 use crate::sys::once::{Claim, Published};
 use crate::sys::process::{self, Variable};
@@ -167,6 +168,9 @@ fn read(variable: Variable, settings: &mut Settings<'static>) {
     let text = variable.text();
     let at = text.iter().position(|&byte| byte == b'=').unwrap_or(text.len());
     let (name, value) = (text.get(..at).unwrap_or(text), text.get(at + 1..).unwrap_or_default());
+    if name == WRITES_ONLY.as_bytes() {
+        settings.all_calls.get_or_insert(AllCalls::Writes);
+    }
     let Some(rest) = after_loosely(name, PREFIX) else {
         return;
     };
