@@ -11,6 +11,8 @@ pub mod record;
 pub mod sysfs;
 #[cfg(feature = "full")]
 pub mod watch;
+#[cfg(feature = "full")]
+pub mod writes;
 
 use crate::sys::time::{Instant, now};
 use crate::sys::tty::{self, Serial};

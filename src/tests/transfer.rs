@@ -1,7 +1,7 @@
 use crate::port::drivers::adapter_of;
 use crate::port::frame::Framing;
 use crate::port::record::Earlier;
-use crate::port::{Sighting, acm, watch};
+use crate::port::{Sighting, acm, writes};
 use crate::posix::drain::adapter::Adapter;
 use crate::posix::drain::plan::{Look, Plan, Step};
 use crate::posix::drain::progress::Goal;
@@ -12,7 +12,7 @@ use proptest::prelude::*;
 fn output_processing_lengthens_a_write() {
     use libc::{ONLCR, OPOST, XTABS};
     for (processing, length) in [(ONLCR, 5), (OPOST, 5), (OPOST | ONLCR, 7), (OPOST | XTABS, 12)] {
-        assert_eq!(watch::length_on_wire(b"a\n\tb\n", processing), length);
+        assert_eq!(writes::length_on_wire(b"a\n\tb\n", processing), length);
     }
 }
 

@@ -41,7 +41,7 @@ HOLD, STOP = "hold 1", "depth -1"
 IN_A_SHELL = "/usr/bin/dash -c 'exec 3>/dev/ftdi_sio; echo >&3; {}'"
 PPP = "crtscts local noauth nodetach nolog lcp-max-configure 1 lcp-restart 1"
 HANGS = {
-    "pyserial": ("ftdi_sio", HOLD, PYSERIAL + "; s.write(b\"AT\"); s.flush()'", "tcdrain"),
+    "pyserial": ("ftdi_sio", HOLD, PYSERIAL + '; s.write(b"AT"); s.flush()\'', "tcdrain"),
     "stty": ("ftdi_sio", HOLD, IN_A_SHELL.format("/usr/bin/stty 1200 <&3"), "TCSADRAIN"),
     "picocom": ("cdc-acm", STOP, "/usr/bin/picocom -q --nolock -t AT -X /dev/cdc-acm", "tcdrain"),
     "pppd": ("ftdi_sio", HOLD, f"/usr/sbin/pppd /dev/ftdi_sio {PPP}", "TIOCSETD"),

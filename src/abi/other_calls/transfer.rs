@@ -5,7 +5,7 @@ use super::next;
 use core::ffi::c_void;
 use core::slice::from_raw_parts;
 use floors::port::descriptors;
-use floors::port::watch::Write;
+use floors::port::writes::Write;
 use floors::sys::{Cancel, raw};
 use libc::{c_int, c_long, iovec, size_t, ssize_t};
 

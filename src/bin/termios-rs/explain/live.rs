@@ -1,9 +1,10 @@
 //! `--explain`: runs the program with a trace into memory, and reads that as it grows.
 
-use super::analysis::{Analysis, End};
+use super::analysis::Analysis;
 use super::child::{self, Child, Event};
 use super::record::{self, Line as Parsed};
 use super::report::{self, Sight, harmless};
+use super::waits::End;
 use crate::slips::Line;
 use crate::variables::Given;
 use crate::{places, say};
@@ -193,10 +194,10 @@ fn watch(child: &mut Child, records: &mut Records, analysis: &mut Analysis) -> c
                     );
                 }
                 child::suffer(signal);
-                analysis.excuse(now() - time);
+                analysis.waits.excuse(now() - time);
             }
             Event::None => {
-                for hang in analysis.new_hangs(time, &is_alive) {
+                for hang in analysis.waits.new_hangs(time, &is_alive) {
                     tell(&format!(
                         "termios-rs: {} --no-hang 200ms would end that.\n",
                         harmless(&hang)

@@ -1,5 +1,5 @@
-//! `--explain` and `--explain-trace`. `record`, `analysis`, `fault` and `report` are pure, from
-//! the lines of a JSON trace to the words. `live` and `stored` feed them.
+//! `--explain` and `--explain-trace`. `record`, `waits`, `analysis`, `fault` and `report` are
+//! pure, from the lines of a JSON trace to the words. `live` and `stored` feed them.
 
 mod analysis;
 mod child;
@@ -8,3 +8,4 @@ pub mod live;
 mod record;
 mod report;
 pub mod stored;
+mod waits;

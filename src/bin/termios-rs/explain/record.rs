@@ -102,3 +102,9 @@ pub fn parse(line: &[u8]) -> Line<'_> {
         _ => Line::Other,
     }
 }
+
+/// A name that is short enough to keep.
+pub fn shortened(name: &str) -> &str {
+    const LONGEST_NAME: usize = 256;
+    &name[..(0..=LONGEST_NAME.min(name.len())).rfind(|&at| name.is_char_boundary(at)).unwrap_or(0)]
+}

@@ -1,8 +1,9 @@
 //! `--explain-trace`: reads a stored trace, a line at a time.
 
-use super::analysis::{Analysis, End};
+use super::analysis::Analysis;
 use super::record::{self, LONGEST_LINE, Line};
 use super::report::{self, Sight, harmless};
+use super::waits::End;
 use crate::say;
 use crate::variables::Given;
 use std::ffi::OsStr;
