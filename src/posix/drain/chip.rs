@@ -190,7 +190,8 @@ impl Chip {
             (Some(end), Earlier::Dated(bytes, recorded)) if bytes >= self.seen => {
                 Some(end.min(recorded))
             }
-            (end, _) => end.filter(|&end| end > by_queue + self.overcount()),
+            // Only a lead that the overcount is far from explaining shows a larger buffer.
+            (end, _) => end.filter(|&end| (end - by_queue) / 2 > self.overcount()),
         };
         let by_buffer = time + frame.on_chip(self.fullest());
         let latest = [by_batch, by_wire, self.by_record()].into_iter().flatten().max();
@@ -199,9 +200,9 @@ impl Chip {
     }
 
     /// On a chip whose clock is 2% fast, a long forecast would leave us later than the kernel's
-    /// tick does. So a chip that can be asked is asked this much sooner.
+    /// two ticks do. So a chip that can be asked is asked this much sooner.
     fn doubt(&self, end: Instant) -> Span {
-        (end - self.busy_since()) / 50 - Span::millis(6)
+        (end - self.busy_since()) / 50 - Span::millis(8)
     }
 
     /// What a later drain should know while the queue is not empty yet.
