@@ -220,15 +220,22 @@ EACH_PORT(close_timeout_ends_a_hang_in_close, .needs = GUEST | ALL, .settings = 
 	expect_no_child();
 }
 
+/* It lasts beyond the port's last close. */
+static int with_closing_wait(int fd, int seconds)
+{
+	int serial[18];
+	OK(ioctl(fd, TIOCGSERIAL, serial));
+	serial[10] = 100 * seconds;
+	OK(ioctl(fd, TIOCSSERIAL, serial));
+	return fd;
+}
+
 /* The bytes may still be in stdio's buffer. A short closing_wait spares the test 30 s. */
 static void exit_with_a_held_port(int way)
 {
 	pid_t child = spawn();
 	if (!child) {
-		int fd = way % 2 ? held_fifo(0) : stalled_port(FTDI, 0), serial[18];
-		OK(ioctl(fd, TIOCGSERIAL, serial));
-		serial[10] = 200;
-		OK(ioctl(fd, TIOCSSERIAL, serial));
+		int fd = with_closing_wait(way % 2 ? held_fifo(0) : stalled_port(FTDI, 0), 2);
 		FILE *stream = fdopen(dup(fd), "w");
 		fputs("held", stream);
 		if (way == 2)
@@ -240,6 +247,7 @@ static void exit_with_a_held_port(int way)
 	long long start = now();
 	expect_success(child);
 	WITHIN(now() - start, stock ? 2 * SECOND : 100 * MS, stock ? LLONG_MAX : 250 * MS);
+	with_closing_wait(open_port(way % 2 ? PACED : FTDI), 30);
 }
 #define CLOSE_TIMEOUT .needs = GUEST | ALL, .settings = "CLOSE_TIMEOUT=100ms"
 REGISTER(close_timeout_ends_a_hang_at_exit_on_ftdi_sio, exit_with_a_held_port, 0, CLOSE_TIMEOUT)
