@@ -230,8 +230,9 @@ def test_a_trace_as_people_save_it(tmp_path, text):
         (STORED.encode("utf-16"), "UTF-16"),
         (STORED.encode() + b"x" * 1_000_000, "line 5 is longer than"),
         (STORED.replace('"fd":4', '"fd":"\\u001b"').encode(), "line 1 is no record"),
+        (STORED.replace('"event":"', '"event":"x').encode(), "line 1 is no record"),
     ],
-    ids=range(6),
+    ids=range(7),
 )
 def test_what_is_no_json_trace_gets_its_cause(tmp_path, data, said):
     (tmp_path / "log").write_bytes(data)

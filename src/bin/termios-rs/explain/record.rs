@@ -1,10 +1,11 @@
-//! One line of a JSON trace, from any release. Unknown keys and values are passed over.
+//! One line of a JSON trace, from any release. Unknown keys are passed over.
 
 use serde::Deserialize;
 use std::borrow::Cow;
 
 /// No record is longer than `PIPE_BUF`. This leaves room for what later releases may add.
 pub const LONGEST_LINE: usize = 64 * 1024;
+const EVENTS: [&str; 4] = ["wait", "return", "unselected", "load"];
 
 #[derive(Deserialize)]
 pub struct Record<'a> {
@@ -91,8 +92,9 @@ pub fn parse(line: &[u8]) -> Line<'_> {
     let find = |part: &[u8]| line.windows(part.len()).position(|it| it == part);
     // A journal puts its own words before each line.
     let start = if line.starts_with(b"{") { Some(0) } else { find(b"{\"time\":") };
-    match start.map(|start| serde_json::from_slice(&line[start..])) {
-        Some(Ok(record)) => Line::Record(record),
+    match start.map(|start| serde_json::from_slice::<Box<Record>>(&line[start..])) {
+        Some(Ok(record)) if EVENTS.contains(&&*record.event) => Line::Record(record),
+        Some(Ok(_)) => Line::Other,
         Some(Err(error)) if error.is_eof() => Line::Cut,
         Some(Err(error)) if find(b"\"time\"").and(find(b"\"pid\"")).is_some() => {
             Line::Broken(error.to_string())
