@@ -38,9 +38,11 @@ def said(tmp_path_factory):
     return {name: runs(text) for name, text in found.items()}
 
 
-def faults(ours, stock):
+def faults(ours, stock, way):
     # The kernel's close cuts off a cp210x's last frame or not, by where its tick falls.
     luck = stock.closes if stock.port == "cp210x" else 0
+    # So it does with a full pl2303's last 2 ms, where no flag has asked us to wait for them.
+    luck += 4 * stock.closes if (stock.port, way) == ("pl2303", "no flag") else 0
     # A signal cuts a close off in one frame or the next, by microseconds.
     luck += stock.steps.count("-in- close")
     latest = max(stock.end, ours.last_bit) + MARGIN + ours.own_time
@@ -63,7 +65,6 @@ def test_the_programs_run_to_their_end_and_send_bytes(said):
 @pytest.mark.parametrize("way", WAYS)
 def test_ours_is_never_worse(said, way):
     pairs = zip(said[way], said["stock"], strict=True)
-    worse = [
-        f"{faults(ours, stock)}\n{ours}\n{stock}" for ours, stock in pairs if faults(ours, stock)
-    ]
+    found = [(faults(ours, stock, way), ours, stock) for ours, stock in pairs]
+    worse = ["\n".join(map(str, it)) for it in found if it[0]]
     assert not worse, "\n".join(worse)
