@@ -94,12 +94,19 @@ fn store(fd: Fd, entry: Entry) {
 }
 
 /// Only a change to or from a possible port costs system calls.
+#[inline]
 pub fn set(fd: Fd, entry: Entry) {
-    let old = get(fd);
-    if entry == old || (entry.may_be_port() || old.may_be_port()) && !claim() {
+    if TABLE.get(fd as usize).is_some_and(|word| word.load(Relaxed) != entry.pack()) {
+        change(fd, entry);
+    }
+}
+
+#[cold]
+fn change(fd: Fd, entry: Entry) {
+    if (entry.may_be_port() || get(fd).may_be_port()) && !claim() {
         return;
     }
-    if entry.class != Class::Other && (fd as usize) < DESCRIPTORS {
+    if entry.class != Class::Other {
         LIMIT.fetch_max(fd + 1, Relaxed);
     }
     store(fd, entry);
@@ -133,6 +140,10 @@ pub fn claim() -> bool {
     }
     OWNER.store(pid, Relaxed);
     true
+}
+
+pub fn has_had_a_port() -> bool {
+    OWNER.load(Relaxed) != 0
 }
 
 /// For the child of a `fork`, which has a copy of the table to itself.

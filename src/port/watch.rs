@@ -65,6 +65,10 @@ pub fn at_load() {
 
 /// For the child of a `fork`.
 pub fn after_fork() {
+    // Each page that the child touches costs it a fault.
+    if !descriptors::has_had_a_port() {
+        return;
+    }
     descriptors::after_fork();
     let records = (0..PORTS).filter_map(Record::at).filter(|it| it.has(Flag::WrittenHere));
     records.for_each(|record| _ = record.set(Flag::WrittenHere, false));

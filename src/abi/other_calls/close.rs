@@ -13,23 +13,27 @@ unsafe extern "C" {
     fn __fpending(stream: *mut FILE) -> usize;
 }
 
+fn give_up(fd: c_int) -> c_int {
+    // Beforehand, since another thread may get the number at once.
+    descriptors::set(fd, Entry::default());
+    // SAFETY: the caller gives the descriptor up.
+    unsafe {
+        match next::CLOSE.get() {
+            Some(close) => close(fd),
+            None => raw(Cancel::Point, libc::SYS_close, [fd as usize, 0, 0, 0]) as c_int,
+        }
+    }
+}
+
+/// It stands apart so that any other close can end in a jump to libc's.
+#[inline(never)]
+fn close_terminal(fd: c_int) -> c_int {
+    to_c(call::close(Function::Close, fd, &|| (), &|| from_c(|| give_up(fd))))
+}
+
 #[unsafe(no_mangle)]
 pub extern "C" fn close(fd: c_int) -> c_int {
-    let close = || {
-        // Beforehand, since another thread may get the number at once.
-        descriptors::set(fd, Entry::default());
-        // SAFETY: the caller gives the descriptor up.
-        unsafe {
-            match next::CLOSE.get() {
-                Some(close) => close(fd),
-                None => raw(Cancel::Point, libc::SYS_close, [fd as usize, 0, 0, 0]) as c_int,
-            }
-        }
-    };
-    match concerns_us(Function::Close, fd) {
-        true => to_c(call::close(Function::Close, fd, &|| (), &|| from_c(close))),
-        false => close(),
-    }
+    if concerns_us(Function::Close, fd) { close_terminal(fd) } else { give_up(fd) }
 }
 
 /// # Safety
