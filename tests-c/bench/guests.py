@@ -69,7 +69,7 @@ def judge_16550(run: Run, plain: Run) -> None:
 
 def judge_uart(run: Run) -> None:
     prompt = run.median <= max(run.frame / 2, 50 * US) + run.allowed
-    name = "UARTs whose looks lose errors" if "lose errors" in run.port else "Other UARTs"
+    name = "omap-serial" if run.port == "omap-serial" else "Other UARTs"
     target("Every UART: never early", run.earliest >= 0, run.where)
     target("Every UART: CPU within 0.6 ms and 10%", run.cpu <= 600 * US + run.wire / 10, run.where)
     target(f"{name}: median within ½ frame or 50 µs, and the kind's allowance", prompt, run.where)

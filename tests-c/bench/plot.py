@@ -14,9 +14,9 @@ LEFT, RIGHT = -1000, 40
 # The ports that most people own: the benchmark's group and name for each, and the owner's.
 PORTS = {
     ("uart", "16550"): "PC serial port (16550)",
-    ("uart", "DMA size stated (pl011)"): "Raspberry Pi (PL011)",
+    ("uart", "amba-pl011 with DMA"): "Raspberry Pi (PL011)",
     ("uart", "8250_omap"): "BeagleBone",
-    ("uart", "hidden DMA (stm32)"): "STM32MP",
+    ("uart", "stm32 with DMA"): "STM32MP",
     ("adapter", "ftdi_sio"): "USB: FTDI FT232",
     ("adapter", "cp210x"): "USB: CP2102",
     ("adapter", "ch341"): "USB: CH340",
