@@ -89,6 +89,8 @@ pub fn wait(port: &Port, timeout: Option<Span>, deadline: Instant, waiter: &mut 
     match limits::drain(port, &limits, Then::KernelDrains, waiter) {
         Err(TIMED_OUT) if timeout.is_some() => Ending::Overdue,
         Err(INTERRUPTED) => Ending::Interrupted,
+        // One that came at the very end must find the descriptor closed too.
+        _ if waiter.hand_over().is_err() => Ending::Interrupted,
         _ => Ending::Plain,
     }
 }

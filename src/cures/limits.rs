@@ -24,6 +24,8 @@ pub fn drain(port: &Port, limits: &Limits, then: Then, waiter: &mut Waiter) -> R
             helped::drain(port, in_chip, limits, waiter)?;
             outwait(unseen, waiter)
         }
+        // Nothing may act before the caller has closed the port.
+        _ if waiter.on_signal == OnSignal::Defer => Ok(()),
         // The kernel's wait could last for as long as others write.
         _ if limits.are_set() && port.is_serial() => {
             waiter.release();

@@ -62,6 +62,10 @@ pub struct Framing {
 }
 
 impl Framing {
+    pub fn may_be_held(&self) -> bool {
+        self.cts_flow || self.xoff_flow
+    }
+
     /// With no flow control and no output processing.
     pub fn plain(control: u32, baud: u32) -> Option<Self> {
         let frame = Frame::new(control, baud)?;

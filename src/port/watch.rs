@@ -106,9 +106,8 @@ fn opened(port: &Port, slot: usize) {
             record.set(flag, false);
         }
         line.frame.store(0, Relaxed);
-        if record.has(Flag::Undated) {
-            record.clear();
-        }
+        // The last close has either sent or dropped what is on record.
+        record.clear();
     }
     learn(port, record, line);
 }

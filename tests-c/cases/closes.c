@@ -98,6 +98,24 @@ WITH_AND_WITHOUT_TIMEOUT(a_close_that_is_cancelled_has_closed)
 	expect_no_child();
 }
 
+static void *close_it(void *fd)
+{
+	close(*(int *)fd);
+	return NULL;
+}
+
+WITH_AND_WITHOUT_TIMEOUT(a_close_that_is_cancelled_as_it_ends_has_closed)
+{
+	for (long long delay = MS; delay < 8 * MS; delay += 100 * US) {
+		int fd = sending(port, 9600, 4);
+		pthread_t thread;
+		OK(pthread_create(&thread, NULL, close_it, &fd));
+		pause_for(delay);
+		OK(pthread_cancel(thread) || pthread_join(thread, NULL));
+		FAILS(close(fd), EBADF);
+	}
+}
+
 WITH_AND_WITHOUT_TIMEOUT(a_handler_that_jumps_out_of_close_finds_it_closed)
 {
 	static int fd;

@@ -4,12 +4,14 @@ SEEDS names other programs than the quick set, as in 1-1000.
 """
 
 import os
+import re
 from collections import namedtuple
 
 import pytest
 from support import PORTS, SUPPORT, build, in_guest
 
-SEEDS = os.environ.get("SEEDS", "1-24")
+# Those beyond the range have each found a fault.
+SEEDS = os.environ.get("SEEDS", "1-20 74 89 270 664")
 WAYS = {
     "no flag": "./termios-rs",
     "all calls": "./termios-rs --all-calls",
@@ -25,8 +27,8 @@ Run = namedtuple("Run", "seed port status descriptors sent end last_bit own_time
 
 
 def runs(text):
-    lines = [line.split("|") for line in text.splitlines()]
-    assert all(len(line) == len(Run._fields) for line in lines), text
+    lines = [line.split("|") for line in text.splitlines() if "--no-hang: " not in line]
+    assert not [line for line in lines if len(line) != len(Run._fields)]
     return [Run(*line[:4], *map(int, line[4:9]), line[9]) for line in lines]
 
 
@@ -41,10 +43,14 @@ def said(tmp_path_factory):
 def faults(ours, stock, way):
     # The kernel's close cuts off a cp210x's last frame or not, by where its tick falls.
     luck = stock.closes if stock.port == "cp210x" else 0
-    # So it does with a full pl2303's last 2 ms, where no flag has asked us to wait for them.
-    luck += 4 * stock.closes if (stock.port, way) == ("pl2303", "no flag") else 0
+    # So it does with a full pl2303's last 2 ms, unless we are asked to wait, and can.
+    is_kernels = way == "no flag" or re.search("thread|stdio|fork", stock.steps)
+    luck += 4 * stock.closes if stock.port == "pl2303" and is_kernels else 0
     # A signal cuts a close off in one frame or the next, by microseconds.
     luck += stock.steps.count("-in- close")
+    # --no-hang is meant to cut short the wait for output that the program has flushed.
+    flushed = stock.steps.rpartition("flush-both")[0] if way == "no hang" else ""
+    luck += sum(map(int, re.findall(r"(?:writev?|stdio)(\d+)", flushed)))
     latest = max(stock.end, ours.last_bit) + MARGIN + ours.own_time
     latest += stock.closes * PL2303_CLOSE if stock.port == "pl2303" else 0
     checks = {

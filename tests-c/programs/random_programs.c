@@ -112,7 +112,7 @@ static void step(void)
 		break;
 	case 4:
 		write_some(fd);
-		note("flush", 0);
+		note(call[1] ? "flush-both" : "flush-in", 0);
 		OK(tcflush(fd, call[1] ? TCIOFLUSH : TCIFLUSH));
 		break;
 	case 5:

@@ -44,11 +44,16 @@ impl Chip {
         earlier: Earlier,
     ) -> Self {
         let earlier = match earlier {
-            // They should have left, yet some are still queued: something has held the line.
+            // They should have left, yet some are queued. Either the line has been held, or
+            // those are later bytes, which passed us by.
             Earlier::Dated(bytes, end)
                 if (1..bytes).contains(&first.queued) && end + SLOWEST_BUS < first.time =>
             {
-                Earlier::Undated(bytes)
+                if framing.may_be_held() {
+                    Earlier::Undated(bytes)
+                } else {
+                    Earlier::Nothing
+                }
             }
             earlier => earlier,
         };
@@ -90,8 +95,8 @@ impl Chip {
 
     /// The queue fell by `fall` bytes, after it was seen to stand for the time `stood`.
     fn judge_first_fall(&self, fall: u32, stood: Span) -> Start {
-        let may_be_held = self.framing.cts_flow || self.framing.xoff_flow;
-        let needed_room = may_be_held || stood < self.frame().at_most(fall) + SLOWEST_BUS;
+        let needed_room =
+            self.framing.may_be_held() || stood < self.frame().at_most(fall) + SLOWEST_BUS;
         let beyond_buffer = fall.saturating_sub(self.driver.least);
         let is_explained = matches!(self.earlier, Earlier::Dated(_, end) if end > self.latest.time);
         if beyond_buffer > 0
