@@ -1,11 +1,15 @@
 import os
 import pty
+import signal
 import tty
 from types import SimpleNamespace
 
 import pytest
 
 pytest.register_assert_rewrite("support")
+# A shell starts a background job with these ignored, which our programs would inherit.
+signal.signal(signal.SIGINT, signal.default_int_handler)
+signal.signal(signal.SIGQUIT, signal.SIG_DFL)
 
 
 @pytest.fixture
