@@ -7,6 +7,7 @@ use crate::port::frame::Framing;
 use crate::port::record::{Earlier, Record};
 use crate::port::{Kind, Port, acm};
 use crate::posix::drain::adapter::close_delay;
+use crate::posix::drain::uart::{LARGEST_DMA, LARGEST_FIFO};
 use crate::sys::time::{Instant, Span, now};
 use crate::sys::tty;
 
@@ -53,9 +54,11 @@ impl Pending {
         let is_held = self.is_held(port);
         let hidden = match port.kind {
             _ if is_held && self.queued > 0 => return Span::ZERO,
-            Kind::Uart(_, serial) if is_held => serial.fifo.min(256),
+            Kind::Uart(_, serial) if is_held => serial.fifo.min(LARGEST_FIFO),
             Kind::Uart(..) if self.queued > 0 && !is_busy(port) => return Span::ZERO,
-            Kind::Uart(driver, _) if driver.habit == Habit::HidesDma => driver.largest_fifo + 4096,
+            Kind::Uart(driver, _) if driver.habit == Habit::HidesDma => {
+                driver.largest_fifo + LARGEST_DMA
+            }
             Kind::Uart(driver, _) => driver.largest_fifo,
             Kind::Adapter(driver, _) => driver.most,
             _ => return helped::in_flight(port, self.queued, now()),

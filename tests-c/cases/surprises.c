@@ -188,24 +188,25 @@ CASE(drain_stall_fires_on_a_held_ch341_from_Linux_6_14_on, STALL)
 	expect_a_stall_on_time(stalled_port(CH341, 10));
 }
 
-CASE(drain_stall_allows_nothing_for_DMA_while_CTS_shows_a_hold, STALL)
+static int held_pl011(unsigned baud, int count)
 {
 	int fd = open_port(PACED);
 	become(&(struct uart_kind){ .type = 32, .stated = 4096, .dma = 2 }, 32, 1000);
-	set_line(fd, 9600, CS8 | CRTSCTS);
+	set_line(fd, baud, CS8 | CRTSCTS);
 	set_knob(PACED, "hold", 1);
-	put(fd, 100);
-	expect_a_stall_on_time(fd);
+	put(fd, count);
+	return fd;
+}
+
+CASE(drain_stall_allows_nothing_for_DMA_while_CTS_shows_a_hold, STALL)
+{
+	expect_a_stall_on_time(held_pl011(9600, 100));
 }
 
 /* Our looks may never fall into the short times when CTS is high, and DMA hides what moves. */
 CASE(drain_stall_sees_CTS_rise_between_its_looks, STALL)
 {
-	int fd = open_port(PACED);
-	become(&(struct uart_kind){ .type = 32, .stated = 4096, .dma = 2 }, 32, 1000);
-	set_line(fd, 115200, CS8 | CRTSCTS);
-	set_knob(PACED, "hold", 1);
-	put(fd, 30);
+	int fd = held_pl011(115200, 30);
 	for (int round = spawn() ? 20 : 0; round < 20; round++) {
 		pause_for(100 * MS);
 		set_knob(PACED, "hold", 0);

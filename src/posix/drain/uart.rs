@@ -26,10 +26,10 @@ const SELDOM: Span = Span::millis(2);
 const SOON: Span = Span::millis(1);
 
 /// No FIFO is larger. A larger stated size is that of a DMA buffer.
-const LARGEST_FIFO: u32 = 256;
+pub const LARGEST_FIFO: u32 = 256;
 /// A stated size may be wrong, so we count on no more of it than this.
 const TRUSTED_FIFO: u32 = 16;
-const LARGEST_DMA: u32 = 4096;
+pub const LARGEST_DMA: u32 = 4096;
 /// A queue that stands still for this many frames may have been stopped.
 const PATIENCE: u32 = 32;
 
