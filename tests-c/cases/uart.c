@@ -89,14 +89,17 @@ CASE(tcdrain_returns_within_a_frame_of_the_last_bit, .needs = GUEST)
 
 CASE(tcdrain_is_still_prompt_after_flow_control_held_the_queue, .needs = GUEST)
 {
-	int fd = stalled_port(PACED, 100);
-	if (!spawn()) {
-		pause_for(50 * MS);
-		resume(PACED, fd);
-		_exit(0);
+	/* With one length, a timer tick could fall on the last bit by chance. */
+	for (int count = 100; count < 130; count += 10) {
+		int fd = stalled_port(PACED, count);
+		if (!spawn()) {
+			pause_for(50 * MS);
+			resume(PACED, fd);
+			_exit(0);
+		}
+		OK(tcdrain(fd));
+		WITHIN(lateness(PACED, now()), 0, 87 * US);
 	}
-	OK(tcdrain(fd));
-	WITHIN(lateness(PACED, now()), 0, 87 * US);
 }
 
 CASE(tcdrain_waits_for_a_FIFO_that_CTS_holds, .asked_by = EVERYONE, .needs = GUEST)

@@ -6,11 +6,13 @@ import sys
 import pytest
 from support import in_guest, pyserial_files
 
-# last_bit_ns is the ninth field of tests-c/guest/chip/state.h.
-CLIENT = "{} {python} -S client.py /dev/{driver} 60; od -An -td8 -j64 -N8 /tmp/{driver}.chip"
+# libc's lateness depends on where in a timer tick the last bit falls. Each byte more moves it
+# by a quarter of a tick, so one of these messages meets libc near its worst.
+SIZES = ["60", "61", "62", "63", "64"]
+CLIENT = f"{{way}} {sys.executable} -S client.py /dev/{{driver}} {{pause}} {' '.join(SIZES)}"
 JOBS = (
     {
-        f"{driver} {way}": CLIENT.format(prefix, python=sys.executable, driver=driver)
+        f"{driver} {way}": CLIENT.format(way=prefix, driver=driver, pause=0)
         for driver in ("ch341", "ftdi_sio")
         for way, prefix in [
             ("stock", ""),
@@ -19,9 +21,7 @@ JOBS = (
         ]
     }
     | {
-        f"{driver} late {way}": CLIENT.replace(" 60;", " 60 2;").format(
-            way, python=sys.executable, driver=driver
-        )
+        f"{driver} late {way}": CLIENT.format(way=way, driver=driver, pause=2)
         for driver in ("ch341", "pl2303")
         for way in ("", "termios-rs")
     }
@@ -44,22 +44,27 @@ def said():
 
 
 def late_ms(text):
-    returned, last_bit = map(int, text.split())
-    return (returned - last_bit) / 1e6
+    times = [int(line) / 1e6 for line in text.split()]
+    assert len(times) == len(SIZES)
+    return times
+
+
+def is_within(text, most_ms):
+    return all(0 <= late < most_ms for late in late_ms(text))
 
 
 def test_pyserial_drains_on_time_where_stock_libc_does_not(said):
-    assert late_ms(said["ch341 stock"]) < -30
+    assert max(late_ms(said["ch341 stock"])) < -30
     for driver, most in ("ch341", 3), ("ftdi_sio", 1):
-        assert 0 <= late_ms(said[f"{driver} ours"]) < most
-        assert 0 <= late_ms(said[f"{driver} traced"]) < most + 1
-    assert late_ms(said["ftdi_sio stock"]) > late_ms(said["ftdi_sio ours"])
+        assert is_within(said[f"{driver} ours"], most)
+        assert is_within(said[f"{driver} traced"], most + 1)
+    assert max(late_ms(said["ftdi_sio stock"])) > 2
 
 
 @pytest.mark.parametrize("driver", ["ch341", "pl2303"])
 def test_with_no_flag_a_drain_2_ms_after_its_write_is_on_time(said, driver):
-    assert late_ms(said[f"{driver} late "]) < -20
-    assert 0 <= late_ms(said[f"{driver} late termios-rs"]) < 1 + 2 * 1.042
+    assert max(late_ms(said[f"{driver} late "])) < -20
+    assert is_within(said[f"{driver} late termios-rs"], 1 + 2 * 1.042)
 
 
 def test_all_calls_saves_what_a_shell_sends_and_closes_at_once(said):

@@ -1,5 +1,6 @@
-"""An ordinary pyserial client. Usage: client.py PORT BYTES [MILLISECONDS]
-It sends at 9600 baud, sleeps that long, drains, and prints the time at which the drain returned.
+"""An ordinary pyserial client. Usage: client.py PORT MILLISECONDS BYTES...
+It sends each message at 9600 baud, sleeps that long and drains. Then it prints the nanoseconds
+from the last bit to the drain's return, as the played chip tells them.
 """
 
 import sys
@@ -7,10 +8,15 @@ import time
 
 import serial
 
-with serial.Serial(sys.argv[1], 9600) as port:
-    port.write(b"x" * int(sys.argv[2]))
-    if sys.argv[3:]:
-        time.sleep(int(sys.argv[3]) / 1000)
-    port.flush()
-    print(time.monotonic_ns())
-    time.sleep(0.3)
+path, pause, *sizes = sys.argv[1:]
+with serial.Serial(path, 9600) as port:
+    for size in sizes:
+        port.write(b"x" * int(size))
+        if int(pause):
+            time.sleep(int(pause) / 1000)
+        port.flush()
+        returned = time.monotonic_ns()
+        time.sleep(0.3)
+        # last_bit_ns is the ninth field of tests-c/guest/chip/state.h.
+        with open(path.replace("/dev/", "/tmp/") + ".chip", "rb") as state:
+            print(returned - memoryview(state.read(72)).cast("q")[8])
