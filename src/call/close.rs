@@ -134,7 +134,7 @@ impl Call<'_> {
     /// Closes with no more than `patience` for the kernel's wait.
     fn abandon(&mut self, patience: Span, libc: Rest) -> Result {
         let (port, function) = (self.port, self.request.function);
-        let queued = tty::queued_out(port.fd).ok().map(|it| acm::unsent(&port, it).unwrap_or(it));
+        let queued = acm::queued_bytes(&port).ok();
         let give_up = |fd| {
             descriptors::set(fd, Entry::default());
             file::close(fd);

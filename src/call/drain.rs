@@ -154,9 +154,9 @@ impl Call<'_> {
         if record.set(Flag::DropReported, true) && !is_undone {
             return;
         }
-        let (fd, mut path) = (self.port.fd, [0; LONGEST_PATH]);
-        let path = directory::path_of(fd, &mut path).unwrap_or(b"a port");
-        let left = tty::queued_out(fd).ok().map(|it| acm::unsent(&self.port, it).unwrap_or(it));
+        let mut path = [0; LONGEST_PATH];
+        let path = directory::path_of(self.port.fd, &mut path).unwrap_or(b"a port");
+        let left = acm::queued_bytes(&self.port).ok();
         let name = self.request.detail.unwrap_or(self.request.function.name());
         active.say(&|line| {
             show(line.add("--no-hang: "), path).add(" did not send its output, which ");

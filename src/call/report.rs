@@ -8,7 +8,7 @@ use crate::posix::drain::progress::LONGEST_NAP;
 use crate::posix::job_control::Verdict;
 use crate::sys::time::{Instant, Span, now, now_from_libc, wall_clock};
 use crate::sys::wait::Waiter;
-use crate::sys::{Fd, Result, directory, inspect, process, tty};
+use crate::sys::{Result, directory, inspect, process, tty};
 use crate::trace::record::{Event, Note, Record};
 use crate::trace::sink::Sink;
 
@@ -136,24 +136,22 @@ impl<'a> Report<'a> {
             return flush();
         }
         let port = self.port;
-        let look =
-            |wanted: bool, count: fn(Fd) -> Result<u32>| wanted.then(|| count(port.fd).ok())?;
-        let input = match self.has_waited {
-            true => look(selector != libc::TCOFLUSH, inspect::queued_in),
-            false => self.record.queued_in.filter(|_| selector != libc::TCOFLUSH),
+        let input = match selector {
+            libc::TCOFLUSH => None,
+            _ if self.has_waited => inspect::queued_in(port.fd).ok(),
+            _ => self.record.queued_in,
         };
+        let output_if = |wanted: bool| wanted.then(|| acm::queued_bytes(&port).ok())?;
         // A pty shows no output as queued, and still loses some.
-        let output = look(selector != libc::TCIFLUSH && port.is_serial(), tty::queued_out);
-        let bytes = output.map(|queued| acm::unsent(&port, queued).unwrap_or(queued));
+        let output = output_if(selector != libc::TCIFLUSH && port.is_serial());
         flush()?;
         // Some drivers ignore a flush of their output.
-        let left = look(output > Some(0), tty::queued_out).unwrap_or(0);
-        let left = acm::unsent(&port, left).unwrap_or(left);
+        let left = output_if(output > Some(0)).unwrap_or(0);
         let add = |sum: &mut Option<u32>, more: Option<u32>| {
             *sum = more.map(|more| more.saturating_add(sum.unwrap_or(0))).or(*sum);
         };
         add(&mut self.record.discarded_in, input);
-        add(&mut self.record.discarded_out, bytes.map(|it| it.saturating_sub(left)));
+        add(&mut self.record.discarded_out, output.map(|it| it.saturating_sub(left)));
         Ok(())
     }
 
@@ -183,7 +181,6 @@ impl<'a> Report<'a> {
         {
             self.record.evidence.due = self.pending.map(|pending| pending.due(&self.port));
             self.wait_with_cts("output");
-            self.record.evidence.due = None;
         }
     }
 
@@ -209,7 +206,6 @@ impl<'a> Report<'a> {
                 (said, said_at) = (Some(pending.queued), now());
                 self.record.evidence.due = Some(pending.due(&self.port));
                 self.wait("output");
-                self.record.evidence.due = None;
             }
             if !is_long {
                 return waiter.hand_over();
@@ -228,6 +224,8 @@ impl<'a> Report<'a> {
     pub fn wait(&mut self, reason: &'static str) {
         self.has_waited = true;
         self.emit(Event::Wait(reason));
+        // It counts from this record's time.
+        self.record.evidence.due = None;
     }
 
     pub fn end(mut self, result: Result) -> Result {

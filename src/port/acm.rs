@@ -5,6 +5,7 @@
 
 use super::record::{PORTS, Record};
 use super::{Kind, Port, sysfs, watch};
+use crate::sys::{Result, tty};
 use core::sync::atomic::{AtomicU16, AtomicUsize, Ordering::Relaxed};
 
 /// The driver keeps this many transfers under way at most.
@@ -27,6 +28,11 @@ pub(super) fn note_write(slot: usize, bytes: u32) {
     if let Some(size) = writes.sizes.get(writes.count.fetch_add(1, Relaxed) % TRANSFERS) {
         size.store(u16::try_from(bytes).unwrap_or(u16::MAX), Relaxed);
     }
+}
+
+/// The output queue of any port in bytes, or as the driver counts it if we know no better.
+pub fn queued_bytes(port: &Port) -> Result<u32> {
+    tty::queued_out(port.fd).map(|queued| unsent(port, queued).unwrap_or(queued))
 }
 
 /// The bytes behind a queue that shows `queued`. `None` if we have not seen them written.
