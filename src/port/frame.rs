@@ -38,9 +38,14 @@ impl Frame {
         self.times(count) + self.times(count) / 32
     }
 
-    /// On a USB chip whose divisor misses the rate by a quarter of a percent.
+    /// What a USB chip adds if its divisor misses the rate by a quarter of a percent.
+    pub fn slow_clock(self, count: u32) -> Span {
+        self.times(count) / 400
+    }
+
+    /// On such a chip.
     pub fn on_chip(self, count: u32) -> Span {
-        self.times(count) + self.times(count) / 400
+        self.times(count) + self.slow_clock(count)
     }
 
     /// The whole frames that fit into `time`.

@@ -254,6 +254,22 @@ EACH_ADAPTER(a_late_drain_is_within_a_millisecond_and_two_frames_after_any_write
 	}
 }
 
+static void drain_a_long_message_late(int port)
+{
+	int fd = open_port(port);
+	for (int count = 8; count <= 4096; count *= 8) {
+		put(fd, count);
+		pause_for(count * 40 * US);
+		OK(tcdrain(fd));
+		expect_sent(port, MS + 20 * SECOND / 115200);
+	}
+}
+#define LONG_MESSAGE(name, port) \
+	REGISTER(a_late_drain_gets_no_later_with_a_longer_message_on_##name, drain_a_long_message_late, port, WATCHING)
+LONG_MESSAGE(ftdi_sio, FTDI)
+LONG_MESSAGE(cp210x, CP210X)
+LONG_MESSAGE(f81232, F81232)
+
 static void keep_the_CPU_busy(void)
 {
 	if (spawn())
@@ -283,7 +299,7 @@ static void sweep_an_adapter(int port, bool sees_writes)
 	static const int most[] = { [FTDI] = 512, [CP210X] = 1536, [CH341] = 256, [PL2303] = 256, [F81232] = 256, [XR_SERIAL] = 512 };
 	bool is_asked = port == FTDI || port == CP210X || port == F81232;
 	unsigned bauds[] = { 9600, 38400, 115200, 921600 };
-	srand(port + 100 * atoi(getenv("SEED") ?: "0"));
+	srand(port + 100 * seed());
 	for (int round = 0, rounds = atoi(getenv("ROUNDS") ?: "16"); round < rounds; round++) {
 		int bus = rand() % 2 ? 50 + rand() % 950 : 1000 + rand() % 3000;
 		int depth = least[port] + rand() % 2 * (rand() % (most[port] - least[port] + 1));
@@ -327,7 +343,7 @@ CASE(tcdrain_is_never_early_nor_much_later_than_libc_on_any_UART, OURS_IN_GUEST)
 {
 	int fd = open_port(PACED);
 	unsigned bauds[] = { 9600, 38400, 115200, 921600 };
-	srand(3 + atoi(getenv("SEED") ?: "0"));
+	srand(3 + seed());
 	keep_the_CPU_busy();
 	for (int round = 0, rounds = 2 * atoi(getenv("ROUNDS") ?: "16"); round < rounds; round++) {
 		struct uart_kind kind = uart_kinds[rand() % uart_kind_count];

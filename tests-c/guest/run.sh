@@ -1,6 +1,6 @@
 #!/bin/sh
 # Boots a guest, runs COMMANDS there beside copies of the FILEs, and passes on
-# their output and status. Guest time counts instructions, so timings repeat.
+# their output and status. Guest time counts instructions, so a busy host changes no timing.
 # A FILE goes to the working directory, or keeps its path if that is absolute.
 # Usage: run.sh 6.1|6.12 COMMANDS [FILE...]
 set -eu
@@ -35,7 +35,7 @@ cp -L --parents /lib64/ld-linux-x86-64.so.2 /lib/x86_64-linux-gnu/libc.so.6 \
 
 timeout --foreground "${GUEST_LIMIT:-1200}" qemu-system-x86_64 -accel tcg -icount shift=0,sleep=off -m 512 \
 	-nodefaults -display none -no-reboot -kernel "$kernel/vmlinuz" -initrd "$work/initrd" \
-	-append "console=ttyS0 quiet panic=-1 nokaslr tsc=reliable cryptomgr.notests CI=${CI:-}" \
+	-append "console=ttyS0 quiet panic=-1 nokaslr tsc=reliable cryptomgr.notests CI=${CI:-} SEED=${SEED:-0}" \
 	-serial "file:$work/console" -serial null -serial "file:$work/output" \
 	-device qemu-xhci -chardev null,id=usb -device usb-serial,chardev=usb,always-plugged=on \
 	</dev/null || true

@@ -59,6 +59,9 @@ static int run(const struct test_case *test)
 	struct pollfd end = { .events = POLLIN };
 	int ends[2], status;
 	OK(pipe(ends));
+	/* No case may depend on where in a timer tick it begins. */
+	if (in_guest())
+		pause_for(rand() % (4 * MS));
 	pid_t child = spawn();
 	if (!child)
 		enter(test);
@@ -102,6 +105,7 @@ static int run_all(size_t total, char **filters)
 {
 	int count = 0, failed = 0, skipped = 0;
 	printf("TAP version 13\n");
+	srand(seed());
 	for (size_t i = 0; i < total; i++) {
 		const struct test_case *test = __start_cases[i];
 		if (!wanted(test, filters))

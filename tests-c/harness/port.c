@@ -13,6 +13,11 @@ bool in_guest(void)
 	return access("/sys/module/paced", F_OK) == 0;
 }
 
+unsigned seed(void)
+{
+	return atoi(getenv("SEED") ?: "0");
+}
+
 const char *port_path(enum port port)
 {
 	static const char *const paths[] = {

@@ -14,6 +14,8 @@ enum port {
 };
 
 bool in_guest(void);
+/* The guest's SEED, for the cases that draw their ports and their times. */
+unsigned seed(void);
 const char *port_path(enum port port);
 /* Raw, at 115200 baud 8N1. */
 int open_port(enum port port);

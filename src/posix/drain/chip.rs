@@ -136,8 +136,7 @@ impl Chip {
 
     /// Whether the queue empties later than the wire alone would have it.
     fn is_behind(&self) -> bool {
-        let slow_clock = self.frame().on_chip(self.seen) - self.frame().times(self.seen);
-        self.latest.time > self.expected() + slow_clock + USB_FRAME / 2
+        self.latest.time > self.expected() + self.frame().slow_clock(self.seen) + USB_FRAME / 2
     }
 
     /// Whether the chip has taken more than its buffer and its wire could have.
@@ -154,10 +153,21 @@ impl Chip {
         self.frame().times(self.driver.transfer.saturating_sub(self.driver.least))
     }
 
+    /// The part of a slow clock's allowance for `bytes` that would only make us late. Where the
+    /// chip can be asked, it is kept for no more than the chip holds.
+    fn spared(&self, bytes: u32) -> Span {
+        match self.driver.empty {
+            Empty::Blind => Span::ZERO,
+            _ => self.frame().slow_clock(bytes.saturating_sub(self.fullest())),
+        }
+    }
+
     /// The end by the record of writes, where that knows more than the queue showed.
     fn by_record(&self) -> Option<Instant> {
         match self.earlier {
-            Earlier::Dated(bytes, end) if bytes > self.first.queued => Some(end),
+            Earlier::Dated(bytes, end) if bytes > self.first.queued => {
+                Some(end - self.spared(bytes))
+            }
             _ => None,
         }
     }
@@ -168,13 +178,7 @@ impl Chip {
         let Start::Delivered(origin) = self.start else {
             return None;
         };
-        // Where the chip can be asked, a slow clock need not be allowed for throughout.
-        let slowed = if self.driver.empty == Empty::Blind {
-            self.seen
-        } else {
-            self.seen.min(self.fullest())
-        };
-        Some(origin + self.frame().times(self.seen - slowed) + self.frame().on_chip(slowed))
+        Some(origin + self.frame().on_chip(self.seen) - self.spared(self.seen))
     }
 
     /// When the last bit will have left, once the queue is empty and if nothing holds the line.
@@ -193,7 +197,7 @@ impl Chip {
         let by_wire = match (self.by_wire(), self.earlier) {
             (Some(end), _) if self.overcount() == Span::ZERO => Some(end),
             (Some(end), Earlier::Dated(bytes, recorded)) if bytes >= self.seen => {
-                Some(end.min(recorded))
+                Some(end.min(recorded - self.spared(bytes)))
             }
             // Only a lead that the overcount is far from explaining shows a larger buffer.
             (end, _) => end.filter(|&end| (end - by_queue) / 2 > self.overcount()),
@@ -224,7 +228,8 @@ impl Chip {
 
     fn dated(&self, bytes: u32) -> Earlier {
         match self.by_record().or(self.by_wire()) {
-            Some(end) if end > self.latest.time => Earlier::Dated(bytes, end),
+            // The record holds the whole allowance.
+            Some(end) if end > self.latest.time => Earlier::Dated(bytes, end + self.spared(bytes)),
             _ => Earlier::Undated(bytes),
         }
     }
