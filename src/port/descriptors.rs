@@ -152,11 +152,24 @@ pub fn after_fork() {
     OWNER.store(if has_ports { process::pid() } else { 0 }, Relaxed);
 }
 
-/// What lies under `/dev` and is no terminal, by how its name begins.
-const NO_TERMINALS: &str = "null zero full random urandom hwrng kmsg mem log shm/ mqueue/ \
-    hugepages/ disk/ mapper/ block/ sd vd xvd nvme mmcblk mtd loop dm- sr net/ dri/ snd/ input/ \
-    bus/ v4l/ video media fb hidraw kvm vhost vfio/ vsock fuse nvidia dma_heap/ udmabuf \
-    userfaultfd rtc watchdog tpm gpiochip i2c- spidev";
+/// What lies under `/dev` and is no terminal, by the first word of its name.
+const NO_TERMINALS: &str = "null zero full random urandom hwrng kmsg mem log shm mqueue hugepages \
+    disk mapper block nvme mmcblk mtd mtdblock loop dm sr net dri snd input bus v4l video media fb \
+    hidraw kvm vhost vfio vsock fuse nvidia nvidiactl dma_heap udmabuf userfaultfd rtc watchdog \
+    tpm tpmrm gpiochip i2c spidev";
+
+/// The word must end there, since people link their ports as `/dev/logger` or `/dev/rtcm`.
+fn is_no_terminal(name: &[u8]) -> bool {
+    let ends_word = |rest: &[u8]| !matches!(rest, [b'a'..=b'z' | b'A'..=b'Z' | b'_', ..]);
+    match name {
+        [b's' | b'v', b'd', b'a'..=b'z', rest @ ..]
+        | [b'x', b'v', b'd', b'a'..=b'z', rest @ ..] => ends_word(rest),
+        _ => NO_TERMINALS
+            .as_bytes()
+            .split(|&byte| byte == b' ')
+            .any(|word| name.strip_prefix(word).is_some_and(ends_word)),
+    }
+}
 
 /// What a descriptor is, as far as the name by which it was opened tells.
 pub fn class_by_name(path: &[u8]) -> Class {
@@ -173,7 +186,6 @@ pub fn class_by_name(path: &[u8]) -> Class {
         entry if entry.may_be_port() => Class::Maybe,
         entry => entry.class,
     };
-    let mut others = NO_TERMINALS.as_bytes().split(|&byte| byte == b' ');
     match name {
         b"ptmx" | [b'p', b't', b's', b'/', ..] => Class::Pty,
         b"stdin" => copy_of(0),
@@ -183,7 +195,7 @@ pub fn class_by_name(path: &[u8]) -> Class {
             crate::sys::text::whole(number).map_or(Class::Other, |fd| copy_of(fd as Fd))
         }
         [] => Class::Other,
-        _ if others.any(|start| name.starts_with(start)) => Class::Other,
+        _ if is_no_terminal(name) => Class::Other,
         _ => Class::Maybe,
     }
 }
