@@ -3,7 +3,7 @@
 BOARDS='aarch64 armv7 i686 powerpc64le riscv64 mipsel'
 
 # Sets the Rust target, the prefix of the C tools, the emulator, the place of musl if Debian 12
-# has it, and the variants of the harness.
+# has it, the variants of the harness, and whether the launcher is built.
 board() {
 	target=$1-unknown-linux-gnu cross=$1-linux-gnu emulator=qemu-$1 debian='' narrow=''
 	case $1 in
@@ -15,6 +15,7 @@ board() {
 	mipsel) debian=mipsel narrow=yes ;;
 	*) echo "$0: no variant $1" >&2; exit 2 ;;
 	esac
+	case $1 in riscv64 | mipsel) has_launcher='' ;; *) has_launcher=yes ;; esac
 	musl=$PWD/target/deps/musl/$debian
 	variants="$1 $1-minimal ${narrow:+$1-time64} ${debian:+$1-musl}"
 }

@@ -56,8 +56,9 @@ product() {
 		--basetemp="$results/$1/tmp" "tests-c/product/test_$1.py"
 }
 
-run_each() {
-	for variant; do tests-c/run.sh "$variant" || return; done
+run_board() {
+	for variant in $variants; do tests-c/run.sh "$variant" || return; done
+	[ -z "$has_launcher" ] || tests-c/launch.sh "$1"
 }
 
 # The longest come first, so that the cores finish together.
@@ -71,8 +72,7 @@ suites() {
 	suite guest-6.12 "$guest $deps/linux-6.12/vmlinuz" tests-c/guest/suite.sh 6.12
 	for architecture in $BOARDS; do
 		board "$architecture"
-		# shellcheck disable=SC2086 # a list of words
-		suite "$architecture" "$cross-gcc $emulator $deps/rust/rustc $deps/musl" run_each $variants
+		suite "$architecture" "$cross-gcc $emulator $deps/rust/rustc $deps/musl" run_board "$architecture"
 	done
 	suite conformance "$guest $deps/linux-6.1/vmlinuz /usr/bin/python3" /usr/bin/python3 tests-c/conformance.py
 	product large_programs "python:test.test_pty dash bash"
