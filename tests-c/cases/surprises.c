@@ -254,20 +254,24 @@ EACH_ADAPTER(a_late_drain_is_within_a_millisecond_and_two_frames_after_any_write
 	}
 }
 
+/* A chip that cannot be asked gets an allowance for its clock, which grows with the message. */
 static void drain_a_long_message_late(int port)
 {
-	int fd = open_port(port);
-	for (int count = 8; count <= 4096; count *= 8) {
-		put(fd, count);
-		pause_for(count * 40 * US);
-		OK(tcdrain(fd));
-		expect_sent(port, MS + 20 * SECOND / 115200);
+	int fd = open_port(port), counts[] = { 8, 512, 640, port == PL2303 ? 0 : 3000 };
+	for (size_t i = 0; i < COUNT(counts) && counts[i]; i++) {
+		for (int pause = 10; pause < 87; pause += 15) {
+			put(fd, counts[i]);
+			pause_for(counts[i] * pause * US);
+			OK(tcdrain(fd));
+			expect_sent(port, MS + 20 * SECOND / 115200);
+		}
 	}
 }
 #define LONG_MESSAGE(name, port) \
-	REGISTER(a_late_drain_gets_no_later_with_a_longer_message_on_##name, drain_a_long_message_late, port, WATCHING)
+	REGISTER(a_drain_is_on_time_anywhere_in_a_long_message_on_##name, drain_a_long_message_late, port, WATCHING)
 LONG_MESSAGE(ftdi_sio, FTDI)
 LONG_MESSAGE(cp210x, CP210X)
+LONG_MESSAGE(pl2303, PL2303)
 LONG_MESSAGE(f81232, F81232)
 
 static void keep_the_CPU_busy(void)

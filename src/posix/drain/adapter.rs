@@ -83,7 +83,11 @@ impl Adapter {
         let running = frame.at_most(queued.min(UNDER_WAY) + self.chip.fullest()) + SLOWEST_BUS;
         self.progress.see(look, InFlight { running, held: frame.at_most(2) });
 
-        let late = ((time - expected) / 8).max(STEP).min(SHORT_NAP);
+        // The drain is as late as the look that finds the queue empty. So we look less often
+        // only once the line may have stopped.
+        let longest =
+            if self.chip.is_on_schedule() { (USB_FRAME + frame.times(1)) / 2 } else { SHORT_NAP };
+        let late = ((time - expected) / 8).max(STEP).min(longest).min(SHORT_NAP);
         let may_come_sooner = self.chip.overcount() > Span::ZERO && queued <= UNDER_WAY;
         let ahead =
             (expected - time).min(if may_come_sooner { USB_FRAME / 2 } else { LONGEST_NAP });

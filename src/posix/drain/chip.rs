@@ -98,12 +98,11 @@ impl Chip {
         let needed_room =
             self.framing.may_be_held() || stood < self.frame().at_most(fall) + SLOWEST_BUS;
         let beyond_buffer = fall.saturating_sub(self.driver.least);
-        let is_explained = matches!(self.earlier, Earlier::Dated(_, end) if end > self.latest.time);
         if beyond_buffer > 0
             && self.latest.time - self.first.time >= self.frame().times(beyond_buffer)
         {
             Start::Partly
-        } else if stood > SLOWEST_BUS && needed_room && !is_explained {
+        } else if stood > SLOWEST_BUS && needed_room && !self.is_on_schedule() {
             Start::BehindOthers
         } else {
             Start::Delivered(self.latest.time)
@@ -132,6 +131,11 @@ impl Chip {
     pub fn expected(&self) -> Instant {
         let waiting = self.seen.saturating_sub(self.full());
         self.origin() + self.frame().times(if self.start == Start::Awaited { 0 } else { waiting })
+    }
+
+    /// Whether the record of writes explains why bytes are still queued.
+    pub fn is_on_schedule(&self) -> bool {
+        matches!(self.earlier, Earlier::Dated(_, end) if end > self.latest.time)
     }
 
     /// Whether the queue empties later than the wire alone would have it.
