@@ -321,9 +321,10 @@ static void sweep_an_adapter(int port, bool sees_writes)
 		set_line(fd, baud, CS8);
 		long long ours = drain_once(tcdrain, port, fd, count, pause);
 		long long plain = drain_once(plain_drain, port, fd, count, pause);
-		/* The plain ioctl's worst is a timer tick or two beyond any one of its times. */
-		long long bound = (plain > 0 ? plain : 0) + is_asked * 4 * MS + 5 * MS + 4 * 2 * bus * US;
-		if (plain < 0)
+		/* This time of the plain ioctl's may be a lucky one. It asks a chip every two ticks. */
+		long long worst = is_asked * (8 * MS - frame);
+		long long bound = (plain > worst ? plain : worst) + 5 * MS + 4 * 2 * bus * US;
+		if (!is_asked && plain < 0)
 			bound += 2 * frame + count * frame / 150;
 		if (ours < 0 || ours > bound)
 			printf("# bus %d, depth %d, clock %d, %d B at %u, pause %lld: plain %lld\n", bus, depth, clock,
@@ -331,6 +332,16 @@ static void sweep_an_adapter(int port, bool sees_writes)
 		WITHIN(ours, 0, bound);
 		OK(close(fd));
 	}
+}
+
+/* The longer the message, the more a forecast would be out. */
+CASE(a_fast_chip_that_holds_a_long_slow_message_is_asked_in_time, WATCHING)
+{
+	int fd = open_port(CP210X);
+	set_knob(CP210X, "depth", 1500);
+	set_knob(CP210X, "clock", 980);
+	set_line(fd, 4800, CS8);
+	WITHIN(drain_once(tcdrain, CP210X, fd, 1400, 100 * MS), 0, 8 * MS + 5 * MS);
 }
 
 EVERY_ADAPTER(tcdrain_is_never_early_nor_much_later_than_libc_on_any_bus_and_chip, .needs = GUEST | OURS | PLAIN)

@@ -212,10 +212,11 @@ impl Chip {
         by_queue.max(if is_blind { forecast } else { forecast - self.doubt(forecast) })
     }
 
-    /// On a chip whose clock is 2% fast, a long forecast would leave us later than the kernel's
-    /// two ticks do. So a chip that can be asked is asked this much sooner.
+    /// A clock that is 2% fast gains 1 part in 44 on a forecast that allows for a slow one. That
+    /// must not leave us much later than the kernel's two ticks do, so a chip that can be asked
+    /// is asked this much sooner.
     fn doubt(&self, end: Instant) -> Span {
-        (end - self.busy_since()) / 50 - Span::millis(8)
+        (end - self.busy_since()) / 44 - Span::millis(9)
     }
 
     /// What a later drain should know while the queue is not empty yet.
