@@ -18,7 +18,7 @@ for _ in $(seq "$(nproc)"); do
 	loops="$loops $!"
 done
 for round in $(seq 50); do
-	LD_PRELOAD=$PWD/target/out/libtermios_rs.so target/check/glibc full >target/check/soak.log ||
+	LD_PRELOAD=$PWD/target/out/libtermios_rs.so target/check/glibc full >target/check/soak.log 2>&1 ||
 		{ grep -v '^ok ' target/check/soak.log; exit 1; }
 	echo "run $round: $(tail -n 1 target/check/soak.log)"
 done
