@@ -334,14 +334,20 @@ static void sweep_an_adapter(int port, bool sees_writes)
 	}
 }
 
-/* The longer the message, the more a forecast would be out. */
-CASE(a_fast_chip_that_holds_a_long_slow_message_is_asked_in_time, WATCHING)
+/* The longer a message takes, the more a forecast of its queue or of its end would be out. */
+CASE(a_fast_chip_is_asked_in_time_after_a_long_slow_message, WATCHING)
 {
+	struct { int depth, baud, count, pause; } lines[] = {
+		{ 1500, 4800, 1400, 100 }, { 256, 2400, 300, 0 }, { 256, 9600, 1000, 0 }, { 256, 9600, 1004, 0 },
+	};
 	int fd = open_port(CP210X);
-	set_knob(CP210X, "depth", 1500);
 	set_knob(CP210X, "clock", 980);
-	set_line(fd, 4800, CS8);
-	WITHIN(drain_once(tcdrain, CP210X, fd, 1400, 100 * MS), 0, 8 * MS + 5 * MS);
+	for (size_t i = 0; i < COUNT(lines); i++) {
+		set_knob(CP210X, "depth", lines[i].depth);
+		set_line(fd, lines[i].baud, CS8);
+		long long late = drain_once(tcdrain, CP210X, fd, lines[i].count, lines[i].pause * MS);
+		WITHIN(late, 0, 11 * MS + 10 * SECOND / lines[i].baud);
+	}
 }
 
 EVERY_ADAPTER(tcdrain_is_never_early_nor_much_later_than_libc_on_any_bus_and_chip, .needs = GUEST | OURS | PLAIN)

@@ -89,8 +89,8 @@ impl Adapter {
             if self.chip.is_on_schedule() { (USB_FRAME + frame.times(1)) / 2 } else { SHORT_NAP };
         let late = ((time - expected) / 8).max(STEP).min(longest).min(SHORT_NAP);
         let may_come_sooner = self.chip.overcount() > Span::ZERO && queued <= UNDER_WAY;
-        let ahead =
-            (expected - time).min(if may_come_sooner { USB_FRAME / 2 } else { LONGEST_NAP });
+        let idle = if may_come_sooner { Span::ZERO } else { self.chip.soonest() - time };
+        let ahead = (expected - time).min(idle.max(USB_FRAME / 2));
         Step::Look(self.progress.nap(ahead.max(late)), self.first_questions())
     }
 

@@ -10,6 +10,11 @@ use crate::port::frame::{Frame, Framing};
 use crate::port::record::Earlier;
 use crate::sys::time::{Instant, Span};
 
+/// What a clock that is 2% fast gains on a forecast of `time` that allows for a slow one.
+fn fast_clock(time: Span) -> Span {
+    time / 44
+}
+
 /// How the sending of the bytes that we have seen queued began.
 #[derive(Clone, Copy, PartialEq, Eq)]
 enum Start {
@@ -133,6 +138,11 @@ impl Chip {
         self.origin() + self.frame().times(if self.start == Start::Awaited { 0 } else { waiting })
     }
 
+    /// The same for a chip whose clock is fast.
+    pub fn soonest(&self) -> Instant {
+        self.expected() - fast_clock(self.expected() - self.origin())
+    }
+
     /// Whether the record of writes explains why bytes are still queued.
     pub fn is_on_schedule(&self) -> bool {
         matches!(self.earlier, Earlier::Dated(_, end) if end > self.latest.time)
@@ -209,14 +219,16 @@ impl Chip {
         let by_buffer = time + frame.on_chip(self.fullest());
         let latest = [by_batch, by_wire, self.by_record()].into_iter().flatten().max();
         let forecast = latest.map_or(by_queue, |end| end.min(by_buffer));
-        by_queue.max(if is_blind { forecast } else { forecast - self.doubt(forecast) })
+        self.when_to_ask(time, by_queue).max(self.when_to_ask(self.busy_since(), forecast))
     }
 
-    /// A clock that is 2% fast gains 1 part in 44 on a forecast that allows for a slow one. That
-    /// must not leave us much later than the kernel's two ticks do, so a chip that can be asked
-    /// is asked this much sooner.
-    fn doubt(&self, end: Instant) -> Span {
-        (end - self.busy_since()) / 44 - Span::millis(9)
+    /// For sending that is forecast to last from `start` to `end`. A fast clock must not leave us
+    /// much later than the kernel's two ticks do, so a chip that can be asked is asked sooner.
+    fn when_to_ask(&self, start: Instant, end: Instant) -> Instant {
+        match self.driver.empty {
+            Empty::Blind => end,
+            _ => end - (fast_clock(end - start) - Span::millis(9)),
+        }
     }
 
     /// What a later drain should know while the queue is not empty yet.
