@@ -44,6 +44,14 @@ EACH_ADAPTER(tcdrain_is_never_early_with_a_larger_buffer_than_we_expect, IN_GUES
 	drain_each_size(port, fd, 0, 8 * MS);
 }
 
+CASE(tcdrain_is_never_early_with_a_larger_buffer_behind_a_slow_bus, IN_GUEST)
+{
+	int fd = open_port(CH341);
+	set_knob(CH341, "depth", 200);
+	set_bus(CH341, 2000);
+	drain_each_size(CH341, fd, 0, 8 * MS);
+}
+
 static void drain_late(int port)
 {
 	int fd = open_port(port);

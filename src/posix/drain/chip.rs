@@ -102,7 +102,9 @@ impl Chip {
     fn judge_first_fall(&self, fall: u32, stood: Span) -> Start {
         let needed_room =
             self.framing.may_be_held() || stood < self.frame().at_most(fall) + SLOWEST_BUS;
-        let beyond_buffer = fall.saturating_sub(self.driver.least);
+        // Where each transfer fits, a larger fall is that of two that a slow bus brought together.
+        let may_not_fit = self.driver.transfer > self.driver.least;
+        let beyond_buffer = if may_not_fit { fall.saturating_sub(self.driver.least) } else { 0 };
         if beyond_buffer > 0
             && self.latest.time - self.first.time >= self.frame().times(beyond_buffer)
         {
