@@ -71,9 +71,11 @@ static void *jump_out_of_a_drain(void *fd)
 {
 	block_signal(SIGALRM, false);
 	signal(SIGALRM, jump_out);
-	alarm_in(20 * MS, 0);
-	if (!setjmp(escape))
+	if (!setjmp(escape)) {
+		/* The drain must be asleep by then, even under an emulator on a busy host. */
+		alarm_in((in_guest() ? 20 : 400) * MS, 0);
 		_exit(tcdrain(*(int *)fd) + 2);
+	}
 	EQUAL(cancellation_type(), PTHREAD_CANCEL_DEFERRED);
 	block_signal(SIGALRM, true);
 	return NULL;
