@@ -1,5 +1,6 @@
 //! Tests of the pure logic. What touches a terminal is tested in `tests-c`.
 
+mod adapter;
 mod descriptors;
 mod floors;
 mod glob;

@@ -103,19 +103,6 @@ EACH_ADAPTER(tcdrain_does_not_keep_an_idle_port_waiting, WITH_API)
 	OK(termios_rs_drain_timeout(fd, 0));
 }
 
-EACH_ADAPTER(tcdrain_gives_EINTR_and_the_next_one_goes_on, IN_GUEST)
-{
-	int fd = open_port(port), interruptions = 0;
-	catch_signal(SIGALRM, SA_RESTART);
-	set_line(fd, 9600, CS8);
-	put(fd, 300);
-	alarm_in(7 * MS, 7 * MS);
-	while (tcdrain(fd))
-		interruptions += errno == EINTR;
-	expect_sent(port, 10 * MS);
-	WITHIN(interruptions, 43, 46);
-}
-
 EACH_ADAPTER(tcdrain_waits_for_as_long_as_CTS_is_low, IN_GUEST)
 {
 	/* The ch341 driver has no flow control, so only its queue shows a hold. */

@@ -9,7 +9,7 @@ if [ "$1" = 6.1 ]; then
 	./glibc stock cures.c other_calls.c closes.c one_flag.c'
 else
 	variants='glibc musl-patched' more='
-	./musl-patched minimal uart adapters.c threads.c signals.c
+	./musl-patched minimal uart adapters.c interruptions.c threads.c signals.c
 	export LD_PRELOAD=./libtermios_rs_all.so
 	TERMIOS_RS_TRACE=/tmp/trace ./glibc all cures.c api.c threads.c
 	grep "ETIMEDOUT .*discarded_out=100 .*override=drain-timeout,drain-discard" /tmp/trace

@@ -68,6 +68,10 @@ impl Adapter {
         self.framing.cts_flow && self.driver.empty == Empty::Blind
     }
 
+    fn status_is_fresh_in(&self, time: Instant) -> Span {
+        self.chip.busy_since() + STATUS_IS_FRESH - time
+    }
+
     /// A chip that goes on taking bytes does not obey this CTS.
     fn see_cts(&mut self, look: &Look) -> Look {
         if look.cts.is_some_and(|cts| !cts.holds) {
@@ -103,7 +107,7 @@ impl Adapter {
         if left == Span::ZERO || look.status == Status::Empty || self.chip.has_no_wire() {
             return Step::End(finding, Span::ZERO);
         }
-        let fresh_in = self.chip.busy_since() + STATUS_IS_FRESH - look.time;
+        let fresh_in = self.status_is_fresh_in(look.time);
         let longest = if self.driver.copies_status { SHORT_NAP } else { LONGEST_NAP };
         if left <= longest {
             // A chip starts on its own clock, so allow a bit.
@@ -148,7 +152,13 @@ impl Adapter {
 
 impl Plan for Adapter {
     fn first_questions(&self) -> Questions {
-        Questions { cts: self.may_hide_a_hold(), ..Questions::QUEUE }
+        let is_fresh = self.status_is_fresh_in(self.progress.time) == Span::ZERO;
+        let status = if self.driver.copies_status && is_fresh {
+            AskStatus::IfQueueIsEmpty
+        } else {
+            AskStatus::No
+        };
+        Questions { status, cts: self.may_hide_a_hold(), ..Questions::QUEUE }
     }
 
     fn next(&mut self, look: &Look) -> Step {
@@ -184,6 +194,8 @@ impl Plan for Adapter {
             return Some(self.chip.forecast());
         };
         let bytes = self.framing.frame.count_in(end - self.progress.time) + 1;
-        Some(if self.is_held { Earlier::Undated(bytes) } else { Earlier::Dated(bytes, end) })
+        // The whole burst tells the next drain for how long the chip has been sending.
+        let dated = Earlier::Dated(bytes.max(self.chip.burst()), end);
+        Some(if self.is_held { Earlier::Undated(bytes) } else { dated })
     }
 }

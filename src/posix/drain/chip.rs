@@ -197,6 +197,17 @@ impl Chip {
         Some(origin + self.frame().on_chip(self.seen) - self.spared(self.seen))
     }
 
+    /// The same, where the overcount cannot have made it late.
+    fn by_sure_wire(&self) -> Option<Instant> {
+        match (self.by_wire()?, self.earlier) {
+            (end, _) if self.overcount() == Span::ZERO => Some(end),
+            (end, Earlier::Dated(bytes, recorded)) if bytes >= self.seen => {
+                Some(end.min(recorded - self.spared(bytes)))
+            }
+            _ => None,
+        }
+    }
+
     /// When the last bit will have left, once the queue is empty and if nothing holds the line.
     pub fn end(&self) -> Instant {
         let (time, frame) = (self.latest.time, self.frame());
@@ -210,14 +221,9 @@ impl Chip {
         };
         let by_queue = time + frame.on_chip(last_taken);
         let by_batch = (is_blind && self.is_behind()).then_some(self.batch_end);
-        let by_wire = match (self.by_wire(), self.earlier) {
-            (Some(end), _) if self.overcount() == Span::ZERO => Some(end),
-            (Some(end), Earlier::Dated(bytes, recorded)) if bytes >= self.seen => {
-                Some(end.min(recorded - self.spared(bytes)))
-            }
-            // Only a lead that the overcount is far from explaining shows a larger buffer.
-            (end, _) => end.filter(|&end| (end - by_queue) / 2 > self.overcount()),
-        };
+        // Only a lead that the overcount is far from explaining shows a larger buffer.
+        let shows_a_buffer = |end: &Instant| (*end - by_queue) / 2 > self.overcount();
+        let by_wire = self.by_sure_wire().or(self.by_wire().filter(shows_a_buffer));
         let by_buffer = time + frame.on_chip(self.fullest());
         let latest = [by_batch, by_wire, self.by_record()].into_iter().flatten().max();
         let forecast = latest.map_or(by_queue, |end| end.min(by_buffer));
@@ -233,23 +239,34 @@ impl Chip {
         }
     }
 
-    /// What a later drain should know while the queue is not empty yet.
-    pub fn forecast(&self) -> Earlier {
-        let (Earlier::Dated(bytes, _) | Earlier::Undated(bytes)) = self.earlier else {
-            return self.dated(self.seen);
-        };
+    /// The bytes on record, or those that we have seen if they are more.
+    pub fn burst(&self) -> u32 {
         match self.earlier {
-            Earlier::Undated(_) => Earlier::Undated(bytes.max(self.seen)),
-            _ if self.start == Start::Awaited => self.earlier,
-            _ => self.dated(bytes.max(self.seen)),
+            Earlier::Nothing => self.seen,
+            Earlier::Dated(bytes, _) | Earlier::Undated(bytes) => bytes.max(self.seen),
         }
     }
 
-    fn dated(&self, bytes: u32) -> Earlier {
-        match self.by_record().or(self.by_wire()) {
-            // The record holds the whole allowance.
-            Some(end) if end > self.latest.time => Earlier::Dated(bytes, end + self.spared(bytes)),
-            _ => Earlier::Undated(bytes),
-        }
+    /// What a later drain should know while the queue is not empty yet. That drain will
+    /// believe the date, so it is only given where [`Self::end`] would believe it too.
+    pub fn forecast(&self) -> Earlier {
+        let (bytes, time) = (self.burst(), self.latest.time);
+        // The first fall may come between this drain and the next, where neither dates it.
+        let may_be_on_the_bus = bytes == self.seen
+            && self.overcount() == Span::ZERO
+            && time - self.first.time <= SLOWEST_BUS;
+        let if_delivered_now = may_be_on_the_bus.then(|| time + self.frame().on_chip(bytes));
+        // The record holds the whole allowance.
+        let whole = |end: Instant| end + self.spared(bytes);
+        let end = match (self.earlier, self.start) {
+            (Earlier::Undated(_), _) => None,
+            (Earlier::Nothing, Start::Awaited) => if_delivered_now,
+            (Earlier::Dated(_, end), Start::Awaited) => {
+                return Earlier::Dated(bytes, if_delivered_now.map_or(end, |it| it.max(end)));
+            }
+            _ => self.by_record().or(self.by_sure_wire()).map(whole),
+        };
+        end.filter(|&end| end > time)
+            .map_or(Earlier::Undated(bytes), |it| Earlier::Dated(bytes, it))
     }
 }

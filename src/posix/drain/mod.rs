@@ -14,7 +14,7 @@ use super::job_control::{self, Verdict};
 use crate::port::record::{Earlier, Mark};
 use crate::port::{Kind, Port};
 use crate::sys::time::{Span, now};
-use crate::sys::wait::{OnSignal, Waiter};
+use crate::sys::wait::{INTERRUPTED, OnSignal, Waiter};
 use crate::sys::{Cancel, Fd, Result, tty};
 use plan::{Finding, Look, Plan, Questions, Status, Step};
 use progress::Limits;
@@ -72,7 +72,11 @@ pub fn follow(port: &Port, limits: &Limits, waiter: &mut Waiter) -> Result<Findi
             Step::End(finding, rest) => break (finding, rest),
         }
     };
-    outwait(rest, waiter)?;
+    match plan.forecast() {
+        // After a signal, the next drain goes on from that forecast.
+        Some(_) if rest > Span::ZERO => waiter.sleep_until(now() + rest)?,
+        _ => outwait(rest, waiter)?,
+    }
     if finding != Finding::LeftToClose {
         record.leave(Earlier::Nothing);
     }
@@ -108,7 +112,17 @@ pub fn confirm(port: &Port, finding: Finding, waiter: &mut Waiter) -> Result {
     outwait(unseen, waiter)
 }
 
-/// Waits out frames that nothing shows.
+/// Waits out frames that nothing shows. The driver says that it is done, so libc would give no
+/// `EINTR` now. Nor do we: the next drain would begin this wait anew, and a timer could outrun it.
 pub fn outwait(time: Span, waiter: &mut Waiter) -> Result {
-    if time == Span::ZERO { Ok(()) } else { waiter.sleep_until(now() + time) }
+    if time == Span::ZERO {
+        return Ok(());
+    }
+    let end = now() + time;
+    loop {
+        match waiter.sleep_until(end) {
+            Err(INTERRUPTED) if waiter.on_signal != OnSignal::Defer => {}
+            result => return result,
+        }
+    }
 }
