@@ -1,6 +1,7 @@
 #!/bin/sh
 # Boots a guest, runs COMMANDS there beside copies of the FILEs, and passes on
-# their output and status. Guest time counts instructions, so a busy host changes no timing.
+# their output and status. Guest time counts instructions, and the date and the random numbers are
+# fixed. So the same files and SEED give the same run, on a busy host and in another checkout too.
 # A FILE goes to the working directory, or keeps its path if that is absolute.
 # Usage: run.sh 6.1|6.12 COMMANDS [FILE...]
 set -eu
@@ -15,9 +16,12 @@ root=$work/root
 mkdir -p "$kernel/test-modules" "$root/bin" "$root/work" "$root/modules"
 flock "$kernel" cp -p "$here"/module/* "$kernel/test-modules"
 MAKEFLAGS='' flock "$kernel" make -C "$kernel/build" M="$(realpath "$kernel/test-modules")" \
-	CONFIG_DEBUG_INFO_BTF_MODULES= modules >"$work/log" 2>&1 ||
+	KCFLAGS="-ffile-prefix-map=$(realpath "$kernel")=." CONFIG_DEBUG_INFO_BTF_MODULES= modules >"$work/log" 2>&1 ||
 	{ cat "$work/log" >&2; exit 1; }
-cp "$kernel"/modules/*.ko "$kernel"/test-modules/*.ko "$kernel/order" "$root/modules"
+cp "$kernel"/modules/*.ko "$kernel/order" "$root/modules"
+for module in paced adapter; do
+	strip -g -R .note.gnu.build-id -o "$root/modules/$module.ko" "$kernel/test-modules/$module.ko"
+done
 musl-gcc -static -O2 -Wall -Wextra -Werror "$here"/chip/*.c -o "$root/bin/chip"
 cp /bin/busybox "$root/bin"
 cp "$here/init" "$root"
@@ -31,9 +35,11 @@ printf '%s\n' "$commands" >"$root/job"
 # glibc loads libgcc_s when a thread is cancelled.
 cp -L --parents /lib64/ld-linux-x86-64.so.2 /lib/x86_64-linux-gnu/libc.so.6 \
 	/lib/x86_64-linux-gnu/libdl.so.2 /lib/x86_64-linux-gnu/libgcc_s.so.1 "$root"
-(cd "$root" && find . | cpio -o -H newc --quiet) >"$work/initrd"
+find "$root" -exec touch -h -d @0 {} +
+(cd "$root" && find . | LC_ALL=C sort | cpio -o -H newc --reproducible --quiet) >"$work/initrd"
 
 timeout --foreground "${GUEST_LIMIT:-1200}" qemu-system-x86_64 -accel tcg -icount shift=0,sleep=off -m 512 \
+	-seed "${SEED:-0}" -rtc base=2024-01-01T00:00:00,clock=vm \
 	-nodefaults -display none -no-reboot -kernel "$kernel/vmlinuz" -initrd "$work/initrd" \
 	-append "console=ttyS0 quiet panic=-1 nokaslr tsc=reliable cryptomgr.notests CI=${CI:-} SEED=${SEED:-0}" \
 	-serial "file:$work/console" -serial null -serial "file:$work/output" \

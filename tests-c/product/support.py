@@ -94,6 +94,12 @@ def build(directory, name, *more, cc="gcc"):
     return program
 
 
+def build_for_guest(directory, name, *more):
+    """The guest finds it by its name. No path goes with it, since that would change the run."""
+    program = build(directory, name, SUPPORT, PORTS, f"-ffile-prefix-map={ROOT}=.", *more)
+    return os.path.relpath(program, ROOT)
+
+
 def with_libraries(*programs):
     """The paths of dynamically linked programs, and of all that they load."""
     loaded = re.findall(r"=> (/\S+)", run("ldd", *programs).stdout)

@@ -8,7 +8,7 @@ import re
 from collections import namedtuple
 
 import pytest
-from support import PORTS, SUPPORT, build, in_guest
+from support import build_for_guest, in_guest
 
 # Those beyond the range have each found a fault.
 SEEDS = os.environ.get("SEEDS", "1-20 74 89 270 664")
@@ -34,9 +34,9 @@ def runs(text):
 
 @pytest.fixture(scope="module")
 def said(tmp_path_factory):
-    program = build(tmp_path_factory.mktemp("built"), "random_programs", SUPPORT, PORTS, "-pthread")
-    jobs = {name: f"{words} {program} ours {SEEDS}" for name, words in WAYS.items()}
-    found = in_guest(jobs | {"stock": f"{program} stock {SEEDS}"}, program, limit=7200)
+    program = build_for_guest(tmp_path_factory.mktemp("built"), "random_programs", "-pthread")
+    jobs = {name: f"{words} random_programs ours {SEEDS}" for name, words in WAYS.items()}
+    found = in_guest(jobs | {"stock": f"random_programs stock {SEEDS}"}, program, limit=7200)
     return {name: runs(text) for name, text in found.items()}
 
 

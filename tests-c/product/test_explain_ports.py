@@ -5,7 +5,7 @@ import re
 import sys
 
 import pytest
-from support import PORTS, SUPPORT, build, in_guest, pyserial_files, with_libraries
+from support import build_for_guest, in_guest, pyserial_files, with_libraries
 
 UART = "ttyPACED0"
 # The habit of client.c, its port, the finding and the flags.
@@ -78,8 +78,8 @@ mkdir -p /etc/ppp /var/run; touch /etc/ppp/options; echo root:x:0:0::/:/bin/sh >
 
 @pytest.fixture(scope="module")
 def said(tmp_path_factory):
-    client = build(tmp_path_factory.mktemp("built"), "client", SUPPORT, PORTS)
-    jobs = {"set-up": f"{LOOP}\nPATH=$PATH:{client.parent}"}
+    client = build_for_guest(tmp_path_factory.mktemp("built"), "client")
+    jobs = {"set-up": LOOP}
     jobs |= {it[:2]: f"loop client {it[0]} /dev/{it[1]}" for it in FAULTS}
     jobs |= {it: f"termios-rs --explain client {it[0]} /dev/{it[1]}" for it in HEALTHY}
     for name, (port, knob, command, _) in HANGS.items():
