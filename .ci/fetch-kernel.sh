@@ -12,11 +12,13 @@ depends() {
 	apt-cache depends "$1" | sed -n "s/^ *Depends: \($2.*\)/\1/p" | head -n 1
 }
 
-meta=linux-headers-$series-amd64
-[ "$series" = 6.1 ] && meta=linux-headers-amd64
-headers=$(depends "$meta" "linux-headers-$series\.")
-[ -n "$headers" ] || { echo "$0: apt offers no Linux $series (Debian 12 does)" >&2; exit 1; }
-release=${headers#linux-headers-}
+# The newest that has both an image and headers. Debian's metapackages are no guide: while a new
+# kernel waits to be signed, they name one whose headers have left the archive.
+release=$(apt-cache search --names-only "^linux-(headers|image)-$series\." |
+	sed -n -E 's/^linux-(headers-([^ ]*[0-9]-amd64)|image-([^ ]*[0-9]-amd64)-unsigned) .*/\2\3/p' |
+	sort -V | uniq -d | tail -n 1)
+[ -n "$release" ] || { echo "$0: apt offers no Linux $series (Debian 12 does)" >&2; exit 1; }
+headers=linux-headers-$release
 
 rm -rf "$into"
 mkdir -p "$into/modules"
