@@ -1,7 +1,7 @@
 #!/bin/sh
 # Boots a guest, runs COMMANDS there beside copies of the FILEs, and passes on
 # their output and status. Guest time counts instructions, and the date and the random numbers are
-# fixed. So the same files and SEED give the same run, on a busy host and in another checkout too.
+# fixed. So the same files and SEED give the same start in any checkout, though a long run drifts.
 # A FILE goes to the working directory, or keeps its path if that is absolute.
 # Usage: run.sh 6.1|6.12 COMMANDS [FILE...]
 set -eu
