@@ -10,8 +10,8 @@ from collections import namedtuple
 import pytest
 from support import build_for_guest, in_guest
 
-# Those beyond the range have each found a fault.
-SEEDS = os.environ.get("SEEDS", "1-20 74 89 270 664")
+# Those beyond the range have each found a fault, or the need for an allowance.
+SEEDS = os.environ.get("SEEDS", "1-20 74 89 270 664 2299")
 WAYS = {
     "no flag": "./termios-rs",
     "all calls": "./termios-rs --all-calls",
@@ -46,6 +46,8 @@ def faults(ours, stock, way):
     # So it does with a full pl2303's last 2 ms, unless we are asked to wait, and can.
     is_kernels = way == "no flag" or re.search("thread|stdio|fork", stock.steps)
     luck += 4 * stock.closes if stock.port == "pl2303" and is_kernels else 0
+    # It drops all that a ch341 holds, which is a frame more if the write began microseconds later.
+    luck += stock.closes if stock.port == "ch341" and is_kernels else 0
     # A signal cuts a close off in one frame or the next, by microseconds.
     luck += stock.steps.count("-in- close")
     # --no-hang is meant to cut short the wait for output that the program has flushed.
