@@ -7,6 +7,7 @@ set -eu
 board "$1"
 work=$(mktemp -d)
 trap 'rm -rf "$work"' EXIT
+chmod 711 "$work"
 cp "target/$target/out/termios-rs" "$work"
 export QEMU_LD_PREFIX="/usr/$cross" XDG_CACHE_HOME="$work/cache"
 

@@ -1,3 +1,4 @@
+import tempfile
 import os
 import pty
 import signal
@@ -20,3 +21,11 @@ def port():
     yield SimpleNamespace(master=master, slave=slave, path=os.ttyname(slave))
     os.close(slave)
     os.close(master)
+
+
+@pytest.fixture(autouse=True)
+def reachable(tmp_path):
+    """Run by root, the launcher prefers a library that any user's process can reach."""
+    for folder in (tmp_path, *tmp_path.parents):
+        if folder.is_relative_to(tempfile.gettempdir()) and not folder.stat().st_mode & 0o001:
+            folder.chmod(0o711)

@@ -186,6 +186,28 @@ def test_a_launcher_that_is_alone_unpacks_its_library_and_mends_it(tmp_path):
     assert unpacked(launcher, HOME=tmp_path).read_bytes() == ALL_CALLS.read_bytes()
 
 
+@pytest.mark.skipif(os.geteuid() != 0, reason="only root can be another user")
+def test_a_library_that_another_user_has_put_beside_it_is_passed_over(tmp_path):
+    shared = tmp_path / "shared"
+    shared.mkdir()
+    shared.chmod(0o1777)
+    launcher, planted = shutil.copy(LAUNCHER, shared), Path(shutil.copy(ALL_CALLS, shared))
+    assert unpacked(launcher, HOME=tmp_path) == planted
+    os.chown(planted, 1234, 1234)
+    assert unpacked(launcher, HOME=tmp_path).is_relative_to(tmp_path / ".cache")
+
+
+@pytest.mark.skipif(os.geteuid() != 0, reason="only root can be another user")
+@pytest.mark.parametrize("files", [[LAUNCHER], [LAUNCHER, ALL_CALLS]])
+def test_a_child_that_drops_root_can_load_the_library(tmp_path, files):
+    home = tmp_path / "home"
+    home.mkdir(mode=0o700)
+    launcher, *_ = [shutil.copy(it, home) for it in files]
+    child = ["setpriv", "--reuid=1234", "grep", "-c", "libtermios_rs_all", "/proc/self/maps"]
+    result = run(launcher, *child, env=environment(HOME=home, TMPDIR=tmp_path), umask=0o077)
+    assert int(result.stdout) and not result.stderr
+
+
 def test_it_unpacks_nothing_where_others_can_write(tmp_path):
     launcher, home = shutil.copy(LAUNCHER, tmp_path), tmp_path / "home"
     home.mkdir()

@@ -1,21 +1,20 @@
 //! The libraries that the launcher carries, so that it works when it is installed alone.
 //! They are unpacked where only this user can write, since programs will run them.
 
-use crate::library::PLAIN;
-use std::ffi::CString;
+use crate::trust::{check, suits_children, user};
 use std::hash::{DefaultHasher, Hash, Hasher};
-use std::os::unix::ffi::OsStrExt;
-use std::os::unix::fs::{DirBuilderExt, MetadataExt, OpenOptionsExt};
+use std::os::unix::fs::{DirBuilderExt, OpenOptionsExt};
 use std::path::{Path, PathBuf};
-use std::{env, fs, io, io::Write, mem, process};
+use std::{env, fs, io, io::Write, process};
+
+pub const PLAIN: &str = "libtermios_rs.so";
+pub const ALL_CALLS: &str = "libtermios_rs_all.so";
 
 static PLAIN_BYTES: &[u8] = include_bytes!(concat!(env!("OUT_DIR"), "/libtermios_rs.so"));
 static ALL_CALLS_BYTES: &[u8] = include_bytes!(concat!(env!("OUT_DIR"), "/libtermios_rs_all.so"));
 
-#[allow(unsafe_code)]
-fn user() -> u32 {
-    // SAFETY: it takes no argument and cannot fail.
-    unsafe { libc::geteuid() }
+pub fn bytes_of(name: &str) -> &'static [u8] {
+    if name == PLAIN { PLAIN_BYTES } else { ALL_CALLS_BYTES }
 }
 
 /// Our own directory in each place that may do, the most lasting first.
@@ -32,14 +31,15 @@ fn places() -> Vec<PathBuf> {
 }
 
 pub fn unpack(name: &str) -> Result<PathBuf, String> {
-    let (bytes, mut hasher) =
-        (if name == PLAIN { PLAIN_BYTES } else { ALL_CALLS_BYTES }, DefaultHasher::new());
+    let (bytes, mut hasher) = (bytes_of(name), DefaultHasher::new());
     // A running program's children still need the build that it began with.
     bytes.hash(&mut hasher);
     let build = format!("{}-{:016x}", env!("CARGO_PKG_VERSION"), hasher.finish());
     let mut refusals = String::new();
-    for place in places() {
-        match unpack_in(&place.join(&build), name, bytes) {
+    let mut places = Vec::from_iter(places().iter().map(|place| place.join(&build)));
+    places.sort_by_key(|place| !suits_children(&place.join(name)));
+    for place in places {
+        match with_usual_umask(|| unpack_in(&place, name, bytes)) {
             Ok(path) => return Ok(path),
             Err(error) => refusals += &format!("\n  {place:?}: {error}"),
         }
@@ -48,6 +48,17 @@ pub fn unpack(name: &str) -> Result<PathBuf, String> {
         "{name} is not installed, and there is no place to unpack it. Set XDG_CACHE_HOME to a \
          directory of your own from which programs may run, or use `make install`. Tried:{refusals}"
     ))
+}
+
+/// The program gets the user's own.
+#[allow(unsafe_code)]
+fn with_usual_umask<T>(body: impl FnOnce() -> T) -> T {
+    // SAFETY: it takes a number and cannot fail.
+    let set = |mask| unsafe { libc::umask(mask) };
+    let own = set(0o022);
+    let result = body();
+    set(own);
+    result
 }
 
 fn unpack_in(directory: &Path, name: &str, bytes: &[u8]) -> io::Result<PathBuf> {
@@ -65,30 +76,4 @@ fn unpack_in(directory: &Path, name: &str, bytes: &[u8]) -> io::Result<PathBuf> 
             .inspect_err(|_| _ = fs::remove_file(&fresh))?;
     }
     Ok(path)
-}
-
-/// Returns the directory's real path, if a library there is safe and can be loaded.
-fn check(directory: &Path) -> io::Result<PathBuf> {
-    let real = directory.canonicalize()?;
-    for part in real.ancestors() {
-        let status = part.metadata()?;
-        let is_sticky = status.mode() & libc::S_ISVTX != 0 && status.uid() == 0;
-        if ![0, user()].contains(&status.uid()) || status.mode() & 0o022 != 0 && !is_sticky {
-            return Err(io::Error::other(format!("another user can write to {part:?}")));
-        }
-    }
-    if real.as_os_str().as_bytes().iter().any(|byte| b":;".contains(byte)) {
-        return Err(io::Error::other("the loader splits a path at ':' and ';'"));
-    }
-    if is_noexec(&real)? { Err(io::Error::other("it is mounted noexec")) } else { Ok(real) }
-}
-
-#[allow(unsafe_code)]
-fn is_noexec(directory: &Path) -> io::Result<bool> {
-    let path = CString::new(directory.as_os_str().as_bytes())?;
-    // SAFETY: the structure is all integers, and statvfs fills it, given a C string.
-    unsafe {
-        let mut status: libc::statvfs = mem::zeroed();
-        Ok(libc::statvfs(path.as_ptr(), &mut status) == 0 && status.f_flag & libc::ST_NOEXEC != 0)
-    }
 }

@@ -1,15 +1,15 @@
 //! Finds the shared library, and puts it into `LD_PRELOAD`.
 
-use crate::carried;
-use crate::variables::Variable;
+use crate::carried::{self, ALL_CALLS, PLAIN};
+use crate::trust;
 use floors::settings::WRITES_ONLY;
-use std::ffi::OsStr;
+use std::ffi::{OsStr, OsString};
 use std::os::unix::ffi::OsStrExt;
 use std::path::{Path, PathBuf};
 use std::{env, fs};
 
-pub const PLAIN: &str = "libtermios_rs.so";
-pub const ALL_CALLS: &str = "libtermios_rs_all.so";
+pub type Variable = (String, OsString);
+
 /// From the launcher's directory: the build tree, the links that `make install`
 /// leaves when `LIBDIR` is unusual, and the usual place.
 const PLACES: [&str; 3] = [".", "../libexec/termios-rs", "../lib"];
@@ -23,9 +23,15 @@ pub fn find(name: &str) -> Result<PathBuf, String> {
     };
     let installed = env::current_exe().ok().and_then(|launcher| {
         let places = PLACES.iter().map(|place| launcher.with_file_name(place).join(name));
-        places.filter_map(|place| place.canonicalize().ok()).find(is_ours)
+        places.filter_map(|place| trust::check(&place).ok()).find(is_ours)
     });
-    installed.map_or_else(|| carried::unpack(name), Ok)
+    let Some(installed) = installed else {
+        return carried::unpack(name);
+    };
+    let is_same = || fs::read(&installed).is_ok_and(|it| it == carried::bytes_of(name));
+    let copy =
+        (!trust::suits_children(&installed) && is_same()).then(|| carried::unpack(name).ok());
+    Ok(copy.flatten().filter(|copy| trust::suits_children(copy)).unwrap_or(installed))
 }
 
 /// `variable` with `item` at its end, unless it is there already, and without the items

@@ -13,6 +13,7 @@ mod places;
 mod probe;
 mod program;
 mod slips;
+mod trust;
 mod variables;
 
 use clap::ArgMatches;

@@ -1,6 +1,8 @@
 //! Turns the flags into the library's variables, refusing what it would refuse.
 
-use crate::{cli, library, say};
+use crate::carried::{ALL_CALLS, PLAIN};
+use crate::library::{self, Variable};
+use crate::{cli, say};
 use clap::ArgMatches;
 use floors::settings::table::{self, Form, Setting};
 use floors::settings::{AllCalls, PREFIX, Profile, Settings, WRITES_ONLY};
@@ -8,8 +10,6 @@ use std::collections::BTreeMap;
 use std::env;
 use std::ffi::{OsStr, OsString};
 use std::os::unix::ffi::OsStrExt;
-
-pub type Variable = (String, OsString);
 
 /// The values that flags gave, by the name of their setting.
 #[derive(Clone, Default)]
@@ -92,11 +92,11 @@ impl Given {
         let all = self.with_inherited();
         let settings = all.settings();
         match settings.all_calls {
-            _ if settings.want_all_calls() => (library::ALL_CALLS, None),
-            None if library::all_calls_is_preloaded_by_hand() => (library::ALL_CALLS, None),
-            Some(AllCalls::Off) => (library::PLAIN, None),
-            _ if settings.profile == Profile::Linux => (library::PLAIN, None),
-            _ => (library::ALL_CALLS, Some((WRITES_ONLY.into(), "1".into()))),
+            _ if settings.want_all_calls() => (ALL_CALLS, None),
+            None if library::all_calls_is_preloaded_by_hand() => (ALL_CALLS, None),
+            Some(AllCalls::Off) => (PLAIN, None),
+            _ if settings.profile == Profile::Linux => (PLAIN, None),
+            _ => (ALL_CALLS, Some((WRITES_ONLY.into(), "1".into()))),
         }
     }
 
