@@ -40,8 +40,12 @@ VALUES = {
     "flush-keep": ["input", "out", "both", "input,output", "none"],
     "flush-quiet": ["1ms", "1ms,1s"],
     "flush-when": ["1"],
+    "no-hang": ["200ms"],
+    "keep-greeting": ["on"],
+    "drain-before": ["speed", "rts,speed"],
     "background": ["signal", "skip"],
 }
+NEED_ALL_CALLS = ("all-calls", "close-timeout", "no-hang", "keep-greeting", "drain-before")
 # What differs from run to run.
 CHANGING = ("time", "pid", "tid", "path", "duration_ns")
 
@@ -53,9 +57,7 @@ def observe(out, name, value, as_flag):
         prefix = [out / "termios-rs", *(f"--{it}={settings[it]}" for it in settings)]
         env = environment()
     else:
-        library = (
-            "libtermios_rs_all.so" if name in ("all-calls", "close-timeout") else "libtermios_rs.so"
-        )
+        library = "libtermios_rs_all.so" if name in NEED_ALL_CALLS else "libtermios_rs.so"
         variables = {"TERMIOS_RS_" + it.upper().replace("-", "_"): settings[it] for it in settings}
         prefix, env = [], environment(LD_PRELOAD=out / library, **variables)
     with tempfile.TemporaryDirectory() as directory:
