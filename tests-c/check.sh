@@ -58,6 +58,7 @@ product() {
 
 run_board() {
 	for variant in $variants; do tests-c/run.sh "$variant" || return; done
+	tests-c/versions.sh "$1" || return
 	[ -z "$has_launcher" ] || tests-c/launch.sh "$1"
 }
 

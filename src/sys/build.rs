@@ -14,7 +14,10 @@ fn main() {
         return println!("cargo::error=termios-rs supports only Linux, not {}", var("TARGET"));
     }
     let is_full = env::var_os("CARGO_FEATURE_FULL").is_some();
-    let files = ["sys/syscall.c", if is_full { "sys/host.c" } else { "sys/bytes.c" }];
+    let files = match is_full {
+        true => vec!["sys/syscall.c", "sys/host.c", "sys/versions.c"],
+        false => vec!["sys/syscall.c", "sys/bytes.c"],
+    };
     for file in files.iter().chain(&["sys/arch.h"]) {
         println!("cargo::rerun-if-changed={file}");
     }

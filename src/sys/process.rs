@@ -2,7 +2,7 @@
 
 use super::{file, id, keeping_errno};
 use core::cell::Cell;
-use core::ffi::{CStr, c_char};
+use core::ffi::{CStr, c_char, c_void};
 use libc::pid_t;
 
 pub fn pid() -> pid_t {
@@ -28,6 +28,21 @@ unsafe extern "C" {
     safe fn termios_rs_sys_has_one_thread() -> bool;
     safe fn termios_rs_sys_is_bash() -> bool;
     safe fn termios_rs_sys_bound_version() -> *const c_char;
+    fn termios_rs_sys_next_versioned(name: *const c_char, version: *const c_char) -> *mut c_void;
+    fn termios_rs_sys_asks_for_version(version: *const c_char) -> bool;
+}
+
+/// `dlvsym` with `RTLD_NEXT`, where libc has that. Only for use at load.
+pub fn next_versioned(name: &CStr, version: &CStr) -> Option<*mut c_void> {
+    // SAFETY: it reads two C strings.
+    Some(unsafe { termios_rs_sys_next_versioned(name.as_ptr(), version.as_ptr()) })
+        .filter(|address| !address.is_null())
+}
+
+/// Whether the program, or a library of its own, names this version of glibc. Only for use at load.
+pub fn asks_for_version(version: &CStr) -> bool {
+    // SAFETY: it reads a C string.
+    unsafe { termios_rs_sys_asks_for_version(version.as_ptr()) }
 }
 
 /// False also where libc does not tell.

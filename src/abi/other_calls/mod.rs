@@ -10,6 +10,7 @@ mod open;
 mod process;
 mod termios;
 mod transfer;
+mod versions;
 
 use floors::port::watch;
 use floors::sys::{Result, keeping_errno};

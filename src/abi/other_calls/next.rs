@@ -1,5 +1,6 @@
 //! The definitions that ours stand in front of: libc's, or another preloaded library's.
 
+use super::versions;
 use core::ffi::{CStr, c_void};
 use core::marker::PhantomData;
 use core::sync::atomic::{AtomicPtr, Ordering};
@@ -30,7 +31,7 @@ impl<F: Copy> Next<F> {
     fn look_up(&self) -> Option<F> {
         // SAFETY: the name is a C string.
         let address = unsafe { libc::dlsym(libc::RTLD_NEXT, self.name.as_ptr()) };
-        self.address.store(address, Ordering::Relaxed);
+        self.address.store(versions::correct(self.name, address), Ordering::Relaxed);
         self.get()
     }
 }
@@ -89,6 +90,7 @@ next! {
     IOCTL c"ioctl" Ioctl;
     IOCTL_TIME64 c"__ioctl_time64" Ioctl;
     TCSETATTR c"tcsetattr" unsafe extern "C" fn(c_int, c_int, *const termios) -> c_int;
+    CFGETOBAUD c"cfgetobaud" unsafe extern "C" fn(*const termios) -> u32;
     TCSENDBREAK c"tcsendbreak" unsafe extern "C" fn(c_int, c_int) -> c_int;
     TCFLOW c"tcflow" unsafe extern "C" fn(c_int, c_int) -> c_int;
     FCLOSEALL c"fcloseall" unsafe extern "C" fn() -> c_int;

@@ -23,6 +23,13 @@ pub fn control_flags(modes: usize) -> Option<u32> {
     peek(modes.checked_add(2 * size_of::<u32>())?)
 }
 
+/// From glibc 2.42 on, the structure can hold any speed as a number.
+fn speed_in(modes: *const termios) -> Option<u32> {
+    let is_whole = || signal::is_readable(modes.expose_provenance(), size_of::<termios>());
+    // SAFETY: it reads one field of the structure, which the kernel could read.
+    next::CFGETOBAUD.get().filter(|_| is_whole()).map(|speed| unsafe { speed(modes) })
+}
+
 /// # Safety
 /// As for libc's.
 #[unsafe(no_mangle)]
@@ -38,7 +45,7 @@ pub unsafe extern "C" fn tcsetattr(fd: c_int, action: c_int, modes: *const termi
         after_flush: &|| set(now + (TCSAFLUSH - TCSANOW)),
     };
     let request = Request::new(Function::Tcsetattr, fd);
-    let change = || Some(Change::Modes(control_flags(modes.expose_provenance())?, None));
+    let change = || Some(Change::Modes(control_flags(modes.expose_provenance())?, speed_in(modes)));
     let result = match action.checked_sub(now) {
         Some(0) => other_ways::change(&request.named("TCSANOW"), &change, setters.at_once),
         Some(1) => other_ways::set_modes(&request.named("TCSADRAIN"), &setters),

@@ -1,0 +1,39 @@
+//! The names of which glibc has two versions that differ. Our definitions have no version, so
+//! they take the calls for both. `dlsym` gives the older up to glibc 2.35, and then the newer.
+
+use core::ffi::{CStr, c_void};
+use floors::sys::process::{asks_for_version, next_versioned};
+
+/// Every version that a name had at first, on the 32-bit architectures.
+const FIRST: [&CStr; 2] = [c"GLIBC_2.0", c"GLIBC_2.4"];
+
+/// The versions that replaced it, and whether programs that want the first are still in use.
+fn later(name: &CStr) -> Option<(&'static [&'static CStr], bool)> {
+    match name.to_bytes() {
+        // The first ignores the mode letters x and e, and has no wide streams.
+        b"fopen" | b"fdopen" | b"fclose" => Some((&[c"GLIBC_2.1", c"GLIBC_2.2"], false)),
+        // They differ in the size of the structure for an OFD lock, and on MIPS in that of a termios.
+        b"fcntl" => Some((&[c"GLIBC_2.28"], true)),
+        b"tcsetattr" => Some((&[c"GLIBC_2.42"], true)),
+        _ => None,
+    }
+}
+
+/// The definition that the program would have reached, given the one that `dlsym` has `found`.
+pub fn correct(name: &CStr, found: *mut c_void) -> *mut c_void {
+    let Some((versions, may_want_first)) = later(name).filter(|_| size_of::<usize>() == 4) else {
+        return found;
+    };
+    let look_up = |version: &&'static CStr| Some((*version, next_versioned(name, version)?));
+    match (FIRST.iter().find_map(look_up), versions.iter().find_map(look_up)) {
+        // Any other is that of another preloaded library.
+        (Some((_, first)), Some((version, newer))) if found == first || found == newer => {
+            if may_want_first && !asks_for_version(version) {
+                first
+            } else {
+                newer
+            }
+        }
+        _ => found,
+    }
+}
