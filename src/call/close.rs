@@ -13,17 +13,12 @@ use crate::settings::function::Function;
 use crate::sys::signal::{self, Set};
 use crate::sys::time::{Instant, Span};
 use crate::sys::wait::{OnSignal, Waiter};
-use crate::sys::{Fd, Result, file, inspect, process, tty};
-use crate::trace::record::Note;
+use crate::sys::{Fd, Result, directory, file, inspect, process, tty};
+use crate::trace::record::{LONGEST_PATH, Note};
 
-/// More stack than a traced close can need.
-const STACK: usize = 24 * 1024;
-
-/// The settings, if closes are ours and there is room for them. A crash handler may be
-/// running on a stack that is just large enough for libc.
+/// The settings, if closes are ours and there is room for them.
 fn active() -> Option<&'static Active> {
-    let active = environment::get(Library::AllCalls).filter(|active| active.has_all_calls)?;
-    signal::room_on_alternate_stack().is_none_or(|room| room >= STACK).then_some(active)
+    environment::get(Library::AllCalls).filter(|active| active.has_all_calls && route::has_room())
 }
 
 /// Whether closing `fd` by `function` is any business of ours. It makes no system call.
@@ -114,17 +109,22 @@ impl Call<'_> {
         let abandoned = Waiter::run(self.request.cancellation(), on_signal, |waiter| {
             match close::wait(&port, timeout, deadline, waiter) {
                 Ending::Plain => None,
-                Ending::Interrupted => Some(self.abandon(BLOCKED, libc)),
-                Ending::Stopped(patience) => Some(self.abandon(patience, libc)),
+                Ending::Interrupted => Some(self.abandon(BLOCKED, libc).0),
+                Ending::Stopped(patience) => Some(self.abandon(patience, libc).0),
                 Ending::Overdue => {
                     let is_no_hang =
                         no_hang.map(Span::nanos) == timeout || deadline != Instant::NEVER;
                     self.report.note(if is_no_hang { Note::NoHang } else { Note::CloseTimeout });
                     self.report.gave_up();
-                    if is_no_hang {
-                        self.report_drop(false);
+                    let is_full = tty::queued_out(port.fd).is_ok_and(|it| port.is_full(it));
+                    let mut path = [0; LONGEST_PATH];
+                    let path = directory::path_of(port.fd, &mut path);
+                    // A full queue may be that of a blocked writer, who still has the port.
+                    let (result, output) = self.abandon(BLOCKED, libc);
+                    if is_no_hang && (output == Output::Dropped || !is_full) {
+                        self.report_drop_at(path, false);
                     }
-                    Some(self.abandon(BLOCKED, libc))
+                    Some(result)
                 }
             }
         });
@@ -132,7 +132,7 @@ impl Call<'_> {
     }
 
     /// Closes with no more than `patience` for the kernel's wait.
-    fn abandon(&mut self, patience: Span, libc: Rest) -> Result {
+    fn abandon(&mut self, patience: Span, libc: Rest) -> (Result, Output) {
         let (port, function) = (self.port, self.request.function);
         let queued = acm::queued_bytes(&port).ok();
         let give_up = |fd| {
@@ -151,6 +151,6 @@ impl Call<'_> {
         if output == Output::Dropped {
             self.report.dropped_output(queued);
         }
-        result
+        (result, output)
     }
 }

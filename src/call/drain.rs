@@ -1,14 +1,16 @@
 //! A drain with its profile and cures, by whichever way it came.
 
 use super::admit::Admission;
+use super::environment::Active;
 use super::environment::messages::show;
 use super::route::Call;
 use crate::cures::limits::{self, Then};
+use crate::cures::stall::{Limits, TIMED_OUT};
 use crate::cures::zos::{self, Peer};
 use crate::cures::{guard, no_hang};
-use crate::port::record::{Flag, Record};
+use crate::port::record::Flag;
 use crate::port::{Port, acm};
-use crate::posix::drain::progress::{Goal, Limits, TIMED_OUT};
+use crate::posix::drain::plan::Goal;
 use crate::settings::{DrainCures, Profile};
 use crate::sys::time::{Instant, Span, now};
 use crate::sys::wait::{INTERRUPTED, OnSignal, Waiter};
@@ -71,8 +73,14 @@ impl Call<'_> {
         self.report.limit(Note::NoHang, no_hang.is_some());
         let disowned = no_hang.map_or(Instant::NEVER, |limit| no_hang::deadline(&self.port, limit));
         let stalls = [stall, no_hang].into_iter().flatten();
-        let limits =
-            Limits { goal: Goal::LastBit, deadline: deadline.min(disowned), stall: stalls.min() };
+        let (active, port) = (self.active, self.port);
+        let on_doubt = || report_doubt(active, &port);
+        let limits = Limits {
+            goal: Goal::LastBit,
+            deadline: deadline.min(disowned),
+            stall: stalls.min(),
+            on_doubt: Some(&on_doubt),
+        };
         let on_signal = if cures.retry { OnSignal::GoOn } else { on_signal };
 
         let result = loop {
@@ -91,7 +99,6 @@ impl Call<'_> {
             let drops = time < deadline && (time >= disowned || no_hang == limits.stall);
             if drops || cures.discard {
                 self.report.note(if drops { Note::NoHang } else { Note::DrainDiscard });
-                let port = self.port;
                 let _ = self.report.discarding(libc::TCOFLUSH, || no_hang::flush_output(&port));
             }
             return if drops { Ok(Drained::Dropped) } else { Err(TIMED_OUT) };
@@ -150,23 +157,42 @@ impl Call<'_> {
     /// `is_undone` says that the rest of the call could not be made.
     #[inline(never)]
     pub fn report_drop(&self, is_undone: bool) {
-        let (Some(active), Some(record)) = (self.active, Record::of(&self.port)) else { return };
+        let mut path = [0; LONGEST_PATH];
+        self.report_drop_at(directory::path_of(self.port.fd, &mut path), is_undone);
+    }
+
+    /// The same for a port whose descriptor may be gone.
+    pub fn report_drop_at(&self, path: Option<&[u8]>, is_undone: bool) {
+        let (Some(active), Some(record)) = (self.active, self.port.record()) else { return };
         if record.set(Flag::DropReported, true) && !is_undone {
             return;
         }
-        let mut path = [0; LONGEST_PATH];
-        let path = directory::path_of(self.port.fd, &mut path).unwrap_or(b"a port");
-        let left = acm::queued_bytes(&self.port).ok();
+        let (path, is_open) = (path.unwrap_or(b"a port"), !self.request.function.closes());
+        let left = is_open.then(|| acm::queued_bytes(&self.port).ok()).flatten();
         let name = self.request.detail.unwrap_or(self.request.function.name());
         active.say(&|line| {
             show(line.add("--no-hang: "), path).add(" did not send its output, which ");
             line.add(name).add(" has dropped");
-            if let Some(left @ 1..) = left.filter(|_| !self.request.function.closes()) {
+            if let Some(left @ 1..) = left {
                 line.add(", though the driver keeps ").number(left).add(" bytes until the port is closed");
             }
             if is_undone {
                 line.add("; the kernel will not make this call while it holds output, so it was left out");
             }
+        });
+    }
+}
+
+/// Says on stderr, once for each port, why a limit on stalls has not ended a wait.
+#[inline(never)]
+fn report_doubt(active: Option<&Active>, port: &Port) {
+    let is_news = || port.record().is_some_and(|record| !record.set(Flag::DoubtReported, true));
+    if let Some(active) = active.filter(|_| is_news()) {
+        let mut path = [0; LONGEST_PATH];
+        let path = directory::path_of(port.fd, &mut path).unwrap_or(b"a port");
+        active.say(&|line| {
+            show(line.add("the output queue of "), path).add(" stays full, as it does behind ");
+            line.add("a blocked writer; nothing shows a stall, so the drain goes on waiting");
         });
     }
 }

@@ -2,9 +2,8 @@
 //! carries this for `--explain`.
 
 use crate::cures::helped;
-use crate::port::drivers::{Empty, Habit, USB_FRAME};
+use crate::port::drivers::{Empty, Habit};
 use crate::port::frame::Framing;
-use crate::port::record::{Earlier, Record};
 use crate::port::{Kind, Port, acm};
 use crate::posix::drain::adapter::close_delay;
 use crate::posix::drain::uart::{LARGEST_DMA, LARGEST_FIFO};
@@ -26,20 +25,18 @@ impl Pending {
     pub fn of(port: &Port) -> Option<Self> {
         let framing = port.is_serial().then(|| port.framing())??;
         let (frame, queued, time) = (framing.frame, tty::queued_out(port.fd).unwrap_or(0), now());
-        let (written, recorded) = match Record::of(port).map(|record| record.earlier(frame)) {
-            Some(Earlier::Dated(bytes, end)) if bytes >= queued && end > time => (bytes, Some(end)),
-            _ => (0, None),
-        };
-        let by_record =
-            |slack| recorded.map_or(0, |end| frame.count_in(end - time - slack).min(written));
+        let backlog = port.backlog(frame, time);
+        let is_known = backlog.burst >= queued && backlog.end > time && backlog.held.is_none();
+        let (written, recorded) =
+            if is_known { (backlog.burst, Some(backlog.end)) } else { (0, None) };
+        let by_record = recorded.map_or(0, |end| frame.count_in(end - time).min(written));
         let (unsent, end) = match port.kind {
             Kind::Uart(driver, _) if queued == 0 && driver.empty == Empty::Blind => {
-                (by_record(Span::ZERO), recorded)
+                (by_record, recorded)
             }
             Kind::Uart(..) if queued == 0 && !is_busy(port) => (0, None),
-            Kind::Uart(..) => (by_record(Span::ZERO).max(queued).max(1), recorded),
-            // The record allows a USB frame for the bus, which may have been quicker.
-            Kind::Adapter(..) => (by_record(USB_FRAME).max(queued), recorded),
+            Kind::Uart(..) => (by_record.max(queued).max(1), recorded),
+            Kind::Adapter(..) => (by_record.max(queued), recorded),
             _ => (acm::unsent(port, queued).unwrap_or(queued.min(1)), None),
         };
         Some(Self { framing, queued, unsent, wire: frame.times(unsent), end })

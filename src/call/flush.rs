@@ -3,9 +3,9 @@
 use super::admit::Admission;
 use super::route::Call;
 use crate::cures::quiet::{self, Flusher, Outcome};
+use crate::cures::stall::TIMED_OUT;
 use crate::cures::{greeting, keep};
 use crate::port::watch;
-use crate::posix::drain::progress::TIMED_OUT;
 use crate::posix::flush::discard;
 use crate::posix::job_control::Verdict;
 use crate::settings::function::Function;

@@ -26,6 +26,7 @@ use request::Request;
 
 pub fn tcdrain(library: Library, fd: Fd) -> Result {
     match environment::get(library) {
+        Some(active) if !active.is_idle && !route::has_room() => tty::drain(fd, Cancel::Point),
         Some(active) if !active.is_idle => {
             route::by_settings(active, &Request::new(Function::Tcdrain, fd), &|call| call.drain())
         }
@@ -36,7 +37,7 @@ pub fn tcdrain(library: Library, fd: Fd) -> Result {
 
 pub fn tcflush(library: Library, fd: Fd, selector: c_int) -> Result {
     match environment::get(library) {
-        Some(active) if !active.is_idle => {
+        Some(active) if !active.is_idle && route::has_room() => {
             let request = Request::new(Function::Tcflush, fd).flushing(selector);
             route::by_settings(active, &request, &|call| call.flush(selector))
         }

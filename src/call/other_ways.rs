@@ -9,8 +9,8 @@ use crate::cures::background;
 use crate::cures::drain_before::{self, Change};
 use crate::cures::limits::Then;
 use crate::cures::no_hang::{self, Remains};
+use crate::cures::stall::TIMED_OUT;
 use crate::port::{Port, watch};
-use crate::posix::drain::progress::TIMED_OUT;
 use crate::settings::Changes;
 use crate::sys::wait::OnSignal;
 use crate::sys::{Result, inspect, tty};
@@ -30,10 +30,14 @@ pub struct Setters<'a> {
 fn run(request: &Request, libc: Rest, perform: Perform) -> Result {
     watch::identify(request.fd);
     match environment::get(Library::AllCalls) {
-        Some(active) if active.has_all_calls && inspect::is_terminal(request.fd) => {
+        Some(active)
+            if active.has_all_calls && inspect::is_terminal(request.fd) && route::has_room() =>
+        {
             route::by_settings(active, request, perform)
         }
-        Some(active) if active.hints_at_other_ways() && !active.has_all_calls => {
+        Some(active)
+            if active.hints_at_other_ways() && !active.has_all_calls && route::has_room() =>
+        {
             hint(active, request);
             libc()
         }
@@ -134,10 +138,22 @@ pub fn change(request: &Request, change: &dyn Fn() -> Option<Change>, libc: Rest
         settings.cures.drain_before != Changes::default()
             || settings.evidence && active.has_all_calls
     };
-    let Some(active) = environment::get(Library::AllCalls).filter(|it| is_port && is_watched(it))
+    let Some(active) = environment::get(Library::AllCalls)
+        .filter(|it| is_port && is_watched(it) && route::has_room())
     else {
         return libc();
     };
+    watched_change(active, request, change, libc)
+}
+
+/// It stands apart so that a change which nobody watches needs little stack.
+#[inline(never)]
+fn watched_change(
+    active: &Active,
+    request: &Request,
+    change: &dyn Fn() -> Option<Change>,
+    libc: Rest,
+) -> Result {
     let port = Port::of(request.fd);
     let Some(change) = change().filter(|&change| drain_before::alters(&port, change)) else {
         return libc();

@@ -3,6 +3,7 @@
 use super::environment::{Active, Library};
 use super::evidence::Pending;
 use super::request::Request;
+use crate::port::flow::Counter;
 use crate::port::{Kind, Port, acm, descriptors, watch};
 use crate::posix::drain::progress::LONGEST_NAP;
 use crate::posix::job_control::Verdict;
@@ -88,8 +89,9 @@ impl<'a> Report<'a> {
         record.evidence.wire = self.pending.map(|pending| pending.wire);
         if active.library == Library::AllCalls {
             let entry = descriptors::get(port.fd);
-            record.evidence.untouched =
-                (entry.is_used || !entry.has_stream).then_some(!entry.is_used);
+            record.evidence.untouched = (entry.is_used
+                || !descriptors::may_be_read_unseen(port.fd))
+            .then_some(!entry.is_used);
             record.evidence.flushed = self.pending.map(|_| watch::has_only_flushed_output(port));
         }
     }
@@ -195,15 +197,23 @@ impl<'a> Report<'a> {
     /// Waits while the queue is long or held, and records that it moves. Silence is then a
     /// hang, and not a slow line.
     pub fn watch_queue(&mut self, waiter: &mut Waiter) -> Result {
-        let (mut said, mut said_at) = (self.record.queued_out, now());
+        let port = self.port;
+        // Behind a blocked writer only a counter moves. With none, silence would prove nothing.
+        let sign = |queued| (queued, port.is_full(queued).then(|| port.counter()));
+        let (mut said, mut said_at) = (self.record.queued_out.map(sign), now());
         loop {
             waiter.sleep(LONGEST_NAP)?;
             let Some(pending) = Pending::of(&self.port) else {
                 return waiter.hand_over();
             };
             let is_long = self.is_long(&pending);
-            if !is_long || said != Some(pending.queued) && now() - said_at >= HEARTBEAT {
-                (said, said_at) = (Some(pending.queued), now());
+            let is_news = || {
+                let (queued, counter) = sign(pending.queued);
+                let is_open = counter == Some(Counter::Missing) || said != Some((queued, counter));
+                said.map(|it| it.0) != Some(queued) || is_open && !pending.is_held(&port)
+            };
+            if !is_long || now() - said_at >= HEARTBEAT && is_news() {
+                (said, said_at) = (Some(sign(pending.queued)), now());
                 self.record.evidence.due = Some(pending.due(&self.port));
                 self.wait("output");
             }

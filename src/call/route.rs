@@ -7,7 +7,7 @@ use crate::cures::inject;
 use crate::port::Port;
 use crate::settings::{Cures, FlushCures, Profile, devices};
 use crate::sys::time::Span;
-use crate::sys::{Errno, Result};
+use crate::sys::{Errno, Result, signal};
 use crate::trace::record::{LONGEST_PATH, Note};
 use core::sync::atomic::{AtomicUsize, Ordering};
 
@@ -22,6 +22,14 @@ pub struct Call<'a> {
 }
 
 pub type Perform<'a> = &'a dyn Fn(&mut Call) -> Result;
+
+/// More stack than any call can need, with its trace and its cures.
+const STACK: usize = 24 * 1024;
+
+/// A crash handler may be running on a stack that is just large enough for libc's own call.
+pub fn has_room() -> bool {
+    signal::room_on_alternate_stack().is_none_or(|room| room >= STACK)
+}
 
 #[inline(never)]
 pub fn by_settings(active: &Active, request: &Request, perform: Perform) -> Result {

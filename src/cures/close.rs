@@ -4,12 +4,13 @@
 //! here, and never flush. If output is dropped, the kernel drops it, in the last close.
 
 use super::limits::{self, Then};
+use super::stall::{Limits, TIMED_OUT};
 use crate::port::drivers::{Empty, SLOWEST_BUS};
-use crate::port::record::{Earlier, Flag, Record};
+use crate::port::record::Flag;
 use crate::port::{Kind, Port, descriptors};
 use crate::posix::drain::adapter::close_delay;
-use crate::posix::drain::progress::{Goal, Limits, TIMED_OUT};
-use crate::sys::time::{Instant, Span, now};
+use crate::posix::drain::plan::Goal;
+use crate::sys::time::{Instant, Span};
 use crate::sys::wait::{INTERRUPTED, Waiter};
 use crate::sys::{Fd, directory, file, process, tty};
 
@@ -35,7 +36,7 @@ pub enum Ending {
 pub fn closing_wait(port: &Port) -> Option<Span> {
     match tty::serial(port.fd).map_or(3000, |serial| serial.closing_wait) {
         u16::MAX => None,
-        0 => Some(Instant::NEVER - Instant::BOOT),
+        0 => Some(Span::FOREVER),
         hundredths => Some(Span::millis(10) * hundredths.into()),
     }
 }
@@ -45,12 +46,10 @@ pub fn would_lose_tail(port: &Port) -> bool {
     let (Kind::Adapter(driver, first), Some(framing)) = (port.kind, port.framing()) else {
         return false;
     };
-    let full = framing.frame.on_chip(driver.least + 1);
-    let by_record = match Record::of(port).map(|record| record.earlier(framing.frame)) {
-        Some(Earlier::Dated(_, end)) => end + SLOWEST_BUS - now(),
-        Some(Earlier::Undated(_)) => full,
-        _ => Span::ZERO,
-    };
+    let (full, backlog) =
+        (framing.frame.on_chip(driver.full()), port.backlog(framing.frame, first.time));
+    let by_record =
+        if backlog.held.is_some() { full } else { backlog.end + SLOWEST_BUS - first.time };
     let in_chip = by_record.max(framing.frame.on_chip(first.queued)).min(full);
     driver.empty != Empty::Exact && in_chip > close_delay(driver, &framing)
 }
@@ -66,7 +65,7 @@ pub fn twins(port: &Port) -> impl Iterator<Item = Fd> {
 /// Whether we can leave the port to our parent's close, as a shell's command can. The
 /// parent knows nothing of our writes, though, and would cut off their tail.
 pub fn is_left_to_parent(port: &Port) -> bool {
-    let is_ours = Record::of(port).is_some_and(|record| record.has(Flag::WrittenHere));
+    let is_ours = port.record().is_some_and(|record| record.has(Flag::WrittenHere));
     let same = |path: &_| file::status_at(path).ok().filter(|it| it.device == port.device);
     !(is_ours && would_lose_tail(port))
         && directory::find_descriptor_of(process::parent(), same).is_some()
@@ -76,7 +75,7 @@ pub fn is_left_to_parent(port: &Port) -> bool {
 /// `deadline` ends even a healthy wait.
 pub fn wait(port: &Port, timeout: Option<Span>, deadline: Instant, waiter: &mut Waiter) -> Ending {
     let is_stopped = !matches!(port.kind, Kind::Adapter(..))
-        && Record::of(port).is_some_and(|record| record.has(Flag::Stopped));
+        && port.record().is_some_and(|record| record.has(Flag::Stopped));
     if let (true, Some(timeout)) = (is_stopped, timeout) {
         // Another process may have restarted it, so there must be time for all of it.
         let bytes = tty::queued_out(port.fd).unwrap_or(0).saturating_add(HIDDEN);
@@ -85,7 +84,7 @@ pub fn wait(port: &Port, timeout: Option<Span>, deadline: Instant, waiter: &mut 
         );
     }
     let goal = Goal::Close(closing_wait(port).unwrap_or(Span::ZERO) - GIVING_UP);
-    let limits = Limits { goal, deadline, stall: timeout.or(Some(PATIENCE)) };
+    let limits = Limits { goal, deadline, stall: timeout.or(Some(PATIENCE)), on_doubt: None };
     match limits::drain(port, &limits, Then::KernelDrains, waiter) {
         Err(TIMED_OUT) if timeout.is_some() => Ending::Overdue,
         Err(INTERRUPTED) => Ending::Interrupted,

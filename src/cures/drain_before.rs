@@ -1,8 +1,8 @@
 //! `--drain-before`: bytes already written leave before the speed or RTS changes.
 
 use super::limits::{self, Then};
+use super::stall::Limits;
 use crate::port::Port;
-use crate::posix::drain::progress::Limits;
 use crate::sys::time::Span;
 use crate::sys::wait::{OnSignal, Waiter};
 use crate::sys::{Cancel, Result, inspect, tty};

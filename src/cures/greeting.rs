@@ -10,7 +10,7 @@ pub fn keeps(port: &Port, verdict: Verdict) -> bool {
     // What was typed ahead of a password prompt must go.
     let keeps = !entry.is_used && port.device.is_some() && verdict == Verdict::NotControlling;
     // We would never see stdio's first read, so its port gets only this one flush kept.
-    if keeps && entry.has_stream {
+    if keeps && descriptors::may_be_read_unseen(port.fd) {
         descriptors::mark_used(port.fd);
     }
     keeps

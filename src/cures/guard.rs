@@ -1,7 +1,7 @@
 //! `--drain-guard`: more time after a drain.
 
+use super::stall::TIMED_OUT;
 use crate::port::Port;
-use crate::posix::drain::progress::TIMED_OUT;
 use crate::settings::Guard;
 use crate::sys::Result;
 use crate::sys::time::{Instant, Span, now};

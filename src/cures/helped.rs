@@ -4,10 +4,11 @@
 //! ends. We may not use the host's signals, so a helper process makes that ioctl,
 //! and is killed when the time is up.
 
-use crate::port::record::{Earlier, Record};
+use super::stall::{Limits, Referee};
 use crate::port::{Port, acm};
-use crate::posix::drain::plan::Look;
-use crate::posix::drain::progress::{InFlight, Limits, Progress, SHORT_NAP};
+use crate::posix::drain::Limit;
+use crate::posix::drain::look::{Questions, look};
+use crate::posix::drain::progress::{InFlight, Progress, SHORT_NAP};
 use crate::sys::helper::{self, Descriptors, Helper, State};
 use crate::sys::time::{Instant, Span, now};
 use crate::sys::wait::Waiter;
@@ -32,15 +33,11 @@ pub fn in_flight(port: &Port, queued: u32, since: Instant) -> Span {
     let Some(frame) = port.framing().map(|framing| framing.frame) else {
         return Span::ZERO;
     };
-    let (Some(unsent), Some(record)) = (acm::unsent(port, queued), Record::of(port)) else {
+    let Some(unsent) = acm::unsent(port, queued) else {
         return frame.at_most(queued.saturating_add(HIDDEN));
     };
     // A bridge takes a transfer once it has sent enough of what it holds, and all of that is on record.
-    let by_record = match record.earlier(frame) {
-        Earlier::Dated(_, end) => end - since,
-        Earlier::Undated(bytes) => frame.at_most(bytes),
-        Earlier::Nothing => Span::ZERO,
-    };
+    let by_record = port.backlog(frame, since).end - since;
     let by_buffer = frame.at_most(unsent.saturating_add(HIDDEN));
     // A board that has taken more than any bridge could hold has no wire behind it.
     let backlog = if by_record > by_buffer { Span::ZERO } else { by_record };
@@ -55,17 +52,18 @@ pub fn drain(port: &Port, in_chip: Option<Span>, limits: &Limits, waiter: &mut W
         tty::drain(fd, Cancel::Never).err().map_or(0, |error| error.0)
     };
     let (mut progress, mut allowance) = (Progress::new(now()), None);
+    let mut referee = Referee::new(port, limits);
     let mut allow = |nap| {
-        let (queued, time) = (tty::queued_out(fd).unwrap_or(0), now());
-        let cts = (framing.is_some() && limits.want_cts(&progress)).then(|| port.cts());
+        let look = look(port, referee.questions(Questions::QUEUE, &progress));
+        let (queued, time) = (look.queued.unwrap_or(0), look.time);
         allowance = allowance.filter(|_| queued == progress.queued());
         let running = *allowance.get_or_insert_with(|| match in_chip {
             Some(in_chip) if queued == 0 => in_chip,
             _ => in_flight(port, queued, time),
         });
         let held = framing.map_or(running, |framing| framing.frame.at_most(2));
-        progress.see(&Look { cts, ..Look::at_queue(queued, time) }, InFlight { running, held });
-        (queued, limits.allow(nap, &progress))
+        progress.see(&look, InFlight { running, held });
+        (queued, referee.allow(nap, &progress))
     };
     waiter.hold();
     loop {

@@ -1,9 +1,9 @@
 //! `--drain-timeout` and `--drain-stall`: a drain that gives up.
 
 use super::helped;
+use super::stall::{Limits, Referee};
 use crate::port::Port;
 use crate::posix::drain::plan::Finding;
-use crate::posix::drain::progress::Limits;
 use crate::posix::drain::{confirm, follow, outwait};
 use crate::sys::Result;
 use crate::sys::time::Span;
@@ -18,7 +18,7 @@ pub enum Then {
 }
 
 pub fn drain(port: &Port, limits: &Limits, then: Then, waiter: &mut Waiter) -> Result {
-    let finding = follow(port, limits, waiter)?;
+    let finding = follow(port, &mut Referee::new(port, limits), waiter)?;
     match finding {
         Finding::Unsure { in_chip, unseen } if limits.are_set() => {
             helped::drain(port, in_chip, limits, waiter)?;

@@ -15,4 +15,5 @@ pub mod keep;
 pub mod limits;
 pub mod no_hang;
 pub mod quiet;
+pub mod stall;
 pub mod zos;

@@ -1,8 +1,8 @@
 //! `--no-hang`: overdue output is dropped, and the call goes on.
 
 use super::limits::{self, Then};
+use super::stall::Limits;
 use crate::port::{Port, watch};
-use crate::posix::drain::progress::Limits;
 use crate::sys::time::{Instant, Span, now};
 use crate::sys::wait::{OnSignal, Waiter};
 use crate::sys::{Cancel, signal, tty};

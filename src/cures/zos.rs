@@ -1,8 +1,8 @@
 //! On z/OS, a drain on a pty slave lasts until the master has been read.
 //! Only the master shows that, so we need one among the caller's own descriptors.
 
+use super::stall::TIMED_OUT;
 use crate::port::{Kind, Port};
-use crate::posix::drain::progress::TIMED_OUT;
 use crate::sys::time::{Instant, Span, now};
 use crate::sys::wait::Waiter;
 use crate::sys::{Fd, Result, directory, file, inspect, tty};

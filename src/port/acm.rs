@@ -3,16 +3,16 @@
 
 #![forbid(unsafe_code)]
 
-use super::record::{PORTS, Record};
-use super::{Kind, Port, sysfs, watch};
+use super::record::PORTS;
+use super::{Kind, Port, descriptors, sysfs};
 use crate::sys::{Result, tty};
 use core::sync::atomic::{AtomicU16, AtomicUsize, Ordering::Relaxed};
 
 /// The driver keeps this many transfers under way at most.
 const TRANSFERS: usize = 16;
-/// A full transfer is twenty packets.
-pub const FULL_SPEED: u32 = 20 * 64;
-const HIGH_SPEED: u32 = 20 * 512;
+/// A full transfer is twenty packets, which are most often of 64 bytes.
+const PACKETS: u32 = 20;
+pub const FULL_SPEED: u32 = PACKETS * 64;
 
 struct Writes {
     count: AtomicUsize,
@@ -37,19 +37,27 @@ pub fn queued_bytes(port: &Port) -> Result<u32> {
 
 /// The bytes behind a queue that shows `queued`. `None` if we have not seen them written.
 pub fn unsent(port: &Port, queued: u32) -> Option<u32> {
-    let writes = WRITES.get(Record::slot_of(port).filter(|_| matches!(port.kind, Kind::Acm))?)?;
-    if watch::may_be_written_unseen(port.fd, &[]) {
+    let writes = WRITES.get(port.slot().filter(|_| matches!(port.kind, Kind::Acm))?)?;
+    if descriptors::may_be_written_unseen(port.fd, &[]) {
         return None;
     }
     let count = writes.count.load(Relaxed);
     let latest_first = (0..count).rev().take(TRANSFERS).filter_map(|index| {
         writes.sizes.get(index % TRANSFERS).map(|size| size.load(Relaxed).into())
     });
-    let full = if sysfs::is_high_speed(port.device?) { HIGH_SPEED } else { FULL_SPEED };
-    bytes_in(queued, full, latest_first)
+    bytes_in(queued, transfer(port), latest_first)
 }
 
-/// `full` is the size of a transfer, unless the device has smaller packets than its bus allows.
+fn transfer(port: &Port) -> u32 {
+    port.device.and_then(sysfs::acm_packet).map_or(FULL_SPEED, |packet| PACKETS * packet)
+}
+
+/// What the queue shows when it can take no more.
+pub fn capacity(port: &Port) -> u32 {
+    TRANSFERS as u32 * transfer(port)
+}
+
+/// `full` is the size of a transfer, or a multiple of it where sysfs is missing.
 pub fn bytes_in(queued: u32, full: u32, latest_first: impl Iterator<Item = u32>) -> Option<u32> {
     let full = (0..4).map(|halved| full >> halved).find(|&it| queued.checked_rem(it) == Some(0))?;
     let (mut transfers, mut bytes) = (queued.checked_div(full)?, 0);

@@ -38,7 +38,7 @@ pub struct Entry {
     pub class: Class,
     /// Whether the program has read or written it since it was opened.
     pub is_used: bool,
-    /// Whether stdio has it, so that reads and writes pass us by.
+    /// Whether stdio has it or a copy, so that reads and writes pass us by.
     pub has_stream: bool,
     /// Copies of one terminal's descriptor share this number.
     opening: u8,
@@ -112,15 +112,34 @@ fn change(fd: Fd, entry: Entry) {
     store(fd, entry);
 }
 
-/// The program has read or written `fd`, and so each of its copies.
-pub fn mark_used(fd: Fd) {
-    let used = get(fd);
-    store(fd, Entry { is_used: true, ..used });
-    if used.class != Class::Other {
-        for (copy, entry) in terminals().filter(|(_, entry)| entry.opening == used.opening) {
-            store(copy, Entry { is_used: true, ..entry });
-        }
+/// Changes the entry of `fd`, and of each of its copies.
+fn mark(fd: Fd, change: impl Fn(Entry) -> Entry) {
+    let marked = get(fd);
+    store(fd, change(marked));
+    if marked.class != Class::Other {
+        let copies = terminals().filter(|(_, entry)| entry.opening == marked.opening);
+        copies.for_each(|(copy, entry)| store(copy, change(entry)));
     }
+}
+
+pub fn mark_used(fd: Fd) {
+    mark(fd, |entry| Entry { is_used: true, ..entry });
+}
+
+pub fn mark_stream(fd: Fd) {
+    mark(fd, |entry| Entry { has_stream: true, ..entry });
+}
+
+/// Whether stdio may read `fd` or a copy of it, where we would not see it.
+pub fn may_be_read_unseen(fd: Fd) -> bool {
+    let (entry, stdin) = (get(fd), get(0));
+    entry.has_stream || stdin.class != Class::Other && stdin.opening == entry.opening || fd == 0
+}
+
+/// Whether stdio has the port, or one of the descriptors `standard` is on it.
+pub fn may_be_written_unseen(fd: Fd, standard: &[Fd]) -> bool {
+    let is_stdios = |copy| get(copy).has_stream || standard.contains(&copy);
+    possible_ports().any(|copy| get(copy).class == get(fd).class && is_stdios(copy))
 }
 
 fn terminals() -> impl Iterator<Item = (Fd, Entry)> {

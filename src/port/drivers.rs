@@ -94,6 +94,8 @@ pub fn uart_of(kind: u32, is_named: &mut dyn FnMut(&str) -> bool) -> Uart {
 pub enum Hold {
     /// It does, and the driver asks the chip for CTS.
     Seen,
+    /// The same, but the driver ignores `CRTSCTS` while its RS-485 mode is on.
+    UnlessRs485,
     /// The driver ignores `CRTSCTS`, so there is no hold.
     Never,
     /// It does, and the driver's copy of CTS stays low until the chip first reports.
@@ -121,6 +123,29 @@ pub struct Adapter {
     pub close_delay: u32,
 }
 
+impl Adapter {
+    /// What a full chip holds with its shift register, at the least and at the most.
+    pub fn full(&self) -> u32 {
+        self.least + 1
+    }
+
+    pub fn fullest(&self) -> u32 {
+        self.most + 1
+    }
+
+    /// How many of `queued` bytes may have been sent. A transfer that is larger than the buffer
+    /// counts as queued until its last byte fits.
+    pub fn overcount(&self, queued: u32) -> u32 {
+        queued.min(self.transfer).saturating_sub(self.full())
+    }
+
+    /// The trips that the bus makes for `bytes`, two transfers at a time, and the last one's load.
+    pub fn rounds(&self, bytes: u32) -> (u32, u32) {
+        let earlier = bytes.saturating_sub(1).checked_div(2 * self.transfer).unwrap_or(0);
+        (earlier + 1, bytes - earlier * 2 * self.transfer)
+    }
+}
+
 const fn adapter(name: &'static str, empty: Empty, least: u32, most: u32) -> Adapter {
     let (transfer, hold) = (256, Hold::Seen);
     Adapter { name, empty, least, most, transfer, hold, copies_status: false, close_delay: 0 }
@@ -135,7 +160,11 @@ static ADAPTERS: [Adapter; 6] = [
     Adapter { most: 4096, ..FULL_SPEED_FTDI },
     adapter("cp210x", Empty::ButForAFrame, 256, 1536),
     Adapter { hold: Hold::Never, ..adapter("f81232", Empty::Exact, 128, 256) },
-    Adapter { transfer: 64, ..adapter("xr_serial", Empty::Blind, 128, 512) },
+    Adapter {
+        transfer: 64,
+        hold: Hold::UnlessRs485,
+        ..adapter("xr_serial", Empty::Blind, 128, 512)
+    },
     // Its buffer's size is not published, so this is a guess.
     Adapter {
         transfer: 32,

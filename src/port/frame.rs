@@ -48,6 +48,11 @@ impl Frame {
         self.times(count) + self.slow_clock(count)
     }
 
+    /// What a clock that is 2% fast gains on a `time` that was reckoned for such a chip.
+    pub fn fast_clock(time: Span) -> Span {
+        time / 44
+    }
+
     /// The whole frames that fit into `time`.
     pub fn count_in(self, time: Span) -> u32 {
         u32::try_from((time / self.0).as_nanos()).unwrap_or(u32::MAX)

@@ -2,10 +2,13 @@
 
 #[cfg(feature = "full")]
 pub mod acm;
+pub mod backlog;
 pub mod cts;
 #[cfg(feature = "full")]
 pub mod descriptors;
 pub mod drivers;
+#[cfg(feature = "full")]
+pub mod flow;
 pub mod frame;
 pub mod record;
 pub mod sysfs;
@@ -14,9 +17,10 @@ pub mod watch;
 #[cfg(feature = "full")]
 pub mod writes;
 
-use crate::sys::time::{Instant, now};
+use crate::sys::time::now;
 use crate::sys::tty::{self, Serial};
 use crate::sys::{Fd, Result, inspect};
+use backlog::Sighting;
 use drivers::{Adapter, Uart};
 
 /// Major device numbers.
@@ -38,13 +42,6 @@ pub enum Kind {
     Acm,
     /// Its baud rate may mean nothing, so only the kernel can tell when it has drained.
     Other,
-}
-
-/// The length of the output queue at some time.
-#[derive(Clone, Copy)]
-pub struct Sighting {
-    pub queued: u32,
-    pub time: Instant,
 }
 
 #[derive(Clone, Copy)]
@@ -78,6 +75,14 @@ impl Port {
 
 fn major(device: u32) -> u32 {
     device >> 8 & 0xFFF
+}
+
+/// False for ptys, their multiplexer and the virtual consoles.
+pub fn has_wire(device: u32) -> bool {
+    !matches!(
+        (major(device), libc::minor(device.into())),
+        (2 | BSD_PTY | PTY, _) | (5, 2) | (4, 0..64)
+    )
 }
 
 /// This comes before any look at the line status, at which rfcomm logs an error.

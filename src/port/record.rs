@@ -1,39 +1,34 @@
-//! The record of writes: for each port, what it was given and when that will have left.
+//! Where each port's [`Backlog`] is kept between calls, with what else we have seen of it.
 //!
-//! A USB chip cannot show what it holds, so a drain that comes late knows only this. `watch`
-//! feeds it from `write`, and a drain that is interrupted leaves its forecast here. It is a
-//! lower bound, since stdio and other processes pass us by. Threads that race here lose
-//! accuracy alone, and a stale record can lengthen a drain by no more than the chip's buffer.
+//! Writes and drains both add to it. It is a lower bound, since stdio and other processes pass
+//! us by. Threads that race here lose accuracy alone, which the chip's buffer bounds.
 
 #![forbid(unsafe_code)]
 
 use super::Port;
+use super::backlog::{Backlog, Sighting};
 use super::frame::Frame;
-use crate::sys::time::{Instant, Span};
+use crate::sys::time::{Instant, Span, Stamp};
 use core::sync::atomic::{AtomicU32, Ordering::Relaxed};
 
 /// The ports of one process that get a record.
 pub const PORTS: usize = 64;
 
-static RECORDS: [Record; PORTS] = [const { Record::unused() }; PORTS];
-
-/// What a port was given before a drain began, with what is still in its queue.
-#[derive(Clone, Copy, PartialEq, Eq, Debug)]
-pub enum Earlier {
-    /// Nothing that we know of.
-    Nothing,
-    /// These bytes followed each other without a gap, and will have left at that time.
-    Dated(u32, Instant),
-    /// Up to this many bytes may still be in the chip, since the line was held or reset.
-    Undated(u32),
-}
+static RECORDS: [Record; PORTS] = [const {
+    Record {
+        device: AtomicU32::new(0),
+        flags: AtomicU32::new(0),
+        numbers: [const { AtomicU32::new(0) }; 6],
+        times: [const { Stamp::new() }; 4],
+    }
+}; PORTS];
 
 #[derive(Clone, Copy)]
 pub enum Flag {
-    /// The bytes on record are [`Earlier::Undated`].
-    Undated,
     /// The chip has reported its modem lines since the port was opened.
     HasReported,
+    /// CTS may hold bytes where no drain sees them, and the driver has a copy of its level.
+    CopiesCts,
     /// This process has written to the port, rather than one that it was forked from.
     WrittenHere,
     /// `tcflow` has stopped the output.
@@ -42,60 +37,24 @@ pub enum Flag {
     Flushed,
     /// A drop of output has been reported on stderr.
     DropReported,
+    /// So has a full queue that may or may not be moving.
+    DoubtReported,
 }
 
-/// A time in a 32-bit atomic, which is all that some targets have. The units are fine, so
-/// they wrap after 18 minutes, and a coarse copy tells which round is meant.
-struct Stamp {
-    fine: AtomicU32,
-    coarse: AtomicU32,
-}
-
-impl Stamp {
-    const FINE: u32 = 8;
-    const COARSE: u32 = 30;
-
-    fn load(&self) -> Instant {
-        let rough = u64::from(self.coarse.load(Relaxed)) << (Self::COARSE - Self::FINE);
-        let correction = self.fine.load(Relaxed).wrapping_sub(rough as u32) as i32;
-        Instant::BOOT + Span::nanos(rough.saturating_add_signed(correction.into()) << Self::FINE)
-    }
-
-    fn store(&self, time: Instant) {
-        let nanos = (time - Instant::BOOT).as_nanos();
-        self.coarse.store((nanos >> Self::COARSE) as u32, Relaxed);
-        self.fine.store(nanos.div_ceil(1 << Self::FINE) as u32, Relaxed);
-    }
-}
+/// The bits above the flags count the changes of the backlog.
+const CHANGE: u32 = 1 << 8;
 
 pub struct Record {
     /// 0, which is no device's number, while the record is unused.
     device: AtomicU32,
     flags: AtomicU32,
-    /// The frame time by which the bytes were dated.
-    frame: AtomicU32,
-    /// The bytes since the line was last idle by our forecast, and when they will have left.
-    burst: AtomicU32,
-    end: Stamp,
-    /// The bytes since a drain last found the line idle.
-    unconfirmed: AtomicU32,
+    numbers: [AtomicU32; 6],
+    times: [Stamp; 4],
 }
 
 impl Record {
-    const fn unused() -> Self {
-        Self {
-            device: AtomicU32::new(0),
-            flags: AtomicU32::new(0),
-            frame: AtomicU32::new(0),
-            burst: AtomicU32::new(0),
-            end: Stamp { fine: AtomicU32::new(0), coarse: AtomicU32::new(0) },
-            unconfirmed: AtomicU32::new(0),
-        }
-    }
-
-    /// The place of a port's record, which it keeps for good. `None` once all are taken.
-    pub fn slot_of(port: &Port) -> Option<usize> {
-        let device = port.device.filter(|_| port.is_serial())?;
+    /// The place of a device's record, which it keeps for good. `None` once all are taken.
+    pub fn slot_of(device: u32) -> Option<usize> {
         RECORDS.iter().position(|record| {
             let claim = record.device.compare_exchange(0, device, Relaxed, Relaxed);
             claim.is_ok() || claim == Err(device)
@@ -106,8 +65,8 @@ impl Record {
         RECORDS.get(slot)
     }
 
-    pub fn of(port: &Port) -> Option<&'static Self> {
-        Self::at(Self::slot_of(port)?)
+    pub fn is_any_in_use() -> bool {
+        RECORDS.first().is_some_and(|record| record.device.load(Relaxed) != 0)
     }
 
     pub fn has(&self, flag: Flag) -> bool {
@@ -121,81 +80,75 @@ impl Record {
         change(&self.flags, if on { bit } else { !bit }, Relaxed) & bit != 0
     }
 
-    pub fn unconfirmed(&self) -> u32 {
-        self.unconfirmed.load(Relaxed)
+    /// A number that differs after each change of the backlog.
+    pub fn edition(&self) -> u32 {
+        self.flags.load(Relaxed) / CHANGE
     }
 
-    /// For a port that now runs at `frame`.
-    pub fn earlier(&self, frame: Frame) -> Earlier {
-        match self.unconfirmed() {
-            0 => Earlier::Nothing,
-            bytes if self.has(Flag::Undated) || self.frame.load(Relaxed) != frame.0 => {
-                Earlier::Undated(bytes)
-            }
-            _ => Earlier::Dated(self.burst.load(Relaxed), self.end.load()),
+    pub fn backlog(&self) -> Backlog {
+        let [frame, bus, burst, queued, watched, held] =
+            self.numbers.each_ref().map(|number| number.load(Relaxed));
+        let [began, end, time, awaited] = self.times.each_ref().map(Stamp::load);
+        Backlog {
+            frame: Frame(frame),
+            bus: Span::nanos(bus.into()),
+            burst,
+            began,
+            end,
+            latest: Sighting { queued, time },
+            watched,
+            awaited: Some(awaited).filter(|&since| since != Instant::BOOT),
+            held: held.checked_sub(1),
         }
     }
 
-    /// `count` more bytes reach the wire at `start`, or once those before them have left.
-    pub fn add(&self, count: u32, start: Instant, frame: Frame) {
-        let unconfirmed = self.unconfirmed().saturating_add(count);
-        self.keep(
-            frame,
-            match self.earlier(frame) {
-                Earlier::Dated(burst, end) if end > start => {
-                    Earlier::Dated(burst.saturating_add(count), end + frame.on_chip(count))
-                }
-                Earlier::Dated(..) | Earlier::Nothing => {
-                    Earlier::Dated(count, start + frame.on_chip(count))
-                }
-                Earlier::Undated(_) => Earlier::Undated(unconfirmed),
-            },
-        );
-        self.unconfirmed.store(unconfirmed, Relaxed);
+    pub fn keep(&self, it: &Backlog) {
+        let held = it.held.map_or(0, |taken| taken.saturating_add(1));
+        let numbers =
+            [it.frame.0, it.bus.as_nanos() as u32, it.burst, it.latest.queued, it.watched, held];
+        let times = [it.began, it.end, it.latest.time, it.awaited.unwrap_or(Instant::BOOT)];
+        self.numbers.iter().zip(numbers).for_each(|(place, number)| place.store(number, Relaxed));
+        self.times.iter().zip(times).for_each(|(place, time)| place.store(time));
+        self.flags.fetch_add(CHANGE, Relaxed);
+    }
+}
+
+impl Port {
+    pub fn slot(&self) -> Option<usize> {
+        Record::slot_of(self.device.filter(|_| self.is_serial())?)
     }
 
-    /// Replaces what is on record.
-    pub fn keep(&self, frame: Frame, earlier: Earlier) {
-        let (Earlier::Dated(bytes, _) | Earlier::Undated(bytes)) = earlier else {
-            return self.clear();
-        };
-        if let Earlier::Dated(_, end) = earlier {
-            self.end.store(end);
-        }
-        self.set(Flag::Undated, matches!(earlier, Earlier::Undated(_)));
-        self.frame.store(frame.0, Relaxed);
-        self.burst.store(bytes, Relaxed);
-        self.unconfirmed.fetch_max(bytes, Relaxed);
+    pub fn record(&self) -> Option<&'static Record> {
+        Record::at(self.slot()?)
+    }
+
+    /// What is on record for a port that runs at `frame`.
+    pub fn backlog(&self, frame: Frame, now: Instant) -> Backlog {
+        self.record()
+            .map_or(Backlog::idle(frame, Span::ZERO), |it| it.backlog().at_speed(frame, now))
+    }
+}
+
+/// A drain's hold on a record. It changes nothing once another thread has.
+pub struct Mark(Option<(&'static Record, u32)>);
+
+impl Mark {
+    pub fn new(port: &Port) -> Self {
+        Self(port.record().map(|record| (record, record.edition())))
+    }
+
+    pub fn leave(&mut self, backlog: &Backlog) {
+        self.0 =
+            self.0.filter(|(record, edition)| record.edition() == *edition).map(|(record, _)| {
+                record.keep(backlog);
+                (record, record.edition())
+            });
     }
 
     /// The port has nothing left to send.
-    pub fn clear(&self) {
-        self.unconfirmed.store(0, Relaxed);
-    }
-}
-
-/// A drain's hold on a record. It changes nothing once another thread has written.
-pub struct Mark {
-    record: Option<&'static Record>,
-    frame: Frame,
-    unconfirmed: u32,
-}
-
-impl Mark {
-    pub fn new(port: &Port, frame: Frame) -> Self {
-        let record = Record::of(port);
-        Self { record, frame, unconfirmed: record.map_or(0, Record::unconfirmed) }
-    }
-
-    pub fn earlier(&self) -> Earlier {
-        self.record.map_or(Earlier::Nothing, |record| record.earlier(self.frame))
-    }
-
-    pub fn leave(&mut self, earlier: Earlier) {
-        self.record = self.record.filter(|record| record.unconfirmed() == self.unconfirmed);
-        if let Some(record) = self.record {
-            record.keep(self.frame, earlier);
-            self.unconfirmed = record.unconfirmed();
+    pub fn clear(&mut self) {
+        if let Some((record, _)) = self.0 {
+            self.leave(&record.backlog().cleared());
         }
     }
 }

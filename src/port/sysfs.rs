@@ -28,12 +28,39 @@ pub fn with_driver<T>(device: u32, body: impl FnOnce(&[u8]) -> T) -> T {
     body(b"")
 }
 
-/// Whether a cdc-acm port is on a high-speed USB device.
-pub fn is_high_speed(device: u32) -> bool {
-    signal::holding(|_| {
-        let (mut room, mut speed) = ([0; 64], [0; 8]);
-        path(device, "../speed", &mut room).and_then(|it| file::start_of(it, &mut speed))
-            == Some(b"480\n")
+/// Shows `body` the start of one of the device's files.
+fn with_file<T>(
+    device: u32,
+    name: &str,
+    buffer: &mut [u8],
+    body: impl FnOnce(&[u8]) -> Option<T>,
+) -> Option<T> {
+    let mut room = [0; 64];
+    body(signal::holding(|_| file::start_of(path(device, name, &mut room)?, buffer))?)
+}
+
+/// How many transfers the port's USB device has been given. usb-serial adds a level to the path.
+pub fn usb_transfers(device: u32) -> Option<u32> {
+    let number = |text: &[u8]| whole(text.trim_ascii()).map(|count| count as u32);
+    ["../urbnum", "../../urbnum"].iter().find_map(|it| with_file(device, it, &mut [0; 16], number))
+}
+
+/// The size of the packets that a cdc-acm port's data goes out in.
+pub fn acm_packet(device: u32) -> Option<u32> {
+    with_file(device, "../descriptors", &mut [0; 512], |mut rest| {
+        let mut is_data = false;
+        loop {
+            let (descriptor, more) = rest.split_at_checked((*rest.first()?).max(2).into())?;
+            match *descriptor {
+                [_, 4, _, _, _, class, ..] => is_data = class == 10,
+                // A bulk endpoint, whose address shows that it leads out.
+                [_, 5, ..0x80, 2, low, high, ..] if is_data => {
+                    return Some(u16::from_le_bytes([low, high]).into());
+                }
+                _ => {}
+            }
+            rest = more;
+        }
     })
 }
 

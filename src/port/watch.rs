@@ -1,65 +1,39 @@
-//! Follows what a program does to its ports, other than write: opens, modes, flushes and stops.
+//! Follows what a program does to its descriptors: opens, writes, modes, flushes and stops.
 //! Only `libtermios_rs_all.so` sees enough to call this.
 
 #![forbid(unsafe_code)]
 
+use super::backlog::Backlog;
 use super::descriptors::{self, Class, Entry};
-use super::drivers::{Adapter, Empty, USB_FRAME};
-use super::frame::Frame;
-use super::record::{Earlier, Flag, PORTS, Record};
-use super::{Kind, Port};
+use super::record::{Flag, PORTS, Record};
+use super::writes::Write;
+use super::{Kind, Port, has_wire};
 use crate::sys::time::{Span, now};
-use crate::sys::{Fd, directory, file, tty};
-use core::sync::atomic::{AtomicBool, AtomicU32, Ordering::Relaxed};
+use crate::sys::{Fd, directory, file, inspect, tty};
+use core::sync::atomic::{AtomicU32, Ordering::Relaxed};
 
-/// By this much one delivery may be slower than the one that was measured.
-const JITTER: Span = Span::micros(250);
+/// The length of each port's queue at a flush that the driver ignored.
+static FLUSHED: [AtomicU32; PORTS] = [const { AtomicU32::new(0) }; PORTS];
 
-/// How a port was set at its last terminal call, so that a write to it need not ask.
-pub(super) struct Line {
-    /// 0 for a port whose bytes cannot be dated.
-    pub frame: AtomicU32,
-    pub processing: AtomicU32,
-    /// The nanoseconds from a write until its first byte is on the wire.
-    pub delivery: AtomicU32,
-    pub is_bus_unmeasured: AtomicBool,
-    /// Whether a write may go into a chip that CTS holds, where no drain could see it.
-    pub may_hide_a_hold: AtomicBool,
-    /// The length of the queue at a flush that the driver ignored.
-    flushed: AtomicU32,
-}
-
-static LINES: [Line; PORTS] = [const {
-    Line {
-        frame: AtomicU32::new(0),
-        processing: AtomicU32::new(0),
-        delivery: AtomicU32::new(0),
-        is_bus_unmeasured: AtomicBool::new(false),
-        may_hide_a_hold: AtomicBool::new(false),
-        flushed: AtomicU32::new(0),
-    }
-}; PORTS];
-
-pub(super) fn at(slot: usize) -> Option<(&'static Record, &'static Line)> {
-    Record::at(slot).zip(LINES.get(slot))
-}
-
-pub(super) fn slot_of(fd: Fd) -> Option<usize> {
+fn slot_of(fd: Fd) -> Option<usize> {
     match descriptors::get(fd).class {
         Class::Port(slot) => Some(slot.into()),
         _ => None,
     }
 }
 
+fn record_of(fd: Fd) -> Option<&'static Record> {
+    Record::at(slot_of(fd)?)
+}
+
 /// Enters the terminals that the process has inherited.
 pub fn at_load() {
     directory::find_descriptor(|fd| {
-        let class = match classify(fd, Class::InheritedPty) {
-            Class::Other => return None::<()>,
-            class => class,
-        };
-        descriptors::set(fd, Entry::opened_as(class));
-        None
+        match classify(fd, Class::InheritedPty) {
+            Class::Other => {}
+            class => descriptors::set(fd, Entry::opened_as(class)),
+        }
+        None::<()>
     });
 }
 
@@ -76,134 +50,120 @@ pub fn after_fork() {
 
 /// Asks the kernel what `fd` is. `pty` is the class for a terminal with no wire.
 fn classify(fd: Fd, pty: Class) -> Class {
-    let Ok(Some(device)) = file::status(fd).map(|status| status.device) else {
-        return Class::Other;
+    let device = match file::status(fd).map(|status| status.device) {
+        // Memory and miscellaneous devices get no ioctl from us.
+        Ok(Some(device)) if matches!(super::major(device), 1 | 10) => return Class::Other,
+        Ok(Some(device)) if !has_wire(device) => return pty,
+        Ok(Some(_)) => inspect::device(fd),
+        _ => return Class::Other,
     };
-    match (super::major(device), libc::minor(device.into())) {
-        // Memory and miscellaneous devices.
-        (1 | 10, _) => Class::Other,
-        // Ptys, their multiplexer, and the virtual consoles.
-        (2 | 3 | 136, _) | (5, 2) | (4, 0..64) => pty,
-        _ => {
-            let port = Port::of(fd);
-            match (port.kind, Record::slot_of(&port)) {
-                (Kind::NoTerminal, _) => Class::Other,
-                (Kind::Pty, _) => pty,
-                (_, None) => Class::Maybe,
-                (_, Some(slot)) => {
-                    opened(&port, slot);
-                    Class::Port(slot as u8)
-                }
+    match device.map(|device| has_wire(device).then(|| Record::slot_of(device))) {
+        Err(_) => Class::Other,
+        Ok(None) => pty,
+        Ok(Some(None)) => Class::Maybe,
+        Ok(Some(Some(slot))) => {
+            if !descriptors::possible_ports().any(|other| slot_of(other) == Some(slot)) {
+                Record::at(slot).inspect(|record| reopened(record));
             }
+            Class::Port(slot as u8)
         }
     }
 }
 
-fn opened(port: &Port, slot: usize) {
-    let Some((record, line)) = at(slot) else { return };
-    if !descriptors::possible_ports().any(|other| slot_of(other) == Some(slot)) {
-        for flag in [Flag::HasReported, Flag::Stopped, Flag::Flushed] {
-            record.set(flag, false);
-        }
-        line.frame.store(0, Relaxed);
-        // The last close has either sent or dropped what is on record.
-        record.clear();
+/// The last close has either sent or dropped what is on record, and the device may be another.
+fn reopened(record: &Record) {
+    for flag in [Flag::HasReported, Flag::CopiesCts, Flag::Stopped, Flag::Flushed] {
+        record.set(flag, false);
     }
-    learn(port, record, line);
+    record.keep(&Backlog::idle(record.backlog().frame, Span::ZERO));
 }
 
-/// Finds out what `fd` is, if the table does not know yet. A terminal call is about to be made.
+/// Finds out what `fd` is, since a terminal call is about to be made. A port is asked each
+/// time, as its descriptor may have been closed behind our back.
 pub fn identify(fd: Fd) -> Entry {
     let entry = descriptors::get(fd);
-    let entry = entry.found_to_be(match entry.class {
-        Class::Other | Class::Maybe => classify(fd, Class::Pty),
-        Class::InheritedPty => Class::Pty,
-        known => known,
-    });
+    let is_still = |slot: u8| {
+        let device = tty::device(fd).ok().filter(|&device| has_wire(device));
+        device.and_then(Record::slot_of) == Some(slot.into())
+    };
+    let entry = match entry.class {
+        Class::Other | Class::Maybe => entry.found_to_be(classify(fd, Class::Pty)),
+        Class::InheritedPty | Class::Pty => entry.found_to_be(Class::Pty),
+        Class::Port(slot) if is_still(slot) => entry,
+        Class::Port(_) => Entry::opened_as(classify(fd, Class::Pty)),
+    };
     descriptors::set(fd, entry);
     entry
 }
 
-/// After a call that may have changed the speed or the output processing.
+/// Before a write. `None` for a descriptor that is no port.
+pub fn writing(fd: Fd) -> Option<Write> {
+    let entry = descriptors::get(fd);
+    if entry.class == Class::Maybe {
+        identify(fd);
+    }
+    if !entry.is_used {
+        descriptors::mark_used(fd);
+    }
+    slot_of(fd).map(|_| Write::begin(fd))
+}
+
+/// After a write that went to the port whose record is at `slot`, if to any.
+pub fn wrote(fd: Fd, slot: Option<usize>) {
+    if slot != slot_of(fd) {
+        identify(fd);
+        descriptors::mark_used(fd);
+    }
+}
+
+/// After a call that may have changed the speed or the flow control.
+#[inline(never)]
 pub fn modes_changed(fd: Fd) {
-    if let Some((record, line)) = slot_of(fd).and_then(at) {
-        learn(&Port::of(fd), record, line);
-    }
+    let Some(record) = record_of(fd) else { return };
+    let port = Port::of(fd);
+    let Some(framing) = port.framing() else { return };
+    let mut backlog = record.backlog();
+    backlog.change_speed(framing.frame, now());
+    record.keep(&backlog);
+    port.note_modem_lines();
 }
 
-fn learn(port: &Port, record: &Record, line: &Line) {
-    let Some(framing) = port.framing().filter(|_| !matches!(port.kind, Kind::Other)) else {
-        return line.frame.store(0, Relaxed);
-    };
-    let (frame, old) = (framing.frame, Frame(line.frame.swap(framing.frame.0, Relaxed)));
-    line.processing.store(framing.processing, Relaxed);
-    if let Kind::Adapter(driver, _) = port.kind {
-        line.may_hide_a_hold.store(framing.cts_flow && driver.empty == Empty::Blind, Relaxed);
-        if driver.empty == Empty::Blind {
-            // That notes whether the chip has reported its lines, while they may still be high.
-            port.is_held();
-        }
-        if old != frame {
-            line.is_bus_unmeasured.store(true, Relaxed);
-            line.delivery.store(delivery(driver, USB_FRAME / 3), Relaxed);
-        }
-    }
-    // What is still to be sent goes at the new speed.
-    if let (true, Earlier::Dated(_, end)) = (old != frame, record.earlier(old)) {
-        let time = now();
-        let left = old.count_in(end - time) + 1;
-        record.keep(
-            frame,
-            match end > time {
-                true => Earlier::Dated(left, time + frame.on_chip(left)),
-                false => Earlier::Nothing,
-            },
-        );
-    }
-}
-
-/// A guess that is too short costs a chip that can be asked a timer tick, and any other its bytes.
-pub(super) fn delivery(driver: &Adapter, measured: Span) -> u32 {
-    let least = if driver.empty == Empty::Blind { USB_FRAME } else { Span::ZERO };
-    (measured + JITTER).max(least).as_nanos() as u32
-}
-
-/// After a flush that has succeeded.
+/// After a flush that has succeeded. A linked program's ports have no entry, but a record.
 pub fn flushed(fd: Fd, selector: i32) {
-    let Some((record, line)) = slot_of(fd).and_then(at).filter(|_| selector != libc::TCIFLUSH)
+    if selector != libc::TCIFLUSH && Record::is_any_in_use() {
+        output_flushed(&Port::of(fd));
+    }
+}
+
+fn output_flushed(port: &Port) {
+    let Some((record, flushed)) = port.slot().and_then(|it| Record::at(it).zip(FLUSHED.get(it)))
     else {
         return;
     };
-    match tty::queued_out(fd) {
-        Ok(queued @ 1..) => {
-            line.flushed.store(queued, Relaxed);
+    match (tty::queued_out(port.fd), port.kind) {
+        (Ok(queued @ 1..), _) => {
+            flushed.store(queued, Relaxed);
             record.set(Flag::Flushed, true);
         }
-        _ if matches!(Port::of(fd).kind, Kind::Adapter(..)) => {}
-        _ => record.clear(),
+        // Its chip sends what it has.
+        (_, Kind::Adapter(..)) => {}
+        _ => record.keep(&record.backlog().cleared()),
     }
 }
 
 /// Whether all that the port still has to send was flushed, by a driver that ignores a flush.
 pub fn has_only_flushed_output(port: &Port) -> bool {
-    let Some((record, line)) = slot_of(port.fd).and_then(at) else {
-        return false;
-    };
-    record.has(Flag::Flushed)
-        && !may_be_written_unseen(port.fd, &[1, 2])
-        && tty::queued_out(port.fd).is_ok_and(|it| (1..=line.flushed.load(Relaxed)).contains(&it))
-}
-
-/// Whether stdio has the port, or one of the descriptors `standard` is on it.
-pub fn may_be_written_unseen(fd: Fd, standard: &[Fd]) -> bool {
-    let is_stdios = |copy| descriptors::get(copy).has_stream || standard.contains(&copy);
-    descriptors::possible_ports().any(|copy| slot_of(copy) == slot_of(fd) && is_stdios(copy))
+    let flushed = slot_of(port.fd).and_then(|slot| FLUSHED.get(slot));
+    let flushed = flushed.map_or(0, |count| count.load(Relaxed));
+    record_of(port.fd).is_some_and(|record| record.has(Flag::Flushed))
+        && !descriptors::may_be_written_unseen(port.fd, &[1, 2])
+        && tty::queued_out(port.fd).is_ok_and(|it| (1..=flushed).contains(&it))
 }
 
 /// After a `tcflow` that has succeeded.
 pub fn flow_changed(fd: Fd, action: i32) {
     identify(fd);
-    if let (Some((record, _)), libc::TCOOFF | libc::TCOON) = (slot_of(fd).and_then(at), action) {
+    if let (Some(record), libc::TCOOFF | libc::TCOON) = (record_of(fd), action) {
         record.set(Flag::Stopped, action == libc::TCOOFF);
     }
 }

@@ -1,87 +1,49 @@
-//! Puts a program's writes on record, each with the time at which it reaches the wire.
+//! Puts a program's writes on record. It reads the clock, and asks the kernel which device the
+//! descriptor is and how that is set. None of those waits or makes a bus transfer.
 
 #![forbid(unsafe_code)]
 
-use super::descriptors::{self, Class};
-use super::drivers::{SLOWEST_BUS, USB_FRAME};
 use super::frame::Frame;
-use super::record::{Earlier, Flag};
-use super::watch::{Line, at, delivery, identify, slot_of};
-use super::{Kind, Port, acm};
-use crate::sys::time::{Instant, Span, now, now_from_libc};
-use crate::sys::{Fd, signal, tty};
-use core::sync::atomic::Ordering::Relaxed;
+use super::record::{Flag, Record};
+use super::{acm, has_wire};
+use crate::sys::time::{Instant, now};
+use crate::sys::{Fd, inspect, tty};
 
-/// A write to a port that is under way.
+/// A write that is under way.
 pub struct Write {
     fd: Fd,
-    slot: usize,
     began: Instant,
 }
 
 impl Write {
-    /// `None` for a descriptor that is no port.
-    pub fn begin(fd: Fd) -> Option<Self> {
-        let entry = descriptors::get(fd);
-        if entry.class == Class::Maybe {
-            identify(fd);
-        }
-        if !entry.is_used {
-            descriptors::mark_used(fd);
-        }
-        slot_of(fd).map(|slot| Self { fd, slot, began: now_from_libc() })
+    pub fn begin(fd: Fd) -> Self {
+        Self { fd, began: now() }
     }
 
-    /// `pieces` are the bytes that the kernel took.
-    pub fn end<'a>(self, pieces: impl Iterator<Item = &'a [u8]>) {
-        let Some((record, line)) = at(self.slot) else { return };
-        let (frame, processing) = (Frame(line.frame.load(Relaxed)), line.processing.load(Relaxed));
+    /// `pieces` are the bytes that the kernel took. Returns the slot of the port's record,
+    /// or `None` if the descriptor is no port.
+    pub fn end<'a>(self, pieces: impl Iterator<Item = &'a [u8]>) -> Option<usize> {
+        let slot = Record::slot_of(tty::device(self.fd).ok().filter(|&it| has_wire(it))?)?;
+        let (record, modes) = (Record::at(slot)?, tty::modes(self.fd).ok());
+        let processing = modes.map_or(0, |modes| modes.output);
         let count = pieces.map(|it| length_on_wire(it, processing)).fold(0, u32::saturating_add);
         record.set(Flag::Flushed, false);
         record.set(Flag::WrittenHere, true);
-        acm::note_write(self.slot, count);
-        if frame.0 == 0 {
-            return;
+        acm::note_write(slot, count);
+        if let Some((modes, frame)) =
+            modes.and_then(|it| Some((it, Frame::new(it.control, it.speed)?)))
+        {
+            let mut backlog = record.backlog().at_speed(frame, self.began);
+            // If these bytes go into a held chip, nothing will show it by the time of a drain.
+            let may_be_held = modes.control & libc::CRTSCTS != 0 && record.has(Flag::CopiesCts);
+            backlog.add_under(
+                may_be_held && inspect::clear_to_send(self.fd) == Ok(false),
+                count,
+                self.began,
+            );
+            record.keep(&backlog);
         }
-        let is_idle = match record.earlier(frame) {
-            Earlier::Nothing => true,
-            Earlier::Dated(_, end) => end < self.began,
-            Earlier::Undated(_) => false,
-        };
-        let wants_measuring = is_idle && line.is_bus_unmeasured.load(Relaxed);
-        let delivered = wants_measuring.then(|| self.measure_bus(line, count)).flatten();
-        let forecast = self.began + Span::nanos(line.delivery.load(Relaxed).into());
-        record.add(count, delivered.unwrap_or(forecast), frame);
-        if line.may_hide_a_hold.load(Relaxed) && Port::of(self.fd).is_held() {
-            record.set(Flag::Undated, true);
-        }
-    }
-
-    /// Waits until the bus has delivered this write's first transfer, and returns when that
-    /// was. A later drain cannot see it, and a hub or a virtual machine can make it take
-    /// milliseconds. One write does this after each open and each change of speed.
-    fn measure_bus(&self, line: &Line, count: u32) -> Option<Instant> {
-        let Kind::Adapter(driver, mut last) = Port::of(self.fd).kind else {
-            return None;
-        };
-        // A larger transfer would wait for room in the chip.
-        if count.min(driver.transfer) > driver.least {
-            return None;
-        }
-        let mut undelivered_at = self.began;
-        while last.queued >= count && last.time - self.began < SLOWEST_BUS {
-            undelivered_at = last.time;
-            signal::pause((last.time - self.began) / 8);
-            (last.queued, last.time) = (tty::queued_out(self.fd).ok()?, now());
-        }
-        let is_delivered = last.queued < count;
-        // If we were kept from looking, the time says nothing of the bus, and we try again.
-        let is_timely = last.time - undelivered_at < (undelivered_at - self.began) / 4 + USB_FRAME;
-        line.is_bus_unmeasured.store(!is_timely, Relaxed);
-        if is_delivered && is_timely {
-            line.delivery.store(delivery(driver, last.time - self.began), Relaxed);
-        }
-        is_delivered.then_some(last.time)
+        Some(slot)
     }
 }
 

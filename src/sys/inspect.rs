@@ -47,10 +47,16 @@ pub fn clear_to_send(fd: Fd) -> Result<bool> {
     modem_lines(fd).map(|lines| lines & libc::TIOCM_CTS != 0)
 }
 
-/// How often CTS has changed, where the driver counts that.
-pub fn cts_changes(fd: Fd) -> Result<u32> {
+/// The changes of CTS and the bytes sent. A driver leaves at 0 what it does not count.
+pub struct Counts {
+    pub cts: u32,
+    pub sent: u32,
+}
+
+pub fn counts(fd: Fd) -> Result<Counts> {
     // SAFETY: TIOCGICOUNT fills a serial_icounter_struct, which is twenty integers.
-    unsafe { tty::query::<[u32; 20]>(fd, libc::TIOCGICOUNT) }.map(|[cts, ..]| cts)
+    let [cts, _, _, _, _, sent, ..] = unsafe { tty::query::<[u32; 20]>(fd, libc::TIOCGICOUNT) }?;
+    Ok(Counts { cts, sent })
 }
 
 /// A lower bound: it leaves out an unfinished line, and what waits behind a full buffer.

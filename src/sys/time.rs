@@ -2,6 +2,7 @@
 
 use super::{Errno, Result, arch, call, output};
 use core::ops::{Add, Div, Mul, Sub};
+use core::sync::atomic::{AtomicU32, Ordering::Relaxed};
 use libc::{c_long, clockid_t};
 
 const SECOND: u64 = 1_000_000_000;
@@ -16,6 +17,7 @@ pub struct Instant(Span);
 
 impl Span {
     pub const ZERO: Self = Self(0);
+    pub const FOREVER: Self = Self(u64::MAX);
 
     pub const fn nanos(count: u64) -> Self {
         Self(count)
@@ -86,6 +88,34 @@ impl Sub for Instant {
     type Output = Span;
     fn sub(self, earlier: Self) -> Span {
         self.0 - earlier.0
+    }
+}
+
+/// An [`Instant`] in 32-bit atomics, which is all that some targets have. The fine units wrap
+/// after 18 minutes, and a coarse copy tells which round is meant.
+#[derive(Default)]
+pub struct Stamp {
+    fine: AtomicU32,
+    coarse: AtomicU32,
+}
+
+impl Stamp {
+    const FINE: u32 = 8;
+    const COARSE: u32 = 30;
+
+    pub const fn new() -> Self {
+        Self { fine: AtomicU32::new(0), coarse: AtomicU32::new(0) }
+    }
+
+    pub fn load(&self) -> Instant {
+        let rough = u64::from(self.coarse.load(Relaxed)) << (Self::COARSE - Self::FINE);
+        let correction = self.fine.load(Relaxed).wrapping_sub(rough as u32) as i32;
+        Instant(Span(rough.saturating_add_signed(correction.into()) << Self::FINE))
+    }
+
+    pub fn store(&self, Instant(Span(nanos)): Instant) {
+        self.coarse.store((nanos >> Self::COARSE) as u32, Relaxed);
+        self.fine.store((nanos >> Self::FINE) as u32, Relaxed);
     }
 }
 

@@ -70,3 +70,30 @@ fn a_feature_switch_guards_a_whole_module() {
         }
     }
 }
+
+/// The files beside `path` that it names in a `use`.
+fn imports(path: &Path) -> Vec<PathBuf> {
+    let code = fs::read_to_string(path).unwrap();
+    let root =
+        if path.parent().unwrap().ends_with("termios-rs") { "use crate::" } else { "use super::" };
+    let lists = code.split(root).skip(1).map(|rest| rest.split(';').next().unwrap());
+    let names = lists.flat_map(|list| match list.strip_prefix('{') {
+        Some(list) => Vec::from_iter(list.split([',', '}']).map(str::trim)),
+        None => vec![list],
+    });
+    let file =
+        |name: &str| path.with_file_name(name.split("::").next().unwrap()).with_extension("rs");
+    names.map(file).filter(|it| it.is_file() && it != path).collect()
+}
+
+#[test]
+fn no_files_of_the_drain_the_ports_or_the_launcher_import_each_other_in_a_circle() {
+    for path in ["posix", "port", "cures", "bin"].into_iter().flat_map(|it| sources(Path::new(it)))
+    {
+        let mut reached = imports(&path);
+        for _ in 0..8 {
+            reached = Vec::from_iter(reached.iter().flat_map(|it| imports(it)));
+            assert!(!reached.contains(&path), "{path:?}");
+        }
+    }
+}

@@ -1,6 +1,7 @@
 //! Tests of the pure logic. What touches a terminal is tested in `tests-c`.
 
 mod adapter;
+mod chip;
 mod descriptors;
 mod floors;
 mod glob;

@@ -1,8 +1,9 @@
+use crate::port::backlog::Backlog;
 use crate::port::drivers::{self, Empty, Habit};
 use crate::port::frame::{Frame, Framing};
-use crate::port::record::Earlier;
-use crate::posix::drain::plan::{Look, Plan, Status, Step};
-use crate::posix::drain::progress::{Goal, LONGEST_NAP, SHORT_NAP};
+use crate::posix::drain::look::{Look, Status};
+use crate::posix::drain::plan::{Goal, Plan, Step};
+use crate::posix::drain::progress::{LONGEST_NAP, SHORT_NAP};
 use crate::posix::drain::uart::Uart;
 use crate::sys::time::{Instant, Span};
 use libc::{CS5, CS7, CS8, CSTOPB, PARENB};
@@ -20,7 +21,15 @@ fn row(kind: u32) -> drivers::Uart {
 
 fn line(kind: u32, baud: u32, stated: u32, start: u64) -> Uart {
     let framing = Framing { cts_flow: true, ..Framing::plain(CS8, baud).unwrap() };
-    Uart::new(framing, row(kind), stated, None, Earlier::Nothing, Goal::LastBit, at(start))
+    Uart::new(
+        framing,
+        row(kind),
+        stated,
+        None,
+        &Backlog::idle(framing.frame, Span::ZERO),
+        Goal::LastBit,
+        at(start),
+    )
 }
 
 /// The sleep after a look that finds `queued` bytes, and the transmitter busy or idle.

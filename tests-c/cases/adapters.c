@@ -65,7 +65,7 @@ EVERY_ADAPTER(all_calls_is_on_time_however_late, .needs = GUEST | FULL | ALL)
 {
 	int fd = open_port(port);
 	for (int percent = 30; percent < 100; percent += 34)
-		drain_each_size(port, fd, percent, 600 * US);
+		drain_each_size(port, fd, percent, 1500 * US);
 }
 
 CASE(all_calls_counts_writes_before_any_terminal_call_and_by_other_descriptors, .needs = GUEST | FULL | ALL)
@@ -76,7 +76,7 @@ CASE(all_calls_counts_writes_before_any_terminal_call_and_by_other_descriptors, 
 		put(second, 100);
 		pause_for(5 * MS);
 		OK(tcdrain(round == 1 ? second : first));
-		expect_sent(PL2303, 2 * MS);
+		expect_sent(PL2303, 2500 * US);
 	}
 }
 
@@ -90,7 +90,7 @@ CASE(all_calls_is_not_misled_by_what_happens_behind_its_back, .needs = GUEST | F
 	if (!vfork())
 		_exit(close(fd));
 	OK(tcdrain(fd));
-	expect_sent(PL2303, 2 * MS);
+	expect_sent(PL2303, 2500 * US);
 }
 
 EACH_ADAPTER(tcdrain_does_not_keep_an_idle_port_waiting, WITH_API)

@@ -165,6 +165,22 @@ CASE(keep_greeting_ends_at_the_first_read_or_write_of_any_copy_and_begins_at_eac
 	}
 }
 
+CASE(keep_greeting_keeps_only_one_flush_of_a_port_that_stdio_reads_by_any_copy, GREETING)
+{
+	enum { SAME, COPY, STDIN, WAYS };
+	struct pty pty = raw_pty();
+	for (int way = SAME; way < WAYS; way++) {
+		int fd = greeted(pty);
+		CHECK(way == STDIN ? dup2(fd, 0) == 0 : !!fdopen(way == COPY ? dup(fd) : fd, "r"));
+		OK(tcflush(fd, TCIFLUSH));
+		EQUAL(take(pty.slave), stock ? 0 : 5);
+		put(pty.master, 5);
+		await_input(fd);
+		OK(tcflush(fd, TCIFLUSH));
+		EQUAL(take(pty.slave), 0);
+	}
+}
+
 EACH_PORT(drain_before_lets_bytes_leave_at_their_own_speed, BEFORE)
 {
 	int fd = open_port(port);

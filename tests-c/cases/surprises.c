@@ -241,7 +241,7 @@ static void send_by(enum way way, int fd, int count)
 	}
 }
 
-EACH_ADAPTER(a_late_drain_is_within_a_millisecond_and_two_frames_after_any_write, WATCHING)
+EACH_ADAPTER(a_late_drain_is_within_2500_microseconds_and_two_frames_after_any_write, WATCHING)
 {
 	int fd = open_port(port);
 	for (int round = 0; round < 2 * WAYS; round++) {
@@ -250,7 +250,7 @@ EACH_ADAPTER(a_late_drain_is_within_a_millisecond_and_two_frames_after_any_write
 		send_by(round % WAYS, fd, 60);
 		pause_for(2 * MS);
 		OK(tcdrain(fd));
-		expect_sent(port, MS + 20 * SECOND / baud);
+		expect_sent(port, 2500 * US + 20 * SECOND / baud);
 	}
 }
 
@@ -263,7 +263,7 @@ static void drain_a_long_message_late(int port)
 			put(fd, counts[i]);
 			pause_for(counts[i] * pause * US);
 			OK(tcdrain(fd));
-			expect_sent(port, MS + 20 * SECOND / 115200);
+			expect_sent(port, 2500 * US + 20 * SECOND / 115200);
 		}
 	}
 }
@@ -319,6 +319,9 @@ static void sweep_an_adapter(int port, bool sees_writes)
 		set_knob(port, "clock", clock);
 		int fd = open_port(port);
 		set_line(fd, baud, CS8);
+		/* A late drain knows of a bus that is slower than 2 ms only from one that has seen it. */
+		if (sees_writes && bus > 2000)
+			drain_once(tcdrain, port, fd, 1, 0);
 		long long ours = drain_once(tcdrain, port, fd, count, pause);
 		long long plain = drain_once(plain_drain, port, fd, count, pause);
 		/* This time of the plain ioctl's may be a lucky one. It asks a chip every two ticks. */

@@ -123,7 +123,7 @@ static volatile long long *chip_field(enum port port, const char *name)
 		       FIELD(latency_us), FIELD(clock), FIELD(reset), FIELD(last_bit_ns),
 		       FIELD(accepted), FIELD(lost), FIELD(overtaken), FIELD(control_us),
 		       FIELD(return_us), FIELD(no_wire), FIELD(silent), FIELD(four_wire), FIELD(deaf),
-		       FIELD(batches) };
+		       FIELD(batches), FIELD(chatter_us), FIELD(reply), FIELD(rts_fell_ns) };
 	static char *states[ACM + 1];
 	if (!states[port]) {
 		char path[32];

@@ -44,14 +44,15 @@ def test_a_seccomp_filter_of_the_hosts_own_calls_kills_nothing(flags):
 
 
 @pytest.mark.parametrize("flags", WAYS)
-def test_a_crash_handler_needs_little_more_stack_than_with_libc(tmp_path, host, flags):
+@pytest.mark.parametrize("habit, more", [([], 640), (["restoring the terminal"], 2048)])
+def test_a_crash_handler_needs_little_more_stack_than_with_libc(tmp_path, host, flags, habit, more):
     def survives(size):
-        words, env = [host, "crash", str(size)], environment(STOCK=1)
+        words, env = [host, "crash", str(size), *habit], environment(STOCK=1)
         result = subprocess.run(words, env=env, cwd=tmp_path, stdout=subprocess.DEVNULL)
         return result.returncode == signal.SIGUSR1
 
     least = next(size for size in range(2048, 65536, 64) if survives(size))
-    run(LAUNCHER, *flags, host, "crash", least + 640, cwd=tmp_path, status=signal.SIGUSR1)
+    run(LAUNCHER, *flags, host, "crash", least + more, *habit, cwd=tmp_path, status=signal.SIGUSR1)
 
 
 @pytest.mark.parametrize("last", ["TERMIOS_RS_TRACE", "TERMIOS_RS_DEVICE"])

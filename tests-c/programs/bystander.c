@@ -41,14 +41,22 @@ static void use_descriptors(void)
 
 static int port = -1;
 
+static struct termios modes;
+static int terminal = -1;
+
 static void end_in_handler(int signal)
 {
+	if (terminal >= 0 && (tcsetattr(terminal, TCSAFLUSH, &modes) || tcsetattr(terminal, TCSANOW, &modes) ||
+			      tcflush(terminal, TCIFLUSH) || tcdrain(terminal)))
+		_exit(1);
 	_exit(close(port) * 0 + signal);
 }
 
 /* The stack has a guard page below it, and `size` bytes for the kernel's frame and ours. */
-static void crash(size_t size)
+static void crash(size_t size, bool restores)
 {
+	if (restores)
+		OK(tcgetattr(terminal = raw_pty().slave, &modes));
 	char *memory = mmap(NULL, 4096 + size, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
 	OK(mprotect(memory, 4096, PROT_NONE));
 	OK(sigaltstack(&(stack_t){ .ss_sp = memory + 4096, .ss_size = size }, NULL));
@@ -92,7 +100,7 @@ int main(int argc, char **argv)
 	if (!strcmp(argv[1], "descriptors"))
 		use_descriptors();
 	else if (!strcmp(argv[1], "crash"))
-		crash(atoi(argv[2]));
+		crash(atoi(argv[2]), argc > 3);
 	else if (!strcmp(argv[1], "seek"))
 		seek_in_stdout();
 	else

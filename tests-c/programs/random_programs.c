@@ -2,12 +2,14 @@
  * seed gives the same program on stock libc and under the launcher, and test_differential.py
  * compares the two. Usage: random_programs stock|ours SEED...   where a SEED may be FIRST-LAST
  *
- * A line is: seed|port|status|descriptors|bytes|end|last bit|own time|closes|steps
- * Times are in nanoseconds from the program's start. Its own time is what it slept. */
+ * A line is: seed|port|status|descriptors|bytes|end|last bit|own time|closes|steps|calls
+ * Times are in nanoseconds from the program's start. Its own time is what it slept.
+ * Each call is NAME:TIME, where the time leaves out what a drain or a close spent before the last bit. */
 #include "../harness/port.h"
 
 #include <pthread.h>
 #include <sys/mman.h>
+#include <sys/syscall.h>
 #include <sys/uio.h>
 
 #define BAUD 19200
@@ -16,17 +18,33 @@
 static struct outcome {
 	unsigned descriptors;
 	long long own_time, closes;
-	char steps[400];
+	char steps[400], calls[800];
 } *outcome;
 
 static enum port port;
 static int fds[MOST], count;
-static char bytes[400];
+static char bytes[400], flood[8000];
 
 static void note(const char *step, int number)
 {
 	sprintf(outcome->steps + strlen(outcome->steps), "%s%.0d ", step, number);
 }
+
+static void note_call(const char *name, long long start, bool waits)
+{
+	long long end = now(), last_bit = waits ? reading(port, "last_bit_ns") : 0;
+	/* A chip that cannot be asked is allowed a clock that is a quarter of a percent slow. */
+	if (last_bit > start)
+		start = last_bit < end ? last_bit + (last_bit - start) / 400 : end;
+	sprintf(outcome->calls + strlen(outcome->calls), "%s:%lld ", name, end - start);
+}
+
+#define TIMED(name, waits, check)          \
+	do {                               \
+		long long began = now();   \
+		check;                     \
+		note_call(name, began, waits); \
+	} while (0)
 
 static void rest(long long time)
 {
@@ -61,7 +79,7 @@ static void write_some(int fd)
 	struct iovec pieces[] = { { bytes, size / 3 }, { bytes, size - size / 3 } };
 	bool is_vector = rand() % 3 == 0;
 	note(is_vector ? "writev" : "write", size);
-	EQUAL(is_vector ? writev(fd, pieces, 2) : write(fd, bytes, size), size);
+	TIMED("write", false, EQUAL(is_vector ? writev(fd, pieces, 2) : write(fd, bytes, size), size));
 }
 
 static void *make_call(void *argument)
@@ -84,9 +102,78 @@ static void await(pid_t child)
 	expect_success(child);
 }
 
+static void *write_a_flood(void *fd)
+{
+	/* Its own descriptor blocks, whatever the program's do. */
+	EQUAL(write(*(int *)fd, flood, sizeof flood), sizeof flood);
+	return NULL;
+}
+
+static void drain_beside_a_blocked_writer(int fd, bool is_thread)
+{
+	int own = open(port_path(port), O_WRONLY | O_NOCTTY);
+	pthread_t thread;
+	pid_t child = is_thread ? 0 : fork();
+	note(is_thread ? "writing-thread" : "writing-fork", 0);
+	if (is_thread)
+		OK(pthread_create(&thread, NULL, write_a_flood, &own));
+	else if (!child)
+		write_a_flood(&own), _exit(0);
+	rest(20 * MS);
+	TIMED("drain", true, OK(tcdrain(fd)));
+	is_thread ? (void)pthread_join(thread, NULL) : await(child);
+	OK(close(own));
+}
+
+/* Closes where no preloaded library sees it, and gives the number to a pipe. */
+static void close_unseen(int fd, bool by_range)
+{
+	int ends[2];
+	note(by_range ? "close_range" : "raw-close", 0);
+	OK(pipe(ends));
+	OK(by_range ? close_range(give_up(fd), fd, 0) : syscall(__NR_close, give_up(fd)));
+	EQUAL(syscall(__NR_dup2, ends[1], fd), fd);
+	TIMED("write", false, EQUAL(write(fd, flood, 1500), 1500));
+	OK(syscall(__NR_close, fd) || close(ends[0]) || close(ends[1]));
+}
+
+/* What the program was not expected to do. */
+static void surprise(int fd, int choice, bool or_else)
+{
+	FILE *stream;
+	pid_t child;
+	int size;
+	switch (choice) {
+	case 0:
+		drain_beside_a_blocked_writer(fd, or_else);
+		break;
+	case 1:
+		note("nonblocking", 0);
+		OK(fcntl(fd, F_SETFL, O_NONBLOCK));
+		write_some(fd);
+		break;
+	case 2:
+		close_unseen(fd, or_else);
+		break;
+	case 3:
+		note("fork-to-raise-the-speed", 0);
+		if (!(child = fork()))
+			set_line(fd, 3 * BAUD, CS8), _exit(0);
+		await(child);
+		write_some(fd);
+		break;
+	default:
+		note("stdio", size = any_size());
+		stream = fdopen(dup(fd), "w");
+		OK(fwrite(bytes, size, 1, stream) != 1 || fflush(stream));
+		TIMED("drain", true, OK(tcdrain(fd)));
+		OK(fclose(stream));
+	}
+}
+
 static void step(void)
 {
-	int fd = any_open(), call[] = { fd, rand() % 2 }, choice = rand() % 18, null;
+	int fd = any_open(), call[] = { fd, rand() % 2 }, choice = rand() % 23, null;
 	long long delay = (3 + rand() % 30) * MS, start = now();
 	struct termios modes;
 	pthread_t thread;
@@ -104,20 +191,20 @@ static void step(void)
 		break;
 	case 2:
 		note("drain", 0);
-		OK(tcdrain(fd));
+		TIMED("drain", true, OK(tcdrain(fd)));
 		break;
 	case 3:
 		note("TCSADRAIN", 0);
-		OK(tcgetattr(fd, &modes) || tcsetattr(fd, TCSADRAIN, &modes));
+		TIMED("drain", true, OK(tcgetattr(fd, &modes) || tcsetattr(fd, TCSADRAIN, &modes)));
 		break;
 	case 4:
 		write_some(fd);
 		note(call[1] ? "flush-both" : "flush-in", 0);
-		OK(tcflush(fd, call[1] ? TCIOFLUSH : TCIFLUSH));
+		TIMED("flush", false, OK(tcflush(fd, call[1] ? TCIOFLUSH : TCIFLUSH)));
 		break;
 	case 5:
 		note("close", 0);
-		OK(close(give_up(fd)));
+		TIMED("close", true, OK(close(give_up(fd))));
 		break;
 	case 6:
 		note("dup2", 0);
@@ -177,6 +264,9 @@ static void step(void)
 		note("pause", delay / MS);
 		rest(delay);
 		break;
+	case 14 ... 18:
+		surprise(fd, choice - 14, call[1]);
+		break;
 	default:
 		write_some(fd);
 	}
@@ -206,7 +296,9 @@ static void program(int seed)
 
 static void run(int seed)
 {
-	int status;
+	int status, fd = open_port(port);
+	set_line(fd, BAUD, CS8);
+	OK(close(fd));
 	*outcome = (struct outcome){ 0 };
 	set_knob(port, port == PACED ? "sent" : "reset", port != PACED);
 	long long start = now();
@@ -215,9 +307,9 @@ static void run(int seed)
 		program(seed);
 	EQUAL(waitpid(child, &status, 0), child);
 	long long end = now(), last_bit = reading(port, "last_bit_ns");
-	printf("%d|%s|%d|%x|%lld|%lld|%lld|%lld|%lld|%s\n", seed, port_path(port) + 5, status, outcome->descriptors,
+	printf("%d|%s|%d|%x|%lld|%lld|%lld|%lld|%lld|%s|%s\n", seed, port_path(port) + 5, status, outcome->descriptors,
 	       delivered(port), end - start, last_bit > start ? last_bit - start : 0, outcome->own_time,
-	       outcome->closes, outcome->steps);
+	       outcome->closes, outcome->steps, outcome->calls);
 }
 
 int main(int argc, char **argv)
@@ -226,9 +318,7 @@ int main(int argc, char **argv)
 	CHECK(argc > 2 && is_in("libtermios_rs_all.so", close) == !strcmp(argv[1], "ours"));
 	outcome = mmap(NULL, sizeof *outcome, PROT_READ | PROT_WRITE, MAP_SHARED | MAP_ANONYMOUS, -1, 0);
 	for (size_t i = 0; i < COUNT(ports); i++) {
-		int fd = open_port(port = ports[i]);
-		set_line(fd, BAUD, CS8);
-		OK(close(fd));
+		port = ports[i];
 		for (int word = 2, first, last; word < argc; word++)
 			for (last = sscanf(argv[word], "%d-%d", &first, &last) == 2 ? last : first; first <= last; first++)
 				run(first);

@@ -67,12 +67,6 @@ opens! {
     creat64 CREAT64(path: Path, mode: mode_t) = (AT_FDCWD, path, CREATE, mode);
 }
 
-fn given_to_stdio(fd: c_int) {
-    let mut entry = descriptors::get(fd);
-    entry.has_stream = true;
-    descriptors::set(fd, entry);
-}
-
 /// # Safety
 /// As for `fopen`.
 unsafe fn open_stream(next: Option<next::Fopen>, path: Path, mode: Path) -> *mut FILE {
@@ -80,7 +74,7 @@ unsafe fn open_stream(next: Option<next::Fopen>, path: Path, mode: Path) -> *mut
     unsafe {
         let stream = next.map_or(core::ptr::null_mut(), |fopen| fopen(path, mode));
         if !stream.is_null() {
-            given_to_stdio(opened(keeping_errno(|| libc::fileno(stream)), path));
+            descriptors::mark_stream(opened(keeping_errno(|| libc::fileno(stream)), path));
         }
         stream
     }
@@ -116,7 +110,7 @@ pub unsafe extern "C" fn fdopen(fd: c_int, mode: Path) -> *mut FILE {
     // SAFETY: the caller's own arguments.
     let stream = next.map_or(core::ptr::null_mut(), |fdopen| unsafe { fdopen(fd, mode) });
     if !stream.is_null() {
-        given_to_stdio(fd);
+        descriptors::mark_stream(fd);
     }
     stream
 }

@@ -4,8 +4,7 @@
 use super::next;
 use core::ffi::c_void;
 use core::slice::from_raw_parts;
-use floors::port::descriptors;
-use floors::port::writes::Write;
+use floors::port::{descriptors, watch};
 use floors::sys::{Cancel, raw};
 use libc::{c_int, c_long, iovec, size_t, ssize_t};
 
@@ -35,16 +34,18 @@ unsafe fn recorded(
     count: usize,
     write: impl Fn() -> ssize_t,
 ) -> ssize_t {
-    let under_way = Write::begin(fd);
+    let under_way = watch::writing(fd);
     let written = write();
     if let (Some(under_way), Ok(mut left @ 1..)) = (under_way, usize::try_from(written)) {
         // SAFETY: the kernel has read the list, and so many bytes from its pieces.
-        under_way.end(unsafe { from_raw_parts(pieces, count) }.iter().filter_map(|piece| {
-            let length = piece.iov_len.min(left);
-            left -= length;
-            // SAFETY: as above.
-            (length > 0).then(|| unsafe { from_raw_parts(piece.iov_base.cast(), length) })
-        }));
+        let slot =
+            under_way.end(unsafe { from_raw_parts(pieces, count) }.iter().filter_map(|piece| {
+                let length = piece.iov_len.min(left);
+                left -= length;
+                // SAFETY: as above.
+                (length > 0).then(|| unsafe { from_raw_parts(piece.iov_base.cast(), length) })
+            }));
+        watch::wrote(fd, slot);
     }
     written
 }

@@ -130,7 +130,9 @@ pub fn load(library: Library) {
             Event::Load,
         );
     }
-    let may_speak = sink.is_some() || settings.cures.no_hang.is_some();
+    let cures = &settings.cures;
+    let may_speak =
+        sink.is_some() || cures.no_hang.or(cures.drain.stall).is_some() || cures.flush.keep.input;
     let stderr = may_speak.then(|| place::identify(2).ok().map(|it| it.0)).flatten();
     let is_idle = sink.is_none()
         && settings.inject.is_empty()

@@ -5,19 +5,41 @@
 //! This file does the looking and the sleeping. What to do next is up to a [`Plan`].
 
 pub mod adapter;
-pub mod chip;
+pub mod look;
 pub mod plan;
 pub mod progress;
 pub mod uart;
 
 use super::job_control::{self, Verdict};
-use crate::port::record::{Earlier, Mark};
+use crate::port::frame::Framing;
+use crate::port::record::Mark;
 use crate::port::{Kind, Port};
-use crate::sys::time::{Span, now};
+use crate::sys::time::{Instant, Span, now};
 use crate::sys::wait::{INTERRUPTED, OnSignal, Waiter};
 use crate::sys::{Cancel, Fd, Result, tty};
-use plan::{Finding, Look, Plan, Questions, Status, Step};
-use progress::Limits;
+use look::{Questions, look};
+use plan::{Finding, Goal, Plan, Step};
+use progress::Progress;
+
+/// What a caller may add to a drain, to end it before the output has left.
+pub trait Limit {
+    fn goal(&self) -> Goal {
+        Goal::LastBit
+    }
+
+    /// `planned`, and whatever else it needs to know from the next look.
+    fn questions(&mut self, planned: Questions, _: &Progress) -> Questions {
+        planned
+    }
+
+    /// Fails if the drain must end, and else cuts `nap` to the time that is left.
+    fn allow(&mut self, nap: Span, _: &Progress) -> Result<Span> {
+        Ok(nap)
+    }
+}
+
+struct NoLimit;
+impl Limit for NoLimit {}
 
 pub fn tcdrain(fd: Fd) -> Result {
     let port = match job_control::admit(fd, Cancel::Point)? {
@@ -26,77 +48,62 @@ pub fn tcdrain(fd: Fd) -> Result {
         _ => Port::of(fd),
     };
     Waiter::run(Cancel::Point, OnSignal::Interrupt, |waiter| {
-        let finding = follow(&port, &Limits::NONE, waiter)?;
+        let finding = follow(&port, &mut NoLimit, waiter)?;
         confirm(&port, finding, waiter)
     })
 }
 
 /// Waits for as long as we can tell that the port is sending.
-pub fn follow(port: &Port, limits: &Limits, waiter: &mut Waiter) -> Result<Finding> {
-    let framing = match port.kind {
-        Kind::NoTerminal | Kind::Pty => return Ok(Finding::Sent),
-        Kind::Uart(..) | Kind::Adapter(..) => port.framing(),
-        Kind::Acm | Kind::Other => None,
-    };
-    let Some(framing) = framing else {
-        return Ok(Finding::NOTHING);
-    };
-    let mut record = Mark::new(port, framing.frame);
-    let (earlier, goal, mut uart, mut adapter) = (record.earlier(), limits.goal, None, None);
-    let plan: &mut dyn Plan = match port.kind {
-        Kind::Uart(driver, serial) => {
-            let rs485 = tty::rs485_delay(port.fd);
-            uart.insert(uart::Uart::new(framing, driver, serial.fifo, rs485, earlier, goal, now()))
-        }
-        Kind::Adapter(driver, first) => {
-            adapter.insert(adapter::Adapter::new(framing, driver, first, earlier, goal))
-        }
-        _ => return Ok(Finding::NOTHING),
-    };
-
-    let mut questions = plan.first_questions();
-    let (finding, rest) = loop {
-        questions.queue |= limits.are_set();
-        questions.cts |= framing.cts_flow && limits.want_cts(plan.progress());
-        let step = plan.next(&look(port, questions));
-        // A handler or a cancellation may take over at any sleep. The next drain must
-        // know what the chip holds, for the queue will no longer tell.
-        if let Some(forecast) = plan.forecast() {
-            record.leave(forecast);
-        }
-        match step {
-            Step::Look(nap, next) => {
-                waiter.sleep(limits.allow(nap, plan.progress())?)?;
-                questions = next;
+pub fn follow(port: &Port, limit: &mut dyn Limit, waiter: &mut Waiter) -> Result<Finding> {
+    let (mut record, goal) = (Mark::new(port), limit.goal());
+    let followed = with_plan(port, goal, now, |plan| {
+        let mut questions = plan.first_questions();
+        let (finding, rest) = loop {
+            let step = plan.next(&look(port, limit.questions(questions, plan.progress())));
+            // A handler or a cancellation may take over at any sleep, and the next drain goes on.
+            plan.backlog().inspect(|backlog| record.leave(backlog));
+            match step {
+                Step::Look(nap, next) => {
+                    waiter.sleep(limit.allow(nap, plan.progress())?)?;
+                    questions = next;
+                }
+                Step::End(finding, rest) => break (finding, rest),
             }
-            Step::End(finding, rest) => break (finding, rest),
+        };
+        match plan.backlog() {
+            Some(_) if rest > Span::ZERO => waiter.sleep_until(now() + rest)?,
+            _ => outwait(rest, waiter)?,
         }
-    };
-    match plan.forecast() {
-        // After a signal, the next drain goes on from that forecast.
-        Some(_) if rest > Span::ZERO => waiter.sleep_until(now() + rest)?,
-        _ => outwait(rest, waiter)?,
-    }
-    if finding != Finding::LeftToClose {
-        record.leave(Earlier::Nothing);
-    }
-    Ok(finding)
+        if finding != Finding::LeftToClose {
+            record.clear();
+        }
+        Ok(finding)
+    });
+    followed.unwrap_or(Ok(if port.is_serial() { Finding::NOTHING } else { Finding::Sent }))
 }
 
-/// The queue first, and then the transmitter, as the bytes go.
-fn look(port: &Port, questions: Questions) -> Look {
-    let queued = if questions.queue { tty::queued_out(port.fd).ok() } else { Some(0) };
-    let cts = questions.cts.then(|| port.cts());
-    let (time, mut status) = (now(), Status::NotAsked);
-    if questions.status.applies(queued) {
-        status = match tty::transmitter_empty(port.fd) {
-            Ok(true) => Status::Empty,
-            Ok(false) => Status::Busy,
-            Err(_) => Status::Failed,
-        };
-    }
-    let cost = (questions.cost && status == Status::Busy).then(|| now() - time);
-    Look { time, queued, status, cts, cost }
+/// Gives `body` the plan for a port that we know how to follow, from the time `start` on.
+pub fn with_plan<T>(
+    port: &Port,
+    goal: Goal,
+    start: impl FnOnce() -> Instant,
+    body: impl FnOnce(&mut dyn Plan) -> T,
+) -> Option<T> {
+    let (mut uart, mut adapter) = (None, None);
+    let backlog = |framing: &Framing, time| port.backlog(framing.frame, time);
+    Some(body(match port.kind {
+        Kind::Uart(driver, serial) => {
+            let (framing, rs485, start) = (port.framing()?, tty::rs485_delay(port.fd), start());
+            let backlog = backlog(&framing, start);
+            uart.insert(uart::Uart::new(framing, driver, serial.fifo, rs485, &backlog, goal, start))
+        }
+        Kind::Adapter(chip, first) => {
+            let framing = port.framing()?;
+            let backlog = backlog(&framing, first.time);
+            adapter.insert(adapter::Adapter::new(framing, chip, first, backlog, goal))
+        }
+        _ => return None,
+    }))
 }
 
 /// The kernel's own wait, with the error that we owe.

@@ -1,9 +1,18 @@
 //! What passes between the drain's loop and its decisions, which make no system call.
 
+use super::look::{Look, Questions};
 use super::progress::Progress;
-use crate::port::cts::Cts;
-use crate::port::record::Earlier;
-use crate::sys::time::{Instant, Span};
+use crate::port::backlog::Backlog;
+use crate::sys::time::Span;
+
+/// What a drain waits for.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Goal {
+    LastBit,
+    /// Only what the kernel's last close would not wait for well. That close gives up
+    /// after this time, so a line that stands still is never waited for longer.
+    Close(Span),
+}
 
 /// How one kind of port is followed.
 pub trait Plan {
@@ -11,8 +20,8 @@ pub trait Plan {
     /// What to do after `look`.
     fn next(&mut self, look: &Look) -> Step;
     fn progress(&self) -> &Progress;
-    /// What a later drain would need to know, if this one ended now.
-    fn forecast(&self) -> Option<Earlier>;
+    /// What the looks have added to the record, from which any later drain can go on.
+    fn backlog(&self) -> Option<&Backlog>;
 }
 
 #[derive(Clone, Copy, PartialEq, Eq, Debug)]
@@ -41,58 +50,4 @@ pub enum Finding {
 
 impl Finding {
     pub const NOTHING: Self = Self::Unsure { in_chip: None, unseen: Span::ZERO };
-}
-
-/// What to ask of the port in one look.
-#[derive(Clone, Copy, PartialEq, Eq, Debug)]
-pub struct Questions {
-    /// A queue that is not asked for counts as empty.
-    pub queue: bool,
-    pub status: AskStatus,
-    pub cts: bool,
-    /// Whether to time the question for the status.
-    pub cost: bool,
-}
-
-impl Questions {
-    pub const QUEUE: Self = Self { queue: true, status: AskStatus::No, cts: false, cost: false };
-}
-
-#[derive(Clone, Copy, PartialEq, Eq, Debug)]
-pub enum AskStatus {
-    No,
-    IfQueueIsEmpty,
-    Yes,
-}
-
-impl AskStatus {
-    pub fn applies(self, queued: Option<u32>) -> bool {
-        self == Self::Yes || self == Self::IfQueueIsEmpty && queued.unwrap_or(0) == 0
-    }
-}
-
-/// What the port showed.
-#[derive(Clone, Copy, Debug)]
-pub struct Look {
-    pub time: Instant,
-    /// `None` after a hang-up, and under a line discipline that hides the queue.
-    pub queued: Option<u32>,
-    pub status: Status,
-    pub cts: Option<Cts>,
-    pub cost: Option<Span>,
-}
-
-impl Look {
-    pub fn at_queue(queued: u32, time: Instant) -> Self {
-        Self { time, queued: Some(queued), status: Status::NotAsked, cts: None, cost: None }
-    }
-}
-
-/// The driver's word on the transmitter.
-#[derive(Clone, Copy, PartialEq, Eq, Debug)]
-pub enum Status {
-    NotAsked,
-    Busy,
-    Empty,
-    Failed,
 }

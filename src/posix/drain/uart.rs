@@ -4,11 +4,12 @@
 //! can leave, and the FIFO's stated size suggests the latest. We sleep until the first,
 //! and spread a budget of looks over the time between the two.
 
-use super::plan::{AskStatus, Finding, Look, Plan, Questions, Status, Step};
-use super::progress::{Goal, InFlight, Progress, SHORT_NAP};
+use super::look::{AskStatus, Look, Questions, Status};
+use super::plan::{Finding, Goal, Plan, Step};
+use super::progress::{InFlight, Progress, SHORT_NAP};
+use crate::port::backlog::Backlog;
 use crate::port::drivers::{self, Empty, Habit, Rts};
 use crate::port::frame::{Frame, Framing};
-use crate::port::record::Earlier;
 use crate::sys::time::{Instant, Span};
 
 /// The CPU time of one sleep and look, as `make bench` measures it.
@@ -77,7 +78,7 @@ impl Uart {
         driver: drivers::Uart,
         stated: u32,
         rs485_delay: Option<u32>,
-        earlier: Earlier,
+        written: &Backlog,
         goal: Goal,
         start: Instant,
     ) -> Self {
@@ -105,12 +106,10 @@ impl Uart {
             cost: None,
             progress: Progress::new(start),
         };
-        if let Earlier::Dated(bytes, end) = earlier {
-            let soonest = uart.soonest_after(end - frame.on_chip(bytes), bytes);
-            if soonest > start {
-                uart.soonest = soonest;
-                uart.window = frame.at_most(bytes.saturating_add(1)) - frame.at_least(bytes);
-            }
+        let (bytes, soonest) = (written.burst, uart.soonest_after(written.began, written.burst));
+        if soonest > start {
+            uart.soonest = soonest;
+            uart.window = frame.at_most(bytes.saturating_add(1)) - frame.at_least(bytes);
         }
         uart
     }
@@ -239,7 +238,7 @@ impl Plan for Uart {
         &self.progress
     }
 
-    fn forecast(&self) -> Option<Earlier> {
+    fn backlog(&self) -> Option<&Backlog> {
         None
     }
 }

@@ -46,6 +46,7 @@ static const struct model *model;
 static struct chip_state *state;
 static struct line line = { .baud = 9600, .bits = 10, .cts = true };
 static long long held_since;
+static long long next_status, next_chatter, answered;
 static bool must_report;
 
 static long long now(void)
@@ -116,6 +117,8 @@ static int control(struct transfer *transfer)
 		model->control(request, transfer->data, &line);
 	if (line.baud != before.baud || line.bits != before.bits || line.rts != before.rts)
 		state->overtaken += line.unsent + on_the_bus();
+	if (before.rts && !line.rts)
+		state->rts_fell_ns = now();
 	return transfer->length;
 }
 
@@ -141,6 +144,31 @@ static long long accept_packets(struct transfer *transfer)
 	return 0;
 }
 
+static long long sooner(long long one, long long other)
+{
+	return one < other ? one : other;
+}
+
+/* Gives the host what the chip has received, behind its status if it has one. */
+static long long hand_in(struct transfer *it)
+{
+	long long reply = state->reply && state->accepted > answered && !held_since ? state->last_bit_ns + 1000000 : NEVER;
+	long long chatter = state->chatter_us ? next_chatter : NEVER;
+	long long due = sooner(sooner(reply, chatter), model->status ? next_status : NEVER), time = now();
+	if (due > time)
+		return due;
+	int received = reply <= time ? state->reply : chatter <= time;
+	if (reply <= time)
+		answered = state->accepted;
+	else if (chatter <= time)
+		next_chatter = time + state->chatter_us * 1000;
+	next_status = time + LATENCY_TIMER;
+	it->done = model->status ? model->status(it->data, &line) : 0;
+	memset(it->data + it->done, reply <= time ? 'R' : '.', received);
+	it->done += received;
+	return 0;
+}
+
 /* Does the chip's part of a transfer. Returns when to try again, or 0 once that is done. */
 static long long take_up(struct transfer *it)
 {
@@ -153,12 +181,8 @@ static long long take_up(struct transfer *it)
 	} else if (it->endpoint == REPORTS && must_report && model->report && !state->silent) {
 		it->done = model->report(it->data, &line);
 		must_report = false;
-	} else if (it->endpoint == INPUT && model->status) {
-		static long long next_status;
-		if (next_status > now())
-			return next_status;
-		next_status = now() + LATENCY_TIMER;
-		it->done = model->status(it->data, &line);
+	} else if (it->endpoint == INPUT) {
+		return hand_in(it);
 	} else {
 		return NEVER;
 	}
@@ -276,7 +300,7 @@ static void heed_the_knobs(void)
 	if (state->reset) {
 		*state = (struct chip_state){ .pid = getpid(), .heard = state->heard, .clock = 1000,
 					      .depth = model->depth, .latency_us = 200, .control_us = 100 };
-		held_since = 0;
+		held_since = answered = 0;
 	}
 	must_report |= line.cts == (state->hold || state->deaf);
 	line.cts = !state->hold && !state->deaf;
@@ -315,6 +339,8 @@ int main(int argc, char **argv)
 	for (bool knocked = true;;) {
 		if (knocked)
 			heed_the_knobs();
+		/* What it accepts in one round may call for a reply to an earlier read. */
+		serve();
 		long long left = serve() - now();
 		state->heard += knocked;
 		struct timespec time = { left / 1000000000, left < 0 ? 0 : left % 1000000000 };

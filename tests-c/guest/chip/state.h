@@ -25,6 +25,10 @@ struct chip_state {
 	volatile long long four_wire;  /* of those, only CTS is ever high */
 	volatile long long deaf;       /* CTS is low, and it sends all the same */
 	volatile long long batches;    /* once full, it takes nothing until it is empty */
+	volatile long long chatter_us; /* it receives a byte this often */
+	volatile long long reply;      /* it receives so many bytes, 1 ms after each message has left */
+	/* Another reading. */
+	volatile long long rts_fell_ns;
 };
 
 #endif

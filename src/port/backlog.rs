@@ -1,0 +1,217 @@
+//! What a port has been given, and the one time by which it will have sent that.
+//! ARCHITECTURE.md states this model in a paragraph. Nothing here makes a system call.
+
+#![forbid(unsafe_code)]
+
+use super::drivers::{Adapter, Empty, SLOWEST_BUS, USB_FRAME};
+use super::frame::Frame;
+use crate::sys::time::{Instant, Span};
+
+/// The least that we allow a bus for a delivery that nobody watched. One that was quick
+/// before may be slower under load.
+pub const USUAL_BUS: Span = Span::millis(2);
+/// The kernel's own drain may be this late, since it asks a chip on every other timer tick.
+const TWO_TICKS: Span = Span::millis(9);
+
+/// The length of the output queue at some time.
+#[derive(Clone, Copy, PartialEq, Eq, Debug)]
+pub struct Sighting {
+    pub queued: u32,
+    pub time: Instant,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq, Debug)]
+pub struct Backlog {
+    pub frame: Frame,
+    /// The time that the bus took when a drain last saw it deliver.
+    pub bus: Span,
+    /// The bytes since the line was last idle, and when the first of them was written.
+    pub burst: u32,
+    pub began: Instant,
+    /// When the last bit leaves, unless bytes are awaited or the line is held.
+    pub end: Instant,
+    /// The bytes that nobody has seen leave the queue, and when that was last news.
+    pub latest: Sighting,
+    /// The bytes that looks have found in the queue since the last write.
+    pub watched: u32,
+    /// Since when `end` has depended on bytes that the chip has yet to take.
+    pub awaited: Option<Instant>,
+    /// While CTS is low: the bytes that the chip has taken all the same.
+    pub held: Option<u32>,
+}
+
+impl Backlog {
+    pub fn idle(frame: Frame, bus: Span) -> Self {
+        let (began, end) = (Instant::BOOT, Instant::BOOT);
+        let latest = Sighting { queued: 0, time: began };
+        Self { frame, bus, burst: 0, began, end, latest, watched: 0, awaited: None, held: None }
+    }
+
+    pub fn cleared(&self) -> Self {
+        Self::idle(self.frame, self.bus)
+    }
+
+    fn wire(&self, bytes: u32) -> Span {
+        self.frame.on_chip(bytes)
+    }
+
+    fn delivery(&self) -> Span {
+        self.bus.max(USUAL_BUS)
+    }
+
+    /// Bytes move the end on by their time on the wire.
+    pub fn add(&mut self, count: u32, time: Instant) {
+        if time < self.latest.time {
+            // A drain has watched while this write was blocked, and has counted its bytes.
+            self.end = self.end.max(time + self.wire(count));
+            return;
+        }
+        if self.end <= time {
+            *self = Self { began: time, ..self.cleared() };
+        }
+        if self.awaited.is_none() && self.end < time + self.delivery() {
+            (self.awaited, self.latest) = (Some(time), Sighting { queued: 0, time });
+        }
+        self.end = self.end.max(time) + self.wire(count);
+        self.burst = self.burst.saturating_add(count);
+        self.latest.queued = self.latest.queued.saturating_add(count);
+        self.watched = 0;
+    }
+
+    /// The same for a write that has seen CTS.
+    pub fn add_under(&mut self, is_cts_low: bool, count: u32, time: Instant) {
+        if self.held.is_some() {
+            self.end = self.end + (time - self.latest.time);
+            self.latest.time = self.latest.time.max(time);
+        }
+        self.add(count, time);
+        self.held = is_cts_low.then_some(0);
+    }
+
+    /// What was unsent at `time` goes at the new speed.
+    pub fn change_speed(&mut self, frame: Frame, time: Instant) {
+        let left = self.end - time;
+        if frame != self.frame && left == Span::ZERO && self.held.is_none() {
+            *self = Self::idle(frame, self.bus);
+        } else if frame != self.frame {
+            let bytes = self.frame.count_in(left).saturating_add(1).min(self.burst);
+            let latest = Sighting { queued: self.latest.queued.min(bytes), time };
+            let end = time + frame.on_chip(bytes);
+            *self = Self { frame, burst: bytes, began: time, end, latest, ..*self };
+        }
+    }
+
+    /// For a port that is found at `frame`. Nobody saw when it changed, so we take the time
+    /// that leaves the least to wait for.
+    pub fn at_speed(mut self, frame: Frame, now: Instant) -> Self {
+        self.change_speed(frame, if frame.0 < self.frame.0 { self.latest.time } else { now });
+        self
+    }
+
+    /// Whether all this should have left long before `time`, with nobody there to see it.
+    pub fn is_stale(&self, time: Instant) -> bool {
+        self.end + SLOWEST_BUS * 2 < time
+    }
+
+    /// Takes in one look at a USB adapter.
+    pub fn see(&mut self, chip: &Adapter, look: Sighting, is_cts_low: bool) {
+        let (before, time) = (self.latest, look.time.max(self.latest.time));
+        let fall = before.queued.saturating_sub(look.queued);
+        if fall > 0 {
+            self.date_delivery(chip, fall, time);
+        }
+        self.see_hold(chip, fall, is_cts_low, time);
+        if look.queued > before.queued {
+            self.add_unseen(chip, look.queued - before.queued, time);
+        }
+        (self.latest, self.watched) = (Sighting { time, ..look }, self.watched.max(look.queued));
+        // What is still queued has yet to be sent, and a chip holds no more than its buffer.
+        let soonest = time + self.wire(self.unsent_at_least(chip));
+        if look.queued > 0 && self.end <= soonest {
+            (self.end, self.awaited) = (soonest, self.awaited.or(Some(time)));
+        }
+        self.end = self.end.min(time + self.wire(look.queued.saturating_add(chip.fullest())));
+        if fall > 0 && look.queued == 0 && chip.empty != Empty::Blind {
+            self.end = self.when_to_ask(chip, time.min(before.time + self.delivery()));
+        }
+        if look.queued == 0 && self.has_no_wire(chip) {
+            self.end = time;
+        }
+    }
+
+    /// Bytes that passed us by, as stdio's do. The first of them may be on the wire already.
+    fn add_unseen(&mut self, chip: &Adapter, count: u32, time: Instant) {
+        let watched = self.watched.saturating_add(count);
+        self.add(count, time);
+        if self.began == time {
+            let gone = self.wire(chip.overcount(count));
+            (self.began, self.end) = (time - gone, self.end - gone);
+        }
+        self.watched = watched.min(self.burst);
+    }
+
+    /// The queue, or what the chip will hold when that empties, if that is more.
+    fn unsent_at_least(&self, chip: &Adapter) -> u32 {
+        let queued = self.latest.queued;
+        (queued - chip.overcount(queued)).max(self.watched.min(chip.full()))
+    }
+
+    /// The chip has taken `fall` awaited bytes: by `time`, and within the bus's delay of the
+    /// look before.
+    fn date_delivery(&mut self, chip: &Adapter, fall: u32, time: Instant) {
+        let Some(since) = self.awaited.take() else { return };
+        let Sighting { queued, time: before } = self.latest;
+        let (arrival, overcount) = (time.min(before + self.delivery()), chip.overcount(queued));
+        // A transfer that stood for longer than any bus takes has waited for room.
+        let full = if before - since > SLOWEST_BUS { chip.full() } else { 0 };
+        self.end = self.end.max(arrival + self.wire(self.unsent_at_least(chip).max(full)));
+
+        // A transfer that did not have to wait for room was whole when it arrived. Of one that
+        // stood for a while, the bus or the buffer may be the cause.
+        if self.watched == 0 || time - self.began < self.wire(overcount) {
+            let bus = if self.watched == 0 { self.delivery() } else { USB_FRAME / 2 };
+            self.end = self.end.max(arrival.min(self.began + bus) + self.wire(queued));
+        }
+        // A bus carries two transfers at a time, which a fast line may have to wait for.
+        let (rounds, last) = chip.rounds(fall);
+        if chip.empty == Empty::Blind {
+            self.end = self.end.max(time.min(before + self.delivery() * rounds) + self.wire(last));
+        }
+        if queued == self.burst && self.watched > 0 && overcount == 0 && full == 0 {
+            self.bus = time.min(before + USB_FRAME / 2) - since;
+        }
+    }
+
+    /// Time does not count while CTS holds the line. A receiver may also lower CTS because it
+    /// has had the last byte, so a hold that is first seen after the end is none.
+    fn see_hold(&mut self, chip: &Adapter, fall: u32, is_cts_low: bool, time: Instant) {
+        let was_held = self.is_held(chip);
+        self.held = match self.held {
+            Some(taken) if is_cts_low => Some(taken.saturating_add(fall)),
+            _ => (is_cts_low && (time < self.end || fall < self.latest.queued)).then_some(0),
+        };
+        if (was_held || self.is_held(chip)) && (fall == 0 || self.watched == 0) {
+            self.end = self.end + (time - self.latest.time);
+        }
+    }
+
+    /// A chip that goes on taking bytes does not obey its CTS.
+    pub fn is_held(&self, chip: &Adapter) -> bool {
+        self.held.is_some_and(|taken| taken <= chip.fullest())
+    }
+
+    /// Whether the chip has taken more than its buffer and its wire could have. Where a mistake
+    /// would cut bytes off, we allow for a buffer that the table does not know.
+    fn has_no_wire(&self, chip: &Adapter) -> bool {
+        let room = chip.fullest() * if chip.empty == Empty::Blind { 4 } else { 1 };
+        self.frame.times(self.watched.saturating_sub(room)) / 2 > self.latest.time - self.began
+    }
+
+    /// To ask a chip too soon costs two ticks at most, so a fast clock must not cost more.
+    fn when_to_ask(&self, chip: &Adapter, emptied: Instant) -> Instant {
+        let in_time = |start, end: Instant| end - (Frame::fast_clock(end - start) - TWO_TICKS);
+        let by_buffer = self.end.min(emptied + self.wire(self.watched.min(chip.full())));
+        let by_wire = self.end - self.frame.slow_clock(self.burst.saturating_sub(chip.fullest()));
+        in_time(emptied, by_buffer).max(in_time(self.began, by_wire))
+    }
+}
