@@ -3,6 +3,7 @@
 
 use crate::cures::helped;
 use crate::port::drivers::{Empty, Habit};
+use crate::port::flow::Counter;
 use crate::port::frame::Framing;
 use crate::port::{Kind, Port, acm};
 use crate::posix::drain::adapter::close_delay;
@@ -22,14 +23,21 @@ pub struct Pending {
 }
 
 impl Pending {
+    /// As it was when `port` was looked up. Our own looks take longer than a few bytes do.
     pub fn of(port: &Port) -> Option<Self> {
-        let framing = port.is_serial().then(|| port.framing())??;
-        let (frame, queued, time) = (framing.frame, tty::queued_out(port.fd).unwrap_or(0), now());
-        let backlog = port.backlog(frame, time);
-        let is_known = backlog.burst >= queued && backlog.end > time && backlog.held.is_none();
-        let (written, recorded) =
-            if is_known { (backlog.burst, Some(backlog.end)) } else { (0, None) };
-        let by_record = recorded.map_or(0, |end| frame.count_in(end - time).min(written));
+        let (queued, time) = match port.kind {
+            Kind::NoTerminal | Kind::Pty => return None,
+            Kind::Adapter(_, first) => (first.queued, first.time),
+            _ => (tty::queued_out(port.fd).unwrap_or(0), now()),
+        };
+        let framing = port.framing()?;
+        let (frame, backlog) = (framing.frame, port.backlog(framing.frame, time));
+        // A chip whose clock is exact has needed none of the allowance.
+        let end = backlog.end - frame.slow_clock(backlog.burst);
+        let is_known = backlog.burst >= queued && end > time && backlog.held.is_none();
+        let (written, recorded) = if is_known { (backlog.burst, Some(end)) } else { (0, None) };
+        let left = |end| frame.count_in(end - time + frame.times(1) / 2).min(written);
+        let by_record = recorded.map_or(0, left);
         let (unsent, end) = match port.kind {
             Kind::Uart(driver, _) if queued == 0 && driver.empty == Empty::Blind => {
                 (by_record, recorded)
@@ -63,6 +71,24 @@ impl Pending {
         self.framing.frame.at_most(self.queued.saturating_add(hidden + 2))
     }
 
+    /// The longest that it may show no movement, which on USB is far less than the queue needs.
+    pub fn due_to_move(&self, port: &Port) -> Span {
+        let due = self.due(port);
+        match port.kind {
+            Kind::Adapter(driver, _) => {
+                due.min(self.framing.frame.at_most(4 * driver.transfer + driver.most))
+            }
+            Kind::Acm => due.min(self.framing.frame.at_most(2 * acm::FULL_SPEED)),
+            _ => due,
+        }
+    }
+
+    /// The time for the queue and `count` more bytes, though the line may start or stop meanwhile.
+    pub fn due_after(&self, count: u32) -> Span {
+        let hidden = LARGEST_DMA + LARGEST_FIFO;
+        self.framing.frame.at_most(self.queued.saturating_add(count).saturating_add(hidden))
+    }
+
     /// The nanoseconds from the last bit until now, when a drain has just returned.
     pub fn lateness(&self, port: &Port) -> Option<i64> {
         let (end, time) = (self.end?, now());
@@ -91,4 +117,32 @@ impl Pending {
 
 fn is_busy(port: &Port) -> bool {
     tty::transmitter_empty(port.fd) == Ok(false)
+}
+
+/// What changes while a port's output moves. Behind a blocked writer, only a counter does.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub struct Sign(u32, Option<Counter>);
+
+impl Sign {
+    pub fn of(port: &Port, pending: &Pending) -> Self {
+        Self(pending.queued, port.is_full(pending.queued).then(|| port.counter()))
+    }
+
+    /// Whether the output may have moved since the sign was `before`.
+    pub fn may_have_moved(self, before: Self, is_held: impl FnOnce() -> bool) -> bool {
+        match self.1 {
+            _ if self.0 != before.0 => true,
+            None | Some(Counter::Sent(_)) => self != before,
+            Some(Counter::Transfers(_)) => self != before && !is_held(),
+            Some(Counter::Missing) => !is_held(),
+        }
+    }
+}
+
+/// After libc's drain. A port that can say so has sent it all, whatever the record expected.
+pub fn believe_drained(port: &Port) {
+    let is_asked = !matches!(port.kind, Kind::Adapter(driver, _) if driver.empty != Empty::Exact);
+    if let Some(record) = port.record().filter(|_| is_asked) {
+        record.keep(&record.backlog().cleared());
+    }
 }

@@ -6,9 +6,10 @@
 
 mod admit;
 pub mod close;
+pub mod conversation;
 mod drain;
 pub mod environment;
-mod evidence;
+pub mod evidence;
 mod flush;
 pub mod other_ways;
 mod report;

@@ -10,10 +10,11 @@ use crate::cures::drain_before::{self, Change};
 use crate::cures::limits::Then;
 use crate::cures::no_hang::{self, Remains};
 use crate::cures::stall::TIMED_OUT;
+use crate::port::descriptors::{self, Class};
 use crate::port::{Port, watch};
 use crate::settings::Changes;
 use crate::sys::wait::OnSignal;
-use crate::sys::{Result, inspect, tty};
+use crate::sys::{Errno, Result, inspect, tty};
 use crate::trace::record::Note;
 use core::sync::atomic::{AtomicBool, Ordering};
 use libc::{TCIFLUSH, c_int};
@@ -28,7 +29,9 @@ pub struct Setters<'a> {
 /// Takes a call on a terminal through the settings. Anything else is left to `libc`
 /// alone: other drivers give some of these requests a meaning of their own.
 fn run(request: &Request, libc: Rest, perform: Perform) -> Result {
+    let was_terminal = descriptors::get(request.fd).class != Class::Other;
     watch::identify(request.fd);
+    let has_hung_up = || was_terminal && tty::check(request.fd) == Err(Errno(libc::EIO));
     match environment::get(Library::AllCalls) {
         Some(active)
             if active.has_all_calls && inspect::is_terminal(request.fd) && route::has_room() =>
@@ -36,8 +39,14 @@ fn run(request: &Request, libc: Rest, perform: Perform) -> Result {
             route::by_settings(active, request, perform)
         }
         Some(active)
-            if active.hints_at_other_ways() && !active.has_all_calls && route::has_room() =>
+            if active.has_all_calls
+                && active.settings.evidence
+                && has_hung_up()
+                && route::has_room() =>
         {
+            route::by_arguments(Some(active), request, &Default::default(), &|_| libc())
+        }
+        Some(active) if !active.has_all_calls && !active.is_idle && route::has_room() => {
             hint(active, request);
             libc()
         }
@@ -45,18 +54,35 @@ fn run(request: &Request, libc: Rest, perform: Perform) -> Result {
     }
 }
 
+/// Says once that a setting has not reached this call.
 #[inline(never)]
 fn hint(active: &Active, request: &Request) {
-    static HAS_HINTED: AtomicBool = AtomicBool::new(false);
+    static HAS_HINTED: [AtomicBool; 2] = [const { AtomicBool::new(false) }; 2];
+    let flushes_input = request.selector.is_some_and(|selector| selector != libc::TCOFLUSH);
+    let hints = [
+        (active.hints_at_other_ways(), "drained or flushed", "which the trace shows only"),
+        (
+            flushes_input && active.settings.cures.flush.keep.input,
+            "flushed its input",
+            "which --flush-keep prevents only",
+        ),
+    ];
     let is_news = || inspect::is_terminal(request.fd) && route::is_selected(active, request);
-    if !HAS_HINTED.load(Ordering::Relaxed) && is_news() && !HAS_HINTED.swap(true, Ordering::Relaxed)
-    {
-        active.say(&|line| {
-            line.add("the program has also drained or flushed through ")
-                .add(request.function.name());
-            request.detail.inspect(|detail| _ = line.add(" with ").add(detail));
-            line.add(", which the trace shows only with --all-calls");
-        });
+    for ((applies, deed, lack), has_hinted) in hints.into_iter().zip(&HAS_HINTED) {
+        if applies
+            && !has_hinted.load(Ordering::Relaxed)
+            && is_news()
+            && !has_hinted.swap(true, Ordering::Relaxed)
+        {
+            active.say(&|line| {
+                line.add("the program has also ")
+                    .add(deed)
+                    .add(" through ")
+                    .add(request.function.name());
+                request.detail.inspect(|detail| _ = line.add(" with ").add(detail));
+                line.add(", ").add(lack).add(" with --all-calls");
+            });
+        }
     }
 }
 
@@ -155,16 +181,19 @@ fn watched_change(
     libc: Rest,
 ) -> Result {
     let port = Port::of(request.fd);
+    let pending = active.settings.evidence.then(|| Pending::of(&port)).flatten();
     let Some(change) = change().filter(|&change| drain_before::alters(&port, change)) else {
         return libc();
     };
     let wanted = active.settings.cures.drain_before;
     let waits = if matches!(change, Change::Rts(_)) { wanted.rts } else { wanted.speed };
-    let overtakes = || Pending::of(&port).is_some_and(|pending| pending.unsent > 0);
-    if !(waits || active.settings.evidence && overtakes()) || !route::is_selected(active, request) {
+    // A change of RTS that overtakes nothing may still have come late.
+    let is_evidence = pending.is_some_and(|it| it.unsent > 0 || matches!(change, Change::Rts(_)));
+    if !(waits || is_evidence) || !route::is_selected(active, request) {
         return libc();
     }
     route::by_arguments(Some(active), request, &Default::default(), &|call| {
+        pending.inspect(|_| call.report.began_with(pending));
         if waits {
             call.report.limit(Note::DrainBefore, true);
             call.report.wait_for_output();

@@ -1,22 +1,26 @@
 //! Collects what happens in one call, and hands the trace its records.
 
 use super::environment::{Active, Library};
-use super::evidence::Pending;
+use super::evidence::{self, Pending, Sign};
 use super::request::Request;
-use crate::port::flow::Counter;
+use crate::port::turns::Turn;
 use crate::port::{Kind, Port, acm, descriptors, watch};
 use crate::posix::drain::progress::LONGEST_NAP;
 use crate::posix::job_control::Verdict;
 use crate::sys::time::{Instant, Span, now, now_from_libc, wall_clock};
 use crate::sys::wait::Waiter;
-use crate::sys::{Result, directory, inspect, process, tty};
+use crate::sys::{Errno, Result, directory, inspect, process, tty};
 use crate::trace::record::{Event, Note, Record};
 use crate::trace::sink::Sink;
 
 /// Under `--trace-evidence`, a long drain says this often that its output has moved.
 const HEARTBEAT: Span = Span::millis(500);
+/// And it says once that its output has been overdue for this long.
+const HANG: Span = Span::millis(2000);
 /// A queue that needs no more time than this is left to the drain itself.
 const NEARLY_DONE: Span = Span::millis(50);
+/// A writer that is blocked on a UART refills its queue before that falls so low.
+const REFILLED: u32 = 128;
 
 /// With no sink it makes no system call.
 pub struct Report<'a> {
@@ -28,6 +32,7 @@ pub struct Report<'a> {
     pending: Option<Pending>,
     /// Whether the call has waited, so that the queues may have changed since it began.
     has_waited: bool,
+    is_close: bool,
     record: Record<'a>,
 }
 
@@ -50,6 +55,7 @@ impl<'a> Report<'a> {
             port: *port,
             pending: None,
             has_waited: false,
+            is_close: function.closes(),
             record,
         };
         let is_shown =
@@ -84,16 +90,28 @@ impl<'a> Report<'a> {
         if !active.settings.json && !active.settings.evidence {
             return;
         }
-        self.pending = Pending::of(port);
-        record.evidence.unsent = self.pending.map(|pending| pending.unsent);
-        record.evidence.wire = self.pending.map(|pending| pending.wire);
+        if let Some(modes) =
+            active.settings.evidence.then(|| inspect::flags(port.fd).ok()).flatten()
+        {
+            record.evidence.canonical = Some(modes.local & libc::ICANON != 0);
+            record.evidence.xoff = Some(modes.input & libc::IXON != 0);
+        }
+        let pending = Pending::of(port);
         if active.library == Library::AllCalls {
             let entry = descriptors::get(port.fd);
             record.evidence.untouched = (entry.is_used
                 || !descriptors::may_be_read_unseen(port.fd))
             .then_some(!entry.is_used);
-            record.evidence.flushed = self.pending.map(|_| watch::has_only_flushed_output(port));
+            record.evidence.flushed = pending.map(|_| watch::has_only_flushed_output(port));
         }
+        self.began_with(pending);
+    }
+
+    /// What the port had to send when the call began.
+    pub fn began_with(&mut self, pending: Option<Pending>) {
+        self.pending = pending;
+        self.record.evidence.unsent = pending.map(|pending| pending.unsent);
+        self.record.evidence.wire = pending.map(|pending| pending.wire);
     }
 
     pub fn is_on(&self) -> bool {
@@ -144,9 +162,23 @@ impl<'a> Report<'a> {
             _ => self.record.queued_in,
         };
         let output_if = |wanted: bool| wanted.then(|| acm::queued_bytes(&port).ok())?;
+        if selector != libc::TCIFLUSH && self.wants_evidence {
+            self.record.evidence.due =
+                self.pending.filter(|it| it.queued > 0).map(|it| it.due(&port));
+        }
         // A pty shows no output as queued, and still loses some.
         let output = output_if(selector != libc::TCIFLUSH && port.is_serial());
+        let unfinished =
+            input.and_then(|whole| Some(self.input_with_unfinished_line()?.saturating_sub(whole)));
         flush()?;
+        self.record.evidence.unfinished = unfinished.or(self.record.evidence.unfinished);
+        if let Some(turn) = port
+            .device
+            .filter(|_| self.wants_evidence && !tty::is_master(port.fd))
+            .and_then(Turn::of)
+        {
+            turn.flushed(input > Some(0) || unfinished > Some(0));
+        }
         // Some drivers ignore a flush of their output.
         let left = output_if(output > Some(0)).unwrap_or(0);
         let add = |sum: &mut Option<u32>, more: Option<u32>| {
@@ -157,6 +189,13 @@ impl<'a> Report<'a> {
         Ok(())
     }
 
+    /// To count such a line ends it, so this is only for a flush that job control lets through.
+    fn input_with_unfinished_line(&self) -> Option<u32> {
+        let (fd, is_canonical) = (self.port.fd, self.record.evidence.canonical == Some(true));
+        let is_ours = || tty::foreground_group(fd).is_none_or(|group| group == tty::own_group());
+        (is_canonical && is_ours()).then(|| inspect::queued_in_to_discard(fd).ok())?
+    }
+
     /// The kernel has dropped the output queue in a close.
     pub fn dropped_output(&mut self, count: Option<u32>) {
         self.record.discarded_out = count;
@@ -165,6 +204,9 @@ impl<'a> Report<'a> {
     /// After a drain of libc's that has succeeded.
     pub fn note_lateness(&mut self) {
         self.record.evidence.late = self.pending.and_then(|pending| pending.lateness(&self.port));
+        if self.pending.is_some() {
+            evidence::believe_drained(&self.port);
+        }
     }
 
     /// After a last close that was left to the kernel.
@@ -186,36 +228,53 @@ impl<'a> Report<'a> {
         }
     }
 
+    /// Announces a write of `count` bytes that may block.
+    pub fn wait_for_room(&mut self, count: usize) {
+        let count = u32::try_from(count).unwrap_or(u32::MAX);
+        self.record.evidence.due = Some(self.pending.map_or(Span::ZERO, |it| it.due_after(count)));
+        // Only a port that has stopped is worth a bus transfer in a write.
+        match self.pending.is_some_and(|pending| self.port.is_full(pending.queued)) {
+            true => self.wait_with_cts("room"),
+            false => self.wait("room"),
+        }
+    }
+
     fn is_long(&self, pending: &Pending) -> bool {
-        pending.queued > 0 && (pending.wire > NEARLY_DONE || pending.due(&self.port) == Span::ZERO)
+        let may_be_refilled =
+            matches!(self.port.kind, Kind::Uart(..)) && pending.queued >= REFILLED;
+        pending.queued > 0
+            && (pending.wire > NEARLY_DONE
+                || may_be_refilled
+                || pending.due(&self.port) == Span::ZERO)
     }
 
     pub fn wants_queue_watched(&self) -> bool {
         self.wants_evidence && self.pending.is_some_and(|pending| self.is_long(&pending))
     }
 
-    /// Waits while the queue is long or held, and records that it moves. Silence is then a
-    /// hang, and not a slow line.
+    /// Waits while the queue is long or held, and records that it moves, or that it hangs.
     pub fn watch_queue(&mut self, waiter: &mut Waiter) -> Result {
-        let port = self.port;
-        // Behind a blocked writer only a counter moves. With none, silence would prove nothing.
-        let sign = |queued| (queued, port.is_full(queued).then(|| port.counter()));
-        let (mut said, mut said_at) = (self.record.queued_out.map(sign), now());
+        let (mut said, mut said_at) = (self.pending.map(|it| Sign::of(&self.port, &it)), now());
+        let mut due = self.pending.map(|pending| pending.due(&self.port));
+        let mut wire = self.pending.map_or(Span::ZERO, |pending| pending.wire);
         loop {
-            waiter.sleep(LONGEST_NAP)?;
-            let Some(pending) = Pending::of(&self.port) else {
+            waiter.sleep((wire / 2).max(Span::millis(1)).min(LONGEST_NAP))?;
+            let port = Port::of(self.port.fd);
+            let Some(pending) = Pending::of(&port) else {
                 return waiter.hand_over();
             };
-            let is_long = self.is_long(&pending);
-            let is_news = || {
-                let (queued, counter) = sign(pending.queued);
-                let is_open = counter == Some(Counter::Missing) || said != Some((queued, counter));
-                said.map(|it| it.0) != Some(queued) || is_open && !pending.is_held(&port)
-            };
-            if !is_long || now() - said_at >= HEARTBEAT && is_news() {
-                (said, said_at) = (Some(sign(pending.queued)), now());
-                self.record.evidence.due = Some(pending.due(&self.port));
+            wire = pending.wire;
+            let (is_long, silence) = (self.is_long(&pending), now() - said_at);
+            let sign = (!is_long || silence >= HEARTBEAT).then(|| Sign::of(&port, &pending));
+            let has_moved =
+                |(sign, said): (Sign, _)| sign.may_have_moved(said, || pending.is_held(&port));
+            if !is_long || sign.zip(said).is_some_and(has_moved) {
+                (said, said_at, due) = (sign, now(), Some(pending.due(&port)));
+                self.record.evidence.due = due;
                 self.wait("output");
+            } else if let Some(due) = due.take_if(|due| silence - *due >= HANG) {
+                self.record.evidence.overdue = Some(silence - due);
+                self.wait_with_cts("output");
             }
             if !is_long {
                 return waiter.hand_over();
@@ -235,10 +294,19 @@ impl<'a> Report<'a> {
         self.has_waited = true;
         self.emit(Event::Wait(reason));
         // It counts from this record's time.
-        self.record.evidence.due = None;
+        (self.record.evidence.due, self.record.evidence.overdue) = (None, None);
+    }
+
+    /// For a record that stands alone.
+    pub fn mark(mut self, event: Event) {
+        self.emit(event);
     }
 
     pub fn end(mut self, result: Result) -> Result {
+        // libc's drain succeeds when a hang-up ends it.
+        if self.wants_evidence && (self.has_waited || result.is_err()) && !self.is_close {
+            self.record.evidence.hung_up = Some(tty::check(self.port.fd) == Err(Errno(libc::EIO)));
+        }
         self.emit(Event::Return(result));
         result
     }

@@ -40,6 +40,8 @@ pub struct Entry {
     pub is_used: bool,
     /// Whether stdio has it or a copy, so that reads and writes pass us by.
     pub has_stream: bool,
+    /// Whether an epoll set waits for its input.
+    pub is_polled: bool,
     /// Copies of one terminal's descriptor share this number.
     opening: u8,
 }
@@ -67,11 +69,12 @@ impl Entry {
             Class::Maybe => 3,
             Class::Port(slot) => slot.saturating_add(4),
         };
-        u32::from_le_bytes([class, self.is_used.into(), self.has_stream.into(), self.opening])
+        let readers = u8::from(self.has_stream) | u8::from(self.is_polled) << 1;
+        u32::from_le_bytes([class, self.is_used.into(), readers, self.opening])
     }
 
     fn unpack(word: u32) -> Self {
-        let [class, is_used, has_stream, opening] = word.to_le_bytes();
+        let [class, is_used, readers, opening] = word.to_le_bytes();
         let class = match class {
             0 => Class::Other,
             1 => Class::InheritedPty,
@@ -79,7 +82,8 @@ impl Entry {
             3 => Class::Maybe,
             slot => Class::Port(slot - 4),
         };
-        Self { class, is_used: is_used != 0, has_stream: has_stream != 0, opening }
+        let (has_stream, is_polled) = (readers & 1 != 0, readers & 2 != 0);
+        Self { class, is_used: is_used != 0, has_stream, is_polled, opening }
     }
 }
 
@@ -130,6 +134,10 @@ pub fn mark_stream(fd: Fd) {
     mark(fd, |entry| Entry { has_stream: true, ..entry });
 }
 
+pub fn mark_polled(fd: Fd, is_polled: bool) {
+    store(fd, Entry { is_polled, ..get(fd) });
+}
+
 /// Whether stdio may read `fd` or a copy of it, where we would not see it.
 pub fn may_be_read_unseen(fd: Fd) -> bool {
     let (entry, stdin) = (get(fd), get(0));
@@ -142,7 +150,7 @@ pub fn may_be_written_unseen(fd: Fd, standard: &[Fd]) -> bool {
     possible_ports().any(|copy| get(copy).class == get(fd).class && is_stdios(copy))
 }
 
-fn terminals() -> impl Iterator<Item = (Fd, Entry)> {
+pub fn terminals() -> impl Iterator<Item = (Fd, Entry)> {
     (0..LIMIT.load(Relaxed)).map(|fd| (fd, get(fd))).filter(|(_, it)| it.class != Class::Other)
 }
 

@@ -13,6 +13,8 @@ pub mod frame;
 pub mod record;
 pub mod sysfs;
 #[cfg(feature = "full")]
+pub mod turns;
+#[cfg(feature = "full")]
 pub mod watch;
 #[cfg(feature = "full")]
 pub mod writes;

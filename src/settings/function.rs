@@ -15,6 +15,10 @@ pub enum Function {
     Exit,
     DrainTimeout,
     FlushQuiet,
+    /// These three are only evidence.
+    Read,
+    Write,
+    Poll,
 }
 
 use Function::*;
@@ -47,6 +51,9 @@ impl Function {
             Exit => "exit",
             DrainTimeout => "termios_rs_drain_timeout",
             FlushQuiet => "termios_rs_flush_quiet",
+            Read => "read",
+            Write => "write",
+            Poll => "poll",
         }
     }
 

@@ -168,11 +168,20 @@ impl Settings<'_> {
                 self.inject.need_all_calls() && !has_all_calls && !self.want_all_calls(),
                 "--inject reaches only tcdrain and tcflush without --all-calls",
             ),
-            (
-                self.want_all_calls() && !has_all_calls,
-                "--all-calls, and the cures that imply it, need libtermios_rs_all.so to be preloaded",
-            ),
         ];
-        warnings.into_iter().filter_map(|(applies, text)| applies.then_some(text))
+        macro_rules! lacking {
+            ($($name:literal $is_set:expr,)*) => {
+                [$(($is_set && !has_all_calls, concat!("TERMIOS_RS_", $name, " needs libtermios_rs_all.so to be preloaded")),)*]
+            };
+        }
+        // The launcher chooses that library by itself, so these came as variables.
+        let lacking = lacking! {
+            "ALL_CALLS" self.all_calls == Some(AllCalls::On),
+            "CLOSE_TIMEOUT" self.cures.close_timeout.is_some(),
+            "NO_HANG" self.cures.no_hang.is_some(),
+            "KEEP_GREETING" self.cures.keep_greeting,
+            "DRAIN_BEFORE" self.cures.drain_before != Changes::default(),
+        };
+        warnings.into_iter().chain(lacking).filter_map(|(applies, text)| applies.then_some(text))
     }
 }

@@ -63,6 +63,11 @@ pub fn counts(fd: Fd) -> Result<Counts> {
 pub fn queued_in(fd: Fd) -> Result<u32> {
     // A poll first delivers what is still on its way to the line discipline.
     let _ = wait::poll(fd, libc::POLLIN, Span::ZERO, None);
+    delivered_in(fd)
+}
+
+/// The same without the bytes that are on their way, for which the caller would have to wait.
+pub fn delivered_in(fd: Fd) -> Result<u32> {
     number(fd, libc::FIONREAD)
 }
 

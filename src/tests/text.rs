@@ -34,6 +34,11 @@ fn the_longest_record_fits() {
         job_control: Some("not-controlling"),
         gave_up: no,
         evidence: Evidence {
+            overdue: Some(Span::FOREVER),
+            unfinished: Some(u32::MAX),
+            canonical: Some(false),
+            xoff: Some(false),
+            hung_up: Some(false),
             untouched: no,
             flushed: no,
             unsent: most,

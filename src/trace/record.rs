@@ -10,7 +10,7 @@ use crate::sys::{Errno, Fd, Result};
 
 pub const LONGEST_PATH: usize = 256;
 /// Less than `PIPE_BUF`, so that a write of one record is atomic.
-pub const LONGEST_RECORD: usize = 6 * LONGEST_PATH + 960;
+pub const LONGEST_RECORD: usize = 6 * LONGEST_PATH + 1088;
 
 /// An override that took part in a call.
 #[derive(Clone, Copy)]
@@ -45,8 +45,13 @@ pub enum Event {
     Return(Result),
     /// For `--verbose`: a call that `--device` leaves out.
     Unselected,
-    /// For `--trace-evidence`: the library has been loaded.
+    /// The rest are for `--trace-evidence`. The library has been loaded, and its process ends.
     Load,
+    End,
+    /// The program begins to write, asks for input after a flush, or has read some.
+    Write,
+    Ask,
+    Read,
 }
 
 /// What only JSON has, for `--explain`.
@@ -63,6 +68,15 @@ pub struct Evidence {
     pub due: Option<Span>,
     /// In nanoseconds from the last bit to the return.
     pub late: Option<i64>,
+    /// For how long the output has been overdue, in a wait that is still going on.
+    pub overdue: Option<Span>,
+    /// The bytes of an unfinished line that a flush has dropped.
+    pub unfinished: Option<u32>,
+    /// Whether the terminal was in canonical mode, and whether it obeyed XOFF.
+    pub canonical: Option<bool>,
+    pub xoff: Option<bool>,
+    /// Whether the terminal had hung up when the call returned.
+    pub hung_up: Option<bool>,
 }
 
 #[derive(Default)]
@@ -195,8 +209,13 @@ impl Record<'_> {
             fields.truth("flushed", self.evidence.flushed);
             fields.number("unsent", self.evidence.unsent.map(i64::from));
             fields.span("wire_ns", self.evidence.wire);
-            fields.span("due_ns", self.evidence.due.filter(|_| matches!(event, Event::Wait(_))));
+            fields.span("due_ns", self.evidence.due);
             fields.number("late_ns", self.evidence.late);
+            fields.span("overdue_ns", self.evidence.overdue);
+            fields.number("unfinished", self.evidence.unfinished.map(i64::from));
+            fields.truth("canonical", self.evidence.canonical);
+            fields.truth("xoff", self.evidence.xoff);
+            fields.truth("hung_up", self.evidence.hung_up);
         }
         text.add(if json { "}\n" } else { "\n" });
     }
@@ -207,6 +226,10 @@ impl Record<'_> {
             Event::Return(result) => ("return", None, Some(result)),
             Event::Unselected => ("unselected", None, None),
             Event::Load => ("load", None, None),
+            Event::End => ("end", None, None),
+            Event::Write => ("write", None, None),
+            Event::Ask => ("ask", None, None),
+            Event::Read => ("read", None, None),
         };
         add_seconds(fields.text.add("{\"time\":"), self.time);
         fields.number("pid", Some(self.pid.into()));
@@ -225,8 +248,8 @@ impl Record<'_> {
     fn text_head(&self, event: Event, text: &mut Text) {
         add_seconds(text, self.time);
         text.add(" [pid ").number(self.pid).add(" tid ").number(self.tid);
-        if let Event::Load = event {
-            text.add("] is loaded");
+        if let Event::Load | Event::End = event {
+            text.add(if matches!(event, Event::Load) { "] is loaded" } else { "] ends" });
             return;
         }
         text.add("] ").add(self.call).add("(").number(self.fd);
@@ -244,8 +267,16 @@ impl Record<'_> {
                 text.add(") waits for ").add(reason).add(":");
                 return;
             }
-            Event::Unselected | Event::Load => {
+            Event::Unselected | Event::Load | Event::End => {
                 text.add(") is left out by --device");
+                return;
+            }
+            Event::Write | Event::Ask | Event::Read => {
+                text.add(match event {
+                    Event::Write => ") begins:",
+                    Event::Ask => ") asks for input:",
+                    _ => ") has brought input:",
+                });
                 return;
             }
             Event::Return(Ok(())) => _ = text.add(") = 0"),

@@ -1,7 +1,7 @@
-import tempfile
 import os
 import pty
 import signal
+import tempfile
 import tty
 from types import SimpleNamespace
 

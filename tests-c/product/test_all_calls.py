@@ -38,7 +38,8 @@ def test_it_exports_the_other_ways_beside_the_api():
     ours, plain = (set(symbols("-D", "--defined-only", it)) for it in (ALL_CALLS, LIBRARY))
     others = """ioctl tcsetattr tcsendbreak tcflow close fclose _exit _Exit
         write writev read readv __read_chk dup dup2 dup3 fcntl fcntl64 fopen fopen64 fdopen
-        open open64 __open_2 __open64_2 openat openat64 __openat_2 __openat64_2 creat creat64"""
+        open open64 __open_2 __open64_2 openat openat64 __openat_2 __openat64_2 creat creat64
+        poll __poll_chk ppoll select pselect epoll_ctl epoll_wait epoll_pwait"""
     assert ours == plain | set(others.split())
 
 
@@ -112,3 +113,19 @@ def test_system_calls_on_a_file_that_is_no_terminal(tmp_path, call, count):
     variables = dict(LD_PRELOAD=ALL_CALLS, TERMIOS_RS_CLOSE_TIMEOUT="1s", TERMIOS_RS_TRACE=1)
     none, many = (system_calls(program, call, n, **variables) for n in (0, 100))
     assert len(many) - len(none) == 100 * count
+
+
+def test_flush_keep_says_once_that_it_has_not_reached_a_TCSAFLUSH():
+    said = run(LAUNCHER, "--flush-keep=input", *python(WAYS)).stderr
+    assert said.count("\n") == 1 and "TCSAFLUSH, which --flush-keep prevents only with" in said
+    assert not run(LAUNCHER, "--flush-keep=input", "--all-calls", *python(WAYS)).stderr
+
+
+def test_a_wait_for_input_with_a_bad_address_fails_as_libcs_does():
+    code = """
+        os.write(slave, b"?")
+        assert (libc.poll(ctypes.c_void_p(8), 2, 0), ctypes.get_errno()) == (-1, errno.EFAULT)
+        assert libc.select(9, ctypes.c_void_p(8), None, None, None) == -1
+        assert (libc.writev(slave, ctypes.c_void_p(8), 2), ctypes.get_errno()) == (-1, errno.EFAULT)
+    """
+    assert "write" in {it["event"] for it in traced(code, all_calls="on", trace_evidence="on")}

@@ -32,6 +32,25 @@ def test_with_no_flag_it_sets_no_variable_that_a_linked_older_release_would_comp
     assert list(variables()) == ["LD_PRELOAD"]
 
 
+def test_a_flag_that_has_taken_the_program_for_its_value_says_so():
+    said = run(LAUNCHER, "--no-hang", "true", status=125).stderr
+    assert '--no-hang needs its DURATION before the program "true"' in said
+
+
+def test_a_warning_comes_once_unless_a_script_changes_the_settings():
+    script, env = (
+        "/bin/true; /bin/true; TERMIOS_RS_NO_HANG=x /bin/true",
+        environment(TERMIOS_RS_OOPS=1),
+    )
+    said = run(LAUNCHER, "--drain-discard", "sh", "-c", script, env=env).stderr
+    assert [said.count(it) for it in ("--drain-discard does", "OOPS=1", "NO_HANG=x")] == [2, 2, 1]
+
+
+def test_the_plain_library_names_the_variable_that_it_cannot_obey():
+    said = run("true", env=environment(LD_PRELOAD=LIBRARY, TERMIOS_RS_KEEP_GREETING=1)).stderr
+    assert "TERMIOS_RS_KEEP_GREETING needs libtermios_rs_all.so" in said and "--" not in said
+
+
 def test_an_existing_preload_is_kept_and_ours_is_added_once():
     found = variables(LAUNCHER, env=environment(LD_PRELOAD="libm.so.6"))
     assert found["LD_PRELOAD"] == f"libm.so.6:{ALL_CALLS}"

@@ -4,6 +4,7 @@ use super::from_c;
 use super::next::{self, Next};
 use super::termios::{control_flags, peek};
 use crate::to_c;
+use floors::call::conversation;
 use floors::call::other_ways::{self, Setters, Takes};
 use floors::call::request::Request;
 use floors::cures::drain_before::Change;
@@ -121,6 +122,10 @@ unsafe fn enter(fd: c_int, request: c_ulong, argument: usize, next: &Next<next::
         }
     };
     match way_of(request as u32) {
+        None if request as u32 == libc::FIONREAD as u32 && conversation::concerns(fd) => {
+            conversation::polling(&|asked| asked == fd);
+            make(request)
+        }
         None => make(request),
         Some((name, way)) => {
             let asked = Request::new(Function::Ioctl, fd).named(name);

@@ -7,6 +7,7 @@ mod copy;
 mod ioctl;
 mod next;
 mod open;
+mod poll;
 mod process;
 mod termios;
 mod transfer;

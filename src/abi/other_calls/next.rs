@@ -5,7 +5,7 @@ use core::ffi::{CStr, c_void};
 use core::marker::PhantomData;
 use core::sync::atomic::{AtomicPtr, Ordering};
 use floors::sys::keeping_errno;
-use libc::{FILE, c_char, c_int, c_ulong, iovec, mode_t, size_t, ssize_t, termios};
+use libc::{FILE, c_char, c_int, c_ulong, iovec, mode_t, nfds_t, size_t, ssize_t, termios};
 
 /// `F` is the type of a pointer to the function.
 pub struct Next<F> {
@@ -57,6 +57,7 @@ pub type OpenAt = unsafe extern "C" fn(c_int, *const c_char, c_int, ...) -> c_in
 pub type Fopen = unsafe extern "C" fn(*const c_char, *const c_char) -> *mut FILE;
 type Creat = unsafe extern "C" fn(*const c_char, mode_t) -> c_int;
 type Vector = unsafe extern "C" fn(c_int, *const iovec, c_int) -> ssize_t;
+pub type Address = *mut c_void;
 type Handler = Option<extern "C" fn()>;
 
 next! {
@@ -84,6 +85,14 @@ next! {
     READV c"readv" Vector;
     WRITE c"write" unsafe extern "C" fn(c_int, *const c_void, size_t) -> ssize_t;
     WRITEV c"writev" Vector;
+    POLL c"poll" unsafe extern "C" fn(Address, nfds_t, c_int) -> c_int;
+    POLL_CHK c"__poll_chk" unsafe extern "C" fn(Address, nfds_t, c_int, size_t) -> c_int;
+    PPOLL c"ppoll" unsafe extern "C" fn(Address, nfds_t, Address, Address) -> c_int;
+    SELECT c"select" unsafe extern "C" fn(c_int, Address, Address, Address, Address) -> c_int;
+    PSELECT c"pselect" unsafe extern "C" fn(c_int, Address, Address, Address, Address, Address) -> c_int;
+    EPOLL_CTL c"epoll_ctl" unsafe extern "C" fn(c_int, c_int, c_int, Address) -> c_int;
+    EPOLL_WAIT c"epoll_wait" unsafe extern "C" fn(c_int, Address, c_int, c_int) -> c_int;
+    EPOLL_PWAIT c"epoll_pwait" unsafe extern "C" fn(c_int, Address, c_int, c_int, Address) -> c_int;
     CLOSE c"close" unsafe extern "C" fn(c_int) -> c_int;
     FCLOSE c"fclose" unsafe extern "C" fn(*mut FILE) -> c_int;
     EXIT c"_exit" unsafe extern "C" fn(c_int) -> !;

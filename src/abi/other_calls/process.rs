@@ -3,7 +3,7 @@
 use super::next;
 use core::ffi::c_void;
 use core::ptr::null_mut;
-use floors::call::close;
+use floors::call::{close, conversation};
 use floors::port::{descriptors, watch};
 use floors::sys::{Cancel, raw};
 use libc::c_int;
@@ -47,6 +47,7 @@ extern "C" fn at_exit(_: *mut c_void) {
     if has_ports() {
         close::exit(&flush_streams);
     }
+    conversation::ending();
 }
 
 #[unsafe(no_mangle)]
@@ -55,6 +56,7 @@ pub extern "C" fn _exit(status: c_int) -> ! {
         if has_ports() {
             close::exit(&|| ());
         }
+        conversation::ending();
         // SAFETY: it takes a number.
         unsafe { exit(status) }
     }

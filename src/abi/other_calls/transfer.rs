@@ -2,8 +2,11 @@
 //! their descriptor has been used.
 
 use super::next;
+use super::termios::peek;
+use core::cell::Cell;
 use core::ffi::c_void;
 use core::slice::from_raw_parts;
+use floors::call::conversation;
 use floors::port::{descriptors, watch};
 use floors::sys::{Cancel, raw};
 use libc::{c_int, c_long, iovec, size_t, ssize_t};
@@ -20,14 +23,41 @@ unsafe fn without_libc(number: c_long, fd: c_int, address: usize, count: usize) 
 
 fn is_old_news(fd: c_int) -> bool {
     let entry = descriptors::get(fd);
-    entry.is_used && !entry.may_be_port()
+    entry.is_used && !entry.may_be_port() && !conversation::concerns(fd)
+}
+
+/// The same as [`recorded`], and for the trace too if that wants it.
+///
+/// # Safety
+/// As for [`recorded`].
+#[inline(never)]
+unsafe fn watched(
+    fd: c_int,
+    pieces: *const iovec,
+    count: usize,
+    write: &dyn Fn() -> ssize_t,
+) -> ssize_t {
+    // SAFETY: passed on to our caller.
+    let write = || unsafe { recorded(fd, pieces, count, write) };
+    if !conversation::concerns(fd) {
+        return write();
+    }
+    let piece = |index| peek::<iovec>(pieces.wrapping_add(index).expose_provenance());
+    let length = (0..count.min(1024))
+        .map_while(piece)
+        .fold(0, |sum: usize, it| sum.saturating_add(it.iov_len));
+    let written = Cell::new(0);
+    conversation::write(fd, length, &|| {
+        written.set(write());
+        if written.get() < 0 { Err(errno::errno()) } else { Ok(()) }
+    });
+    written.get()
 }
 
 /// Runs `write`, whose bytes are those of `pieces`.
 ///
 /// # Safety
 /// The pieces must be readable as far as `write` says that it has written them.
-#[inline(never)]
 unsafe fn recorded(
     fd: c_int,
     pieces: *const iovec,
@@ -61,7 +91,7 @@ pub unsafe extern "C" fn write(fd: c_int, bytes: *const c_void, count: size_t) -
             Some(write) if is_old_news(fd) => write(fd, bytes, count),
             Some(write) => {
                 let piece = iovec { iov_base: bytes.cast_mut(), iov_len: count };
-                recorded(fd, &piece, 1, || write(fd, bytes, count))
+                watched(fd, &piece, 1, &|| write(fd, bytes, count))
             }
         }
     }
@@ -76,9 +106,19 @@ pub unsafe extern "C" fn writev(fd: c_int, pieces: *const iovec, count: c_int) -
         match next::WRITEV.get() {
             None => without_libc(libc::SYS_writev, fd, pieces as usize, count as usize),
             Some(writev) if is_old_news(fd) => writev(fd, pieces, count),
-            Some(writev) => recorded(fd, pieces, count as usize, || writev(fd, pieces, count)),
+            Some(writev) => watched(fd, pieces, count as usize, &|| writev(fd, pieces, count)),
         }
     }
+}
+
+#[inline(never)]
+fn heard(fd: c_int, read: &dyn Fn() -> ssize_t) -> ssize_t {
+    conversation::reading(fd);
+    let count = read();
+    if count > 0 {
+        conversation::has_read(fd);
+    }
+    count
 }
 
 macro_rules! reads {
@@ -91,12 +131,13 @@ macro_rules! reads {
                 descriptors::mark_used(fd);
             }
             // SAFETY: the caller's own arguments.
-            unsafe {
+            let read = || unsafe {
                 match next::$next.get() {
                     Some(read) => read(fd, into, count $(, $room)?),
                     None => without_libc(libc::$number, fd, into as usize, count as usize),
                 }
-            }
+            };
+            if conversation::concerns(fd) { heard(fd, &read) } else { read() }
         }
     )*};
 }

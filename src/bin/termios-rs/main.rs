@@ -17,7 +17,9 @@ mod trust;
 mod variables;
 
 use clap::ArgMatches;
+use floors::call::environment::variables::{CHECKED, check, fingerprint, have_been_checked};
 use libc::{c_char, c_int};
+use library::Variable;
 use slips::Line;
 use std::ffi::{CStr, CString, OsStr, OsString};
 use std::io::{self, Write};
@@ -39,9 +41,12 @@ fn prepare(mut given: Given, line: Line) -> Result<Option<program::Obstacle>, St
     let (name, mode) = given.choose_library();
     let library = library::find(name)?;
     let preload = library::preload(&library)?;
-    for (name, value) in preload.into_iter().chain(mode).chain(given.into_variables()) {
-        // SAFETY: this process has one thread.
-        unsafe { std::env::set_var(name, value) };
+    // SAFETY: this process has one thread.
+    let set = |(name, value): Variable| unsafe { std::env::set_var(name, value) };
+    preload.into_iter().chain(mode).chain(given.into_variables()).for_each(set);
+    if !have_been_checked() {
+        check(name == carried::ALL_CALLS);
+        set((CHECKED.into(), fingerprint().to_string().into()));
     }
     let obstacle = program::obstacle(line.name, &library);
     for warning in line.warning().iter().chain(obstacle.iter().map(|it| &it.text)) {
@@ -91,6 +96,9 @@ extern "C" fn main(count: c_int, pointers: *const *const c_char) -> c_int {
         (0..count as usize).map(|at| OsStr::from_bytes(word(at).to_bytes())).collect();
     match cli::command().try_get_matches_from(&words) {
         Ok(flags) => run(&flags, &words).inspect_err(|message| say(message)).unwrap_or(OWN_ERROR),
+        Err(error) if slips::missing_value(&error, &words).inspect(|it| say(it)).is_some() => {
+            OWN_ERROR
+        }
         Err(error) if error.print().is_err() || error.use_stderr() => OWN_ERROR,
         Err(_) => 0,
     }

@@ -1,6 +1,7 @@
 //! What the user probably meant, where the word in the program's place looks like a slip.
 
 use crate::{cli, program};
+use clap::error::ErrorKind;
 use floors::settings::table::{self, Form, Setting};
 use floors::settings::value;
 use std::ffi::OsStr;
@@ -74,4 +75,18 @@ impl Line<'_> {
             })
         }
     }
+}
+
+/// For a command line with no program, where the last flag has taken the program for its value.
+pub fn missing_value(error: &clap::Error, words: &[&OsStr]) -> Option<String> {
+    let ([.., flag, value], ErrorKind::MissingRequiredArgument) = (words, error.kind()) else {
+        return None;
+    };
+    let flag = flag.to_str()?.strip_prefix("--")?;
+    let setting = table::ALL.iter().find(|it| cli::flag(it) == flag)?;
+    setting.apply(&mut Default::default(), value.as_bytes()).err()?;
+    Some(format!(
+        "--{flag} needs its {} before the program {value:?} (accepts {})",
+        setting.value, setting.accepts
+    ))
 }

@@ -1,21 +1,21 @@
-//! Reads the variables, once, at load, and holds what is then in effect.
+//! Puts the variables into effect, once, at load, and holds the result.
 
 pub(super) mod messages;
+pub mod variables;
 
 use crate::settings::device_list::{self, LONGEST_PATTERN, Places};
-use crate::settings::table::Form;
-use crate::settings::value::{split_once, trim};
-use crate::settings::{AllCalls, Cures, Profile, Settings, Trace, table};
-use crate::settings::{LONGEST_VALUE, PREFIX, WRITES_ONLY};
+use crate::settings::value::split_once;
+use crate::settings::{AllCalls, Cures, LONGEST_VALUE, Profile, Settings, Trace};
 use crate::sys::file;
 use crate::sys::once::{Claim, Published};
 use crate::sys::process::{self, Variable};
 use crate::sys::text::Text;
 use crate::sys::time::wall_clock;
 use crate::trace::place::{self, Identity};
-use crate::trace::record::{Event, Record};
+use crate::trace::record::{Event, LONGEST_PATH, Record};
 use crate::trace::sink::Sink;
 use core::mem::MaybeUninit;
+use variables::Found;
 
 /// Which of our libraries this is.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -43,6 +43,19 @@ impl Active {
         if self.stderr.is_some() && self.stderr == place::identify(2).ok().map(|it| it.0) {
             messages::say(write);
         }
+    }
+
+    /// Records something that befalls the process as a whole.
+    #[inline(never)]
+    pub(super) fn mark(&self, event: Event) {
+        let (time, pid, tid, mut room) =
+            (wall_clock(), process::pid(), process::tid(), [0; LONGEST_PATH]);
+        let (call, path) = match event {
+            Event::Load => ("load", file::link_at(c"/proc/self/exe", &mut room)),
+            _ => ("end", None),
+        };
+        let record = Record { time, pid, tid, call, fd: -1, path, ..Record::default() };
+        self.sink.as_ref().inspect(|sink| sink.write(&record, event));
     }
 
     /// Whether the user is to be told of calls that the trace does not show.
@@ -82,33 +95,28 @@ pub fn get(library: Library) -> Option<&'static Active> {
     ACTIVE.get()
 }
 
+/// The same for a caller that must not do the loading.
+pub fn loaded() -> Option<&'static Active> {
+    ACTIVE.get()
+}
+
 #[cold]
 #[inline(never)]
 pub fn load(library: Library) {
-    let Some(variables) = process::variables() else {
+    if process::variables().is_none() {
         return;
-    };
+    }
     let Some(room) = ROOM.take() else {
         return;
     };
-    let mut settings = Settings::default();
-    let (mut home, mut device_variable, mut trace_variable) = (None, None, None);
-    let is_trusted = !process::is_secure();
-    for variable in variables.filter(|_| is_trusted) {
-        let (devices, trace) = (settings.devices, settings.trace);
-        read(variable, &mut settings);
-        home = home.or(variable.text().strip_prefix(b"HOME=").filter(|it| it.starts_with(b"/")));
-        device_variable =
-            if settings.devices == devices { device_variable } else { Some(variable) };
-        trace_variable = if settings.trace == trace { trace_variable } else { Some(variable) };
+    if !variables::have_been_checked() {
+        variables::check(library == Library::AllCalls);
     }
+    let Found { mut settings, home, device_variable, trace_variable } = variables::read();
     if settings == Settings::default() && library == Library::Plain {
         return;
     }
-    let has_all_calls =
-        library == Library::AllCalls && (settings.all_calls.is_none() || settings.want_all_calls());
-    settings.warnings(has_all_calls).for_each(messages::warn);
-    messages::advise(&settings);
+    let has_all_calls = variables::has_all_calls(&settings, library == Library::AllCalls);
 
     // The host may change directory or descriptors and then exec. So the two variables
     // that depend on those are rewritten to mean what they mean now, unless the launcher has.
@@ -123,13 +131,6 @@ pub fn load(library: Library) {
     if settings.verbose {
         messages::introduce(&settings, has_all_calls);
     }
-    if let Some(sink) = sink.as_ref().filter(|_| settings.evidence) {
-        let (time, pid, tid) = (wall_clock(), process::pid(), process::tid());
-        sink.write(
-            &Record { time, pid, tid, call: "load", fd: -1, ..Record::default() },
-            Event::Load,
-        );
-    }
     let cures = &settings.cures;
     let may_speak =
         sink.is_some() || cures.no_hang.or(cures.drain.stall).is_some() || cures.flush.keep.input;
@@ -138,14 +139,12 @@ pub fn load(library: Library) {
         && settings.inject.is_empty()
         && settings.cures == Cures::default()
         && settings.profile != Profile::Zos;
-    ACTIVE.set(room.active.write(Active {
-        settings,
-        sink,
-        library,
-        has_all_calls,
-        is_idle,
-        stderr,
-    }));
+    let active =
+        room.active.write(Active { settings, sink, library, has_all_calls, is_idle, stderr });
+    if active.settings.evidence {
+        active.mark(Event::Load);
+    }
+    ACTIVE.set(active);
 }
 
 fn open_trace(
@@ -163,45 +162,6 @@ fn open_trace(
         (Err(_), _) => variable.replace(c"TERMIOS_RS_TRACE="),
     }
     opened.inspect_err(|&error| messages::no_trace(variable, trace, error)).ok().map(|it| it.0)
-}
-
-/// Applies one variable, if it is ours.
-fn read(variable: Variable, settings: &mut Settings<'static>) {
-    let text = variable.text();
-    let at = text.iter().position(|&byte| byte == b'=').unwrap_or(text.len());
-    let (name, value) = (text.get(..at).unwrap_or(text), text.get(at + 1..).unwrap_or_default());
-    if name == WRITES_ONLY.as_bytes() {
-        settings.all_calls.get_or_insert(AllCalls::Writes);
-    }
-    let Some(rest) = after_loosely(name, PREFIX) else {
-        return;
-    };
-    let meant = table::ALL.iter().find(|it| after_loosely(trim(rest), it.name) == Some(b""));
-    match meant {
-        Some(setting) if name.strip_prefix(PREFIX.as_bytes()) == Some(setting.name.as_bytes()) => {
-            match setting.apply(settings, value) {
-                Ok(()) => {}
-                Err(cause) if setting.form == Form::Paths => {
-                    settings.devices = Some(b"");
-                    messages::refuse_devices(variable, cause, setting.accepts);
-                }
-                Err(cause) => messages::refuse(variable, cause, setting.accepts),
-            }
-        }
-        _ if trim(value).is_empty() => {}
-        _ => messages::misnamed(variable, meant),
-    }
-}
-
-/// What follows `start` in `name`, whatever their letter case, hyphens and underscores.
-fn after_loosely<'a>(mut name: &'a [u8], start: &str) -> Option<&'a [u8]> {
-    for wanted in start.bytes().filter(|&byte| byte != b'_') {
-        while let [b'_' | b'-', rest @ ..] = name {
-            name = rest;
-        }
-        name = name.split_first().filter(|it| it.0.eq_ignore_ascii_case(&wanted))?.1;
-    }
-    Some(name)
 }
 
 /// Begins a new text for `variable`.
@@ -238,8 +198,8 @@ fn resolve_devices(
         let list = device_list::check(text.to_bytes().get(start..).unwrap_or_default())?;
         if !was_resolved {
             variable.replace(text);
+            messages::warn_of_no_devices(list);
         }
-        messages::warn_of_no_devices(list);
         Ok(list)
     });
     list.inspect_err(|cause| messages::refuse_devices(variable, cause, "absolute paths"))
