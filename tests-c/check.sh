@@ -85,7 +85,8 @@ suites() {
 	product recipes "python:seccomp buildah systemd-analyze pkg-config"
 	product launcher "go zsh fish"
 	product all_calls strace
-	product explain "python:serial picocom"
+	product corpus "python:serial picocom mbpoll"
+	product explain "python:serial picocom less jq"
 	product bystanders "strace python:seccomp bash busybox"
 	product clients "python:serial picocom"
 	for name in trace hosts settings probe; do product $name ''; done

@@ -30,7 +30,9 @@ PL2303_CLOSE = 140 * MS
 # 100 microseconds or not at all, so cases/writers.c has the finer comparison.
 BEYOND = {"write": 150_000, "flush": 150_000, "drain": 11 * MS, "close": 11 * MS}
 
-Run = namedtuple("Run", "seed port status descriptors sent end last_bit own_time closes steps calls")
+Run = namedtuple(
+    "Run", "seed port status descriptors sent end last_bit own_time closes steps calls"
+)
 
 
 def runs(text):

@@ -1,17 +1,24 @@
-"""--explain and --explain-trace, on ptys. test_explain_ports.py has real drivers."""
+"""--explain and --explain-trace, on ptys. test_corpus.py has the verdicts on whole programs."""
 
+import gzip
 import json
 import os
 import pty
+import re
 import shlex
 import signal
 import subprocess
 import sys
+import time
 
 import pytest
 from support import LAUNCHER, OUT, ROOT, SUPPORT, build, environment, python, readable, records, run
 
 EXPLAIN = [LAUNCHER, "--explain"]
+NOTHING = "Nothing was found."
+LOSES_A_GREETING = (
+    "os.write(master, b'12345'); tcflush(slave, 0); select.select([slave], [], [], 0)"
+)
 PATH = f"{OUT}:{os.environ['PATH']}"
 
 
@@ -27,26 +34,15 @@ def greet(port):
     assert readable(port.slave, 30)
 
 
-@pytest.mark.parametrize("client", ["pyserial", "picocom", "a child"])
-def test_a_lost_greeting_is_found_and_cured(port, client):
+def test_a_greeting_that_a_child_loses_is_found_and_cured(port):
     code = f"import serial; print(end=serial.Serial({port.path!r}, timeout=0).read(5).decode())"
-    words = {
-        "pyserial": [sys.executable, "-c", code],
-        "picocom": ["picocom", "--quiet", "--nolock", "--exit-after", "300", port.path],
-        "a child": ["sh", "-c", '"$@" 2>/dev/null; true', "sh", sys.executable, "-c", code],
-    }[client]
-    reader, writer = os.pipe()
+    words = ["sh", "-c", '"$@" 2>/dev/null; true', "sh", sys.executable, "-c", code]
     greet(port)
-    assert run(*words, stdin=reader).stdout == ""
-    greet(port)
-    result = run(*EXPLAIN, *words, stdin=reader)
-    said = " ".join(result.stderr.split())
-    assert result.stdout == "" and "threw away 5 bytes" in said and "may be deliberate" in said
+    result = run(*EXPLAIN, *words)
+    assert result.stdout == "" and "threw away 5 bytes" in result.stderr
     assert shlex.split(result.stderr.splitlines()[-1]) == ["termios-rs", "--keep-greeting", *words]
     greet(port)
-    assert follow(result.stderr, stdin=reader).stdout == "READY"
-    os.close(reader)
-    os.close(writer)
+    assert follow(result.stderr).stdout == "READY"
 
 
 def test_sigttou_is_found_and_cured():
@@ -67,17 +63,14 @@ def test_a_bad_descriptor_is_named_and_gets_no_command():
     [
         "pass",
         "os.write(slave, b'AT'); tcdrain(slave); tcflush(slave, TCIFLUSH)",
-        # A flush of an echo, and one of what was typed before a password prompt.
-        "os.write(slave, b'AT'); os.write(master, b'AT'); tcflush(slave, TCIFLUSH)",
-        "control(); os.write(master, b'typed'); tcflush(slave, TCIFLUSH)",
         "os.write(slave, b'x'); tcflush(master, TCIFLUSH)",
         "subprocess.run(['stty', 'raw', '9600'], stdin=slave, check=True)",
         "subprocess.run(['bash', '-ic', ':'], stdin=slave, stderr=slave, start_new_session=True)",
     ],
 )
-def test_a_healthy_program_gets_no_advice(code):
+def test_nothing_is_found_in_a_program_that_drops_nothing(code):
     said = run(*EXPLAIN, *python(code)).stderr
-    assert said.endswith("nothing needs a cure.\n") and "termios-rs " not in said
+    assert said.endswith(NOTHING + "\n") and "Not seen" in said and "termios-rs " not in said
 
 
 def test_cures_beside_it_apply_and_stay_in_the_command():
@@ -94,8 +87,8 @@ def test_cures_beside_it_apply_and_stay_in_the_command():
 
 
 def test_the_command_gives_back_any_argument():
-    words = ["", "a b", "it's", "$HOME", "*", "-x\n2%\\", "\x1b[2J", "\udcff", "é", "~"]
-    code = "import sys; os.write(master, b'x'); tcflush(slave, 0); print(ascii(sys.argv[1:]))"
+    words = ["", "a b", "it's", "$HOME", "*", "-x\n2%\\", "\x1b[2J", "\udcff", "é", "~", "x\n\n"]
+    code = LOSES_A_GREETING + "; import sys; print(ascii(sys.argv[1:]))"
     result = run(*EXPLAIN, *python(code), *words)
     assert "\x1b" not in result.stderr
     assert follow(result.stderr).stdout == result.stdout == ascii(words) + "\n"
@@ -105,7 +98,7 @@ def test_the_command_gives_back_any_argument():
     "script, status", [("exit 7", 7), ("kill -TERM $$", -15), ("kill -PIPE $$", -13)]
 )
 def test_the_programs_end_is_ours(script, status):
-    assert "needs a cure" in run(*EXPLAIN, "sh", "-c", script, status=status).stderr
+    assert NOTHING in run(*EXPLAIN, "sh", "-c", script, status=status).stderr
 
 
 def test_the_program_inherits_signals_and_descriptors():
@@ -128,6 +121,68 @@ def test_a_signal_for_us_reaches_the_program():
         launcher.stdout.readline()
         launcher.send_signal(signal.SIGUSR1)
         assert launcher.wait(30) == 9
+
+
+COUNTS_SIGNALS = """
+    import time
+    os.setpgid(0, 0) if os.environ["LEAVES"] else None
+    reader, writer = os.pipe2(os.O_NONBLOCK)
+    signal.signal(signal.SIGTERM, lambda *_: None)
+    signal.set_wakeup_fd(writer)
+    print(flush=True)
+    select.select([reader], [], [])
+    time.sleep(0.2)
+    print(len(os.read(reader, 9)))
+"""
+
+
+@pytest.mark.parametrize("send, leaves", [(os.kill, ""), (os.killpg, ""), (os.killpg, "yes")])
+def test_a_SIGTERM_comes_once(send, leaves):
+    words, env = [*EXPLAIN, *python(COUNTS_SIGNALS)], environment(LEAVES=leaves)
+    for _ in range(3):
+        with subprocess.Popen(words, stdout=-1, stderr=-1, env=env, process_group=0) as launcher:
+            launcher.stdout.readline()
+            send(launcher.pid, signal.SIGTERM)
+            assert launcher.stdout.read() == b"1\n"
+
+
+@pytest.mark.parametrize("continued", ["the launcher", "the program"])
+def test_the_launcher_stops_with_a_program_that_stops_itself(continued):
+    script = "echo $$; kill -STOP $$; echo back"
+    with subprocess.Popen([*EXPLAIN, "sh", "-c", script], stdout=-1, stderr=-1) as launcher:
+        program = int(launcher.stdout.readline())
+        assert os.WSTOPSIG(os.waitpid(launcher.pid, os.WUNTRACED)[1]) == signal.SIGSTOP
+        os.kill(program if continued == "the program" else launcher.pid, signal.SIGCONT)
+        assert (launcher.wait(30), launcher.stdout.read()) == (0, b"back\n")
+
+
+def test_a_write_that_XOFF_blocks_is_told_while_it_lasts(port):
+    code = f"""
+        fd = os.open({port.path!r}, os.O_RDWR | os.O_NOCTTY)
+        print(flush=True)
+        os.read(fd, 1)
+        os.write(fd, b"AT")
+    """
+    run("stty", "-F", port.path, "ixon")
+    with subprocess.Popen([*EXPLAIN, *python(code)], stdout=-1, stderr=-1, text=True) as launcher:
+        launcher.stdout.readline()
+        os.write(port.master, b"\x13.")
+        assert re.search("write on .* is hanging: .*XOFF.* No flag", launcher.stderr.readline())
+        os.write(port.master, b"\x11")
+        said = launcher.stderr.read()
+    assert "Fault. Blocked write" in said and "termios-rs " not in said
+
+
+@pytest.mark.parametrize("call", ["libc.tcdrain(slave)", "libc.tcsetattr(slave, 1, bytes(60))"])
+def test_a_drain_after_a_hang_up_is_reported(call):
+    said = " ".join(run(*EXPLAIN, *python(f"os.close(master); {call}")).stderr.split())
+    assert "Fault. Hang-up" in said and "failed with EIO" in said
+
+
+@pytest.mark.parametrize("words", [["env", "-i"], ["sh", "-c", 'env -i "$@"; true', "sh"]])
+def test_a_library_that_is_lost_on_the_way_gives_no_all_clear(words):
+    said = " ".join(run(*EXPLAIN, *words, "/bin/true").stderr.split())
+    assert "lost in /usr/bin/env" in said and NOTHING not in said
 
 
 class Terminal:
@@ -164,8 +219,32 @@ def test_job_control_and_ctrl_c_work_and_end_in_the_summary(terminal):
     terminal.type("\x1a", "Stopped")
     terminal.type("fg\n", "--explain")
     terminal.type("two ping\n", "two pong")
-    terminal.type("\x03", "nothing needs a cure")
+    terminal.type("\x03", NOTHING)
     terminal.type("echo status=$?\n", "status=130")
+
+
+def test_a_pager_that_is_brought_back_from_the_background_has_no_fault(terminal):
+    terminal.type("set -b; TERM=vt100 termios-rs --explain less /etc/passwd\n", "root:")
+    terminal.type("\x1a", "Stopped")
+    terminal.type("bg\n", "Stopped")
+    terminal.type("fg\n", "root:")
+    assert "Fault" not in terminal.type("q", "ready$")
+
+
+def test_a_shell_that_suspends_itself_gives_the_terminal_back_and_gets_it_again(terminal):
+    terminal.type("PS1='in''ner$ ' termios-rs --explain bash --norc\n", "inner$")
+    terminal.type("suspend\n", "ready$")
+    terminal.type("fg\n", "inner$")
+    terminal.type("echo $((6 * 7))\n", "42")
+    assert "Fault" not in terminal.type("exit\n", "ready$")
+
+
+def test_a_program_that_timeout_leaves_in_the_background_is_told_the_way_out(terminal, port):
+    picocom = f"picocom --nolock {port.path}; echo status=$((0 + $?))x\n"
+    said = terminal.type(f"termios-rs --explain timeout -k 1 1 {picocom}", "is possible")
+    assert "timeout --foreground" in said and "--background" not in said
+    time.sleep(0.1)
+    terminal.type(f"termios-rs --explain timeout --foreground 9 {picocom}", "Terminal ready")
 
 
 def test_an_interactive_picocom_works(terminal, port):
@@ -175,19 +254,19 @@ def test_an_interactive_picocom_works(terminal, port):
     terminal.type("", "from the board")
     os.write(terminal.fd, b"\x03")
     assert readable(port.master, 30) and os.read(port.master, 9) == b"\x03"
-    terminal.type("\x01\x18", "termios-rs --keep-greeting picocom")
+    terminal.type("\x01\x18", "only doubts")
 
 
 def test_a_program_that_cannot_be_reached_is_never_called_healthy(tmp_path):
     static = build(tmp_path, "calls", SUPPORT, "-static")
     said = " ".join(run(*EXPLAIN, static, "tcdrain", 1).stderr.split())
     assert "could not be preloaded" in said and "statically linked" in said
-    assert "healthy" not in said and "cure" not in said
-    assert "cure" not in run(*EXPLAIN, "no-such-program", status=127).stderr
+    assert NOTHING not in said
+    assert NOTHING not in run(*EXPLAIN, "no-such-program", status=127).stderr
 
 
 def test_it_can_store_its_trace_which_explains_alike(tmp_path):
-    words = python("os.write(master, b'12345'); tcflush(slave, TCIFLUSH)")
+    words = python(LOSES_A_GREETING)
     live = run(*EXPLAIN, "-o", "log", *words, cwd=tmp_path).stderr.strip().splitlines()
     stored = explained(tmp_path / "log").splitlines()
     assert stored[:-1] == live[:-1] and stored[-1] == "termios-rs --keep-greeting PROGRAM"
@@ -211,8 +290,12 @@ STORED = (ROOT / "tests-c/product/format-1.jsonl").read_text()
         STORED + "{",
         "The program's own line\n" + STORED.replace('{"time', 'Dec 23 host poll[7]: {"time'),
         STORED.replace('"cts":', '"a later key":[1],"cts":'),
+        json.dumps(records(STORED)),
+        json.dumps(records(STORED), indent=2),
+        "".join(json.dumps({"_PID": "7", "MESSAGE": it}) + "\n" for it in STORED.splitlines()),
+        STORED.replace("\n", '\n{"time":"noon","pid":7,"msg":"} {"}\n{\n[warn] a {\n'),
     ],
-    ids=range(8),
+    ids=range(12),
 )
 def test_a_trace_as_people_save_it(tmp_path, text):
     (tmp_path / "log").write_bytes(text.encode())
@@ -221,18 +304,25 @@ def test_a_trace_as_people_save_it(tmp_path, text):
     assert explained(tmp_path / "log").endswith(plain)
 
 
+def test_a_trace_as_jq_prints_it():
+    pretty = run("jq", ".", ROOT / "tests-c/product/format-1.jsonl").stdout
+    said = run(LAUNCHER, "--explain-trace", "-", stdin=None, input=pretty).stderr
+    assert said == explained(ROOT / "tests-c/product/format-1.jsonl")
+
+
 @pytest.mark.parametrize(
     "data, said",
     [
         (b"1797855466.695425 [pid 8 tid 8] tcdrain(3) = 0 <0.000006>\n", "--trace-format json"),
         (b"", "has no record"),
         (b"\x7fELF\x00\x01\n", "line 1 is no record"),
+        (gzip.compress(STORED.encode()), "zcat"),
         (STORED.encode("utf-16"), "UTF-16"),
         (STORED.encode() + b"x" * 1_000_000, "line 5 is longer than"),
         (STORED.replace('"fd":4', '"fd":"\\u001b"').encode(), "line 1 is no record"),
         (STORED.replace('"event":"', '"event":"x').encode(), "line 1 is no record"),
     ],
-    ids=range(7),
+    ids=range(8),
 )
 def test_what_is_no_json_trace_gets_its_cause(tmp_path, data, said):
     (tmp_path / "log").write_bytes(data)
@@ -263,9 +353,7 @@ FLUSH = dict(call="tcflush", selector="TCIFLUSH", discarded_in=5)
     "changes, flags",
     [
         # As 1.0.0 and 1.1.0 wrote them.
-        ([FLUSH], "--keep-greeting"),
-        ([{}, FLUSH], None),
-        ([WAIT], "--no-hang 200ms"),
+        ([FLUSH], None),
         ([WAIT | dict(cts="off"), dict(time=3)], None),
         ([WAIT | dict(call="close"), dict(call="close", time=30)], "--no-hang 200ms"),
         ([WAIT, dict(errno="EINTR")], "--drain-retry"),
@@ -278,6 +366,14 @@ FLUSH = dict(call="tcflush", selector="TCIFLUSH", discarded_in=5)
         ),
         # A long wait is healthy for as long as its output moves.
         ([*(WAIT | dict(time=it, due_ns=0) for it in range(9)), dict(time=9)], None),
+        (
+            [
+                WAIT | dict(due_ns=0),
+                WAIT | dict(time=2, duration_ns=2 * 10**9, overdue_ns=2 * 10**9),
+            ],
+            "--no-hang 200ms",
+        ),
+        ([dict(late_ns=5_000_000), dict(call="ioctl", request="TIOCMBIC", unsent=0)], ""),
         ([dict(late_ns=5_000_000)] * 3, None),
         ([dict(late_ns=5_000_000)] * 30, ""),
     ],
@@ -285,9 +381,25 @@ FLUSH = dict(call="tcflush", selector="TCIFLUSH", discarded_in=5)
 def test_the_advice_for_a_stored_trace(tmp_path, changes, flags):
     last = trace_of(tmp_path, *changes).splitlines()[-1]
     if flags is None:
-        assert last.endswith("nothing needs a cure.")
+        assert last == NOTHING or "only doubts" in last
     else:
         assert last.split() == ["termios-rs", *flags.split(), "PROGRAM"]
+
+
+@pytest.mark.parametrize(
+    "changes, words",
+    [
+        ([WAIT], "Doubt. Unfinished wait"),
+        ([WAIT | dict(time=90), WAIT | dict(time=5), dict(time=5.01)], "Doubt. Unfinished wait"),
+        ([WAIT | dict(time=90), dict(time=5)], "Doubt. Unfinished wait"),
+        ([WAIT | dict(time=90), WAIT | dict(time=900), dict(time=900)], "Doubt. Unfinished wait"),
+        ([dict(time=9, duration_ns=10**9), WAIT | dict(time=8, duration_ns=0)], "reverse order"),
+        ([it | dict(time=9 - at) for at, it in enumerate([{}, WAIT] * 2)], "reverse order"),
+    ],
+)
+def test_a_wait_of_unknown_length_is_no_hang(tmp_path, changes, words):
+    said = trace_of(tmp_path, *changes)
+    assert words in said and "Hang" not in said and "\ntermios-rs " not in said
 
 
 def test_memory_does_not_grow_with_the_trace():

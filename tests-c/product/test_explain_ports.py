@@ -1,5 +1,5 @@
 """--explain in closed loop, in the guest: a client shows a fault on stock libc, the summary names
-it, and the command that it prints cures it. Healthy clients get no advice."""
+it, and the command that it prints cures it. Correct clients get no command."""
 
 import re
 import sys
@@ -26,12 +26,28 @@ FAULTS = [
     ("speed", "cp210x", "Speed changed too soon", "--drain-before speed"),
     ("rts", UART, "RTS changed too soon", "--drain-before rts"),
     ("rts", "ch341", "RTS changed too soon", "--drain-before rts"),
+    ("short-speed", "ftdi_sio", "Speed changed too soon", "--drain-before speed"),
+    ("short-speed", "pl2303", "Speed changed too soon", "--drain-before speed"),
+    ("short-rts", "cp210x", "RTS changed too soon", "--drain-before rts"),
+    ("short-rts", "ch341", "RTS changed too soon", "--drain-before rts"),
+    ("turnaround", UART, "Late turnaround", ""),
+    ("turnaround", "ftdi_sio", "Late turnaround", ""),
 ]
-HEALTHY = [
+# The faults that no flag cures, with what is said of them.
+INCURABLE = {
+    ("blocked", UART): "is hanging: it has waited 2.* CTS is off.*Fault. Blocked write",
+    ("blocked", "cp210x"): "is hanging: it has waited 2.* CTS is off.*Fault. Blocked write",
+    ("unplugged", "ftdi_sio"): "Fault. Hang-up",
+}
+# How often --no-hang says that it cannot tell, beside a writer that is blocked.
+DOUBTS = {("two-writers", "ftdi_sio"): 0, ("two-writers", "ch341"): 1, ("two-closers", "ch341"): 0}
+CORRECT = [
     *((it, port) for it in ("few", "slow", "slow-exit", "retrying") for port in (UART, "ftdi_sio")),
     *(("stuttering", port) for port in (UART, "ftdi_sio")),
     *(("careful", port) for port in (UART, "cp210x", "ch341", "pl2303")),
     ("slow", "cdc-acm"),
+    *(("two-writers", port) for port in (UART, "cp210x", "cdc-acm")),
+    ("giving-up", UART),
 ]
 PYSERIAL = (
     f'{sys.executable} -S -c \'import serial; s = serial.Serial("/dev/ftdi_sio", rtscts=True)'
@@ -81,7 +97,10 @@ def said(tmp_path_factory):
     client = build_for_guest(tmp_path_factory.mktemp("built"), "client")
     jobs = {"set-up": LOOP}
     jobs |= {it[:2]: f"loop client {it[0]} /dev/{it[1]}" for it in FAULTS}
-    jobs |= {it: f"termios-rs --explain client {it[0]} /dev/{it[1]}" for it in HEALTHY}
+    jobs |= {
+        it: f"termios-rs --explain client {it[0]} /dev/{it[1]}" for it in [*CORRECT, *INCURABLE]
+    }
+    jobs |= {(*it, 0): f"termios-rs --no-hang 200ms client {it[0]} /dev/{it[1]}" for it in DOUBTS}
     for name, (port, knob, command, _) in HANGS.items():
         jobs[name] = f"port={port} knob='{knob}'; hang {command}"
     programs = with_libraries(
@@ -116,9 +135,20 @@ def test_a_drop_is_reported_once_for_each_port(said):
     assert said["pyserial"].split("----\n")[-1].count("--no-hang: /dev/ttyUSB") == 1
 
 
-@pytest.mark.parametrize("habit, port", HEALTHY)
-def test_a_healthy_program_gets_no_advice(said, habit, port):
+@pytest.mark.parametrize("habit, port", CORRECT)
+def test_a_correct_program_gets_no_command(said, habit, port):
     assert said[habit, port].startswith("fine\n") and "hanging" not in said[habit, port]
-    assert (
-        said[habit, port].endswith("nothing needs a cure.\n") and "Apart" not in said[habit, port]
-    )
+    ending = "no command to run.\n" if habit == "giving-up" else "Nothing was found.\n"
+    assert said[habit, port].endswith(ending) and "Fault" not in said[habit, port]
+
+
+@pytest.mark.parametrize("case", INCURABLE)
+def test_a_fault_that_no_flag_cures_is_named(said, case):
+    assert re.search(INCURABLE[case], " ".join(said[case].split()))
+    assert said[case].endswith("no command to run.\n")
+
+
+@pytest.mark.parametrize("case", DOUBTS)
+def test_no_hang_says_once_that_a_full_queue_proves_nothing(said, case):
+    *lines, result = said[*case, 0].splitlines()
+    assert result == "fine" and ["stays full" in it for it in lines] == [True] * DOUBTS[case]

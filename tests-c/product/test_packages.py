@@ -81,7 +81,7 @@ def test_cargo_install_from_a_git_url_leaves_a_launcher_that_works_alone(tmp_pat
         (["--trace"], "tcdrain("),
         (["--trace", "--all-calls=off"], "tcdrain("),
         (["--trace", "--all-calls"], "TCSAFLUSH, TCIFLUSH) = 0"),
-        (["--explain"], "The calls were healthy"),
+        (["--explain"], "Nothing was found"),
     ]:
         assert said in run(launcher, *flags, *python("tcdrain(slave)"), env=env).stderr
     for library in (tmp_path / "cache").rglob("*.so"):

@@ -74,7 +74,7 @@ def test_the_drop_in_finds_the_library_however_it_was_installed(tmp_path, way):
     run("ldconfig", "-r", tmp_path)
     env = dict(it.split("=") for it in setting("termios-rs.conf", "Environment"))
     del env["TERMIOS_RS_DEVICE"]
-    assert "tcdrain(-1)" in run("/program", env=env, preexec_fn=lambda: os.chroot(tmp_path)).stderr
+    assert '"fd":-1' in run("/program", env=env, preexec_fn=lambda: os.chroot(tmp_path)).stderr
 
 
 def test_systemd_accepts_the_drop_ins(tmp_path):
@@ -95,8 +95,10 @@ def test_the_drop_ins_variables_trace_to_a_journal(port):
     journal, stderr = socket.socketpair()
     with journal, stderr:
         run(*python("tcdrain(0); tcdrain(slave)"), env=env, stdin=port.slave, stderr=stderr)
-        (line,) = journal.recv(4096).splitlines()
-    assert line.endswith(b"override=no-hang")
+        lines = journal.recv(65536).decode()
+    assert '"override":"no-hang"' in lines
+    said = run(LAUNCHER, "--explain-trace", "-", stdin=None, input=lines).stderr
+    assert re.search(f"{port.path} +tcdrain +1", said) and "order of reads and writes" in said
 
 
 def test_the_seccomp_list_is_every_system_call_in_the_source():

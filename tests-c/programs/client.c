@@ -44,6 +44,57 @@ static long long exchange(int count)
 	return lost;
 }
 
+/* Returns the longest time for which RTS outlasted the last bit. */
+static long long turn_round(void)
+{
+	int rts = TIOCM_RTS;
+	long long longest = 0;
+	set_line(fd, 19200, CS8);
+	for (int round = 0; round < 3; round++, pause_for(21 * MS)) {
+		OK(ioctl(fd, TIOCMBIS, &rts));
+		put(fd, 8);
+		OK(tcdrain(fd) || ioctl(fd, TIOCMBIC, &rts));
+		long long late = lateness(port, now());
+		longest = late > longest ? late : longest;
+	}
+	return longest;
+}
+
+static void later(long long time, const char *knob, int value)
+{
+	if (!spawn()) {
+		close(fd);
+		pause_for(time);
+		set_knob(port, knob, value);
+		_exit(0);
+	}
+}
+
+static char flood[40000];
+
+/* The line stops in the middle of the write, and goes on after 4 s. */
+static bool blocks(void)
+{
+	long long start = now();
+	set_line(fd, 9600, CS8 | CRTSCTS);
+	later(200 * MS, "hold", 1);
+	later(4200 * MS, "hold", 0);
+	EQUAL(write(fd, flood, 5500), 5500);
+	return now() - start > 4 * SECOND;
+}
+
+static bool loses_bytes_beside_a_blocked_writer(int (*call)(int))
+{
+	set_line(fd, 115200, CS8);
+	pid_t writer = spawn();
+	if (!writer)
+		_exit(write(fd, flood, sizeof flood) != sizeof flood || tcdrain(fd));
+	pause_for(50 * MS);
+	OK(call(fd));
+	expect_success(writer);
+	return delivered(port) < (int)sizeof flood;
+}
+
 static bool habit(const char *name)
 {
 	int rts = TIOCM_RTS;
@@ -60,8 +111,23 @@ static bool habit(const char *name)
 	HABIT("flushed") return put(fd, 3000), tcflush(fd, TCOFLUSH), close(fd), now() - start > SECOND;
 	HABIT("speed") return put(fd, 20), set_line(fd, 19200, CS8), reading(port, "overtaken");
 	HABIT("rts") return put(fd, 8), ioctl(fd, TIOCMBIC, &rts), reading(port, "overtaken");
+	HABIT("short-speed") return set_line(fd, 115200, CS8), put(fd, 7), set_line(fd, 9600, CS8), reading(port, "overtaken");
+	HABIT("short-rts") return set_line(fd, 115200, CS8), put(fd, 7), ioctl(fd, TIOCMBIC, &rts), reading(port, "overtaken");
+	HABIT("turnaround") return turn_round() > 1500 * US;
+	HABIT("blocked") return blocks();
+	HABIT("unplugged") return later(50 * MS, "unplugged", 1), put(fd, 900), tcdrain(fd), true;
 
-	/* The healthy ones. */
+	/* The correct ones. */
+	HABIT("two-writers") return loses_bytes_beside_a_blocked_writer(tcdrain);
+	HABIT("two-closers") return loses_bytes_beside_a_blocked_writer(close);
+	HABIT("giving-up") {
+		set_line(fd, 9600, CS8 | CRTSCTS);
+		set_knob(port, "hold", 1);
+		put(fd, 100);
+		OK(tcflush(fd, TCOFLUSH));
+		set_knob(port, "hold", 0);
+		return tcdrain(fd) || delivered(port) == 100;
+	}
 	HABIT("few") return exchange(3) < 0;
 	HABIT("slow") return put(fd, 4000), tcdrain(fd) || close(fd);
 	HABIT("slow-exit") return put(fd, 4000), false;

@@ -3,12 +3,11 @@
 
 #![allow(unsafe_code)]
 
-use floors::sys::{Fd, directory, file};
-use libc::{
-    SIGCHLD, SIGHUP, SIGINT, SIGQUIT, SIGSTOP, SIGTERM, SIGTSTP, SIGTTIN, SIGTTOU, c_int, pid_t,
-};
+use super::witness::{Aide, Witness, close_all_but, stat_fields};
+use floors::sys::{Fd, file, tty};
+use libc::{SIGCHLD, SIGHUP, SIGINT, SIGQUIT, SIGTERM, SIGTSTP, SIGTTIN, SIGTTOU, c_int, pid_t};
 use std::time::{Duration, Instant};
-use std::{fs, io, mem, ptr};
+use std::{io, mem, ptr};
 
 /// How long an interrupted program may take over its exit before we go on without it.
 const PATIENCE: Duration = Duration::from_millis(500);
@@ -19,12 +18,14 @@ pub struct Child {
     pub pid: pid_t,
     /// When a signal from outside last asked the program to end.
     interrupted: Option<Instant>,
-    is_told_to_stop: bool,
+    witness: Witness,
+    /// The last process that was to wake us.
+    waker: Option<pid_t>,
 }
 
 pub enum Event {
     None,
-    /// Job control has stopped it, by that signal.
+    /// It has stopped, by that signal.
     Stopped(c_int),
     /// With a status as `waitpid` gives it.
     Ended(c_int),
@@ -42,15 +43,8 @@ fn signals(all: bool, one: Option<c_int>) -> libc::sigset_t {
     }
 }
 
-/// The fields of a `stat` file of procfs, from the third on.
-pub fn stat_fields(directory: &str) -> Vec<String> {
-    let text = fs::read(format!("{directory}/stat")).unwrap_or_default();
-    let rest = text.rsplit(|&byte| byte == b')').next().unwrap_or_default();
-    String::from_utf8_lossy(rest).split_whitespace().map(String::from).collect()
-}
-
 /// Takes a signal's default action ourselves.
-pub fn suffer(signal: c_int) {
+fn suffer(signal: c_int) {
     let set = signals(false, Some(signal));
     // SAFETY: each call takes numbers and a set, and concerns only this process.
     unsafe {
@@ -70,6 +64,10 @@ pub fn end_alike(status: c_int) -> c_int {
     unsafe { libc::prctl(libc::PR_SET_DUMPABLE, 0) };
     suffer(libc::WTERMSIG(status));
     128 + libc::WTERMSIG(status)
+}
+
+fn on_terminal<T>(body: impl FnOnce(Fd) -> Option<T>) -> Option<T> {
+    file::lend(file::open(c"/dev/tty", libc::O_RDONLY), body).ok()?
 }
 
 impl Child {
@@ -93,12 +91,35 @@ impl Child {
         if pid < 0 {
             return Err(io::Error::last_os_error());
         }
-        let mut open = Vec::new();
-        directory::find_descriptor(|fd| {
-            (fd != 2 && !ours.contains(&fd)).then(|| open.push(fd)).and(None::<()>)
-        });
-        open.into_iter().for_each(file::close);
-        Ok(Self { pid, interrupted: None, is_told_to_stop: false })
+        close_all_but(&[ours, &[2]].concat());
+        Ok(Self { pid, interrupted: None, witness: Witness::new(), waker: None })
+    }
+
+    /// The process groups of the launcher and of the program.
+    fn groups(&self) -> (pid_t, pid_t) {
+        // SAFETY: it takes a number.
+        (tty::own_group(), unsafe { libc::getpgid(self.pid) })
+    }
+
+    /// Whether the program has made a group of its own and left the terminal to ours, as `timeout`
+    /// does. Started by a shell, it would have led the foreground group already.
+    pub fn has_left_the_foreground(&self) -> bool {
+        let (ours, its) = self.groups();
+        its > 0 && its != ours && on_terminal(tty::foreground_group) == Some(ours)
+    }
+
+    /// Stops as the program has, and returns once either is continued.
+    pub fn stop_alike(&mut self, signal: c_int) {
+        let (ours, its) = self.groups();
+        let had_terminal = its != ours && on_terminal(tty::foreground_group) == Some(its);
+        let waker = Aide::waker(self.pid);
+        self.waker = waker.as_ref().map(|it| it.0);
+        suffer(signal);
+        // A shell gives the terminal back to the group that it knows.
+        if had_terminal && on_terminal(tty::foreground_group) == Some(ours) {
+            // SAFETY: it takes numbers.
+            on_terminal(|fd| Some(unsafe { libc::tcsetpgrp(fd, its) }));
+        }
     }
 
     pub fn was_interrupted(&self) -> bool {
@@ -112,16 +133,15 @@ impl Child {
         let pid = unsafe {
             let (mut info, mut spec): (libc::siginfo_t, libc::timespec) = mem::zeroed();
             spec.tv_nsec = time.subsec_nanos() as _;
-            if libc::sigtimedwait(&signals(true, None), &mut info, &spec) > 0 {
-                self.pass_on(info.si_signo, (info.si_code <= 0).then(|| info.si_pid()));
+            match libc::sigtimedwait(&signals(true, None), &mut info, &spec) {
+                ..=0 => self.witness.rest(),
+                signal => self.pass_on(signal, (info.si_code <= 0).then(|| info.si_pid())),
             }
             libc::waitpid(self.pid, &mut status, libc::WNOHANG | libc::WUNTRACED)
         };
         match libc::WSTOPSIG(status) {
             _ if pid != self.pid => self.status_while_exiting().map_or(Event::None, Event::Ended),
             _ if !libc::WIFSTOPPED(status) => Event::Ended(status),
-            // Whoever stopped the program alone will continue it alone.
-            SIGSTOP if !mem::take(&mut self.is_told_to_stop) => Event::None,
             signal => Event::Stopped(signal),
         }
     }
@@ -131,7 +151,10 @@ impl Child {
         // SAFETY: these take numbers.
         let (us, leader) = unsafe { (libc::getpid(), libc::getsid(0)) };
         let is_ours_alone = match (signal, sender) {
-            (_, Some(sender)) => sender != us && sender != self.pid,
+            (_, Some(sender)) if [Some(us), Some(self.pid), self.waker].contains(&Some(sender)) => {
+                false
+            }
+            (_, Some(_)) => self.groups().0 != self.groups().1 || !self.witness.has_heard(signal),
             // A terminal signals the whole group, but hangs up on a session's leader alone.
             (SIGHUP | libc::SIGCONT, None) => us == leader,
             (SIGCHLD | SIGINT | SIGQUIT | SIGTSTP | SIGTTIN | SIGTTOU | libc::SIGWINCH, None) => {
@@ -143,7 +166,6 @@ impl Child {
             // SAFETY: takes numbers, and the child has not been collected.
             unsafe { libc::kill(self.pid, signal) };
         }
-        self.is_told_to_stop |= signal == SIGTSTP;
         if matches!(signal, SIGINT | SIGQUIT | SIGTERM | SIGHUP) {
             self.interrupted = Some(Instant::now());
         }

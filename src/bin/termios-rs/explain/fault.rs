@@ -1,33 +1,28 @@
-//! The faults that we can name: what is said of each, and which flag cures it.
+//! The faults: the records show that the program has suffered. Most have a flag that cures them.
+
+use super::words::{Tally, counted, time};
 
 /// In the order in which they are reported.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Debug)]
 pub enum Fault {
     Hang,
+    BlockedWrite,
+    HungUp,
     WaitForFlushed,
     LostGreeting,
+    EatenReply,
+    LostText,
     CutOutput,
     Early,
     CutTail,
     SpeedOvertook,
     RtsOvertook,
+    LateTurnaround,
     Interrupted,
     Background,
+    Orphaned,
     Late,
     BadDescriptor,
-}
-
-/// All that was seen of one fault on one port.
-#[derive(Clone, Default)]
-pub struct Tally {
-    pub count: u64,
-    pub bytes: u64,
-    pub seconds: f64,
-    /// The first call that showed it, and what else that call showed.
-    pub call: String,
-    pub detail: String,
-    /// Whether a call other than `tcdrain` and `tcflush` showed it.
-    pub needs_all_calls: bool,
 }
 
 pub enum Cure {
@@ -38,27 +33,24 @@ pub enum Cure {
     None,
 }
 
-pub fn time(seconds: f64) -> String {
-    if seconds < 1.0 { format!("{:.1} ms", seconds * 1e3) } else { format!("{seconds:.1} s") }
-}
-
-pub fn counted(count: u64, thing: &str) -> String {
-    format!("{count} {thing}{}", if count == 1 { "" } else { "s" })
-}
-
 impl Fault {
     /// The setting that cures it, and whether that implies `--all-calls`.
     pub fn cure(self) -> (Cure, bool) {
         match self {
             Self::Hang | Self::WaitForFlushed => (Cure::Flag("NO_HANG", "200ms"), true),
             Self::LostGreeting => (Cure::Flag("KEEP_GREETING", "on"), true),
+            Self::EatenReply | Self::LostText => (Cure::Flag("FLUSH_KEEP", "input"), false),
             Self::CutOutput => (Cure::Flag("FLUSH_KEEP", "output"), false),
-            Self::Early | Self::CutTail | Self::Late => (Cure::Launcher, false),
+            Self::Early | Self::CutTail | Self::Late | Self::LateTurnaround => {
+                (Cure::Launcher, false)
+            }
             Self::SpeedOvertook => (Cure::Flag("DRAIN_BEFORE", "speed"), true),
             Self::RtsOvertook => (Cure::Flag("DRAIN_BEFORE", "rts"), true),
             Self::Interrupted => (Cure::Flag("DRAIN_RETRY", "on"), false),
             Self::Background => (Cure::Flag("BACKGROUND", "skip"), false),
-            Self::BadDescriptor => (Cure::None, false),
+            Self::BlockedWrite | Self::HungUp | Self::Orphaned | Self::BadDescriptor => {
+                (Cure::None, false)
+            }
         }
     }
 
@@ -66,20 +58,37 @@ impl Fault {
         let Tally { call, detail, count, .. } = tally;
         let (bytes, in_all) = (counted(tally.bytes, "byte"), time(tally.seconds));
         let mean = time(tally.seconds / (*count).max(1) as f64);
-        let often = if *count == 1 { String::new() } else { format!(" ({count} times)") };
+        let often = tally.often();
         match self {
             Self::Hang => format!("Hang: {call} on {port} {detail}{often}."),
+            Self::BlockedWrite => format!(
+                "Blocked write: a write to {port} {detail}{often}. No flag ends that wait. Check the \
+                 wiring and the flow control that the program sets."
+            ),
+            Self::HungUp => format!(
+                "Hang-up: {port} had been unplugged or hung up when {call} {}{often}. What was unsent \
+                 is lost, and no flag cures that.",
+                if detail.is_empty() { "returned".into() } else { format!("failed with {detail}") }
+            ),
             Self::WaitForFlushed => format!(
                 "Slow close or drain: {call} on {port} waited for output that the program had \
                  flushed{often}. The driver ignores a flush, and {bytes} were still to be sent."
             ),
             Self::LostGreeting => format!(
                 "Lost greeting: {call} threw away {bytes} that {port} had sent before the program \
-                 first used it{often}. That may be deliberate, to be rid of stale input."
+                 first used it{often}. The program then waited for input, and none came."
+            ),
+            Self::EatenReply => format!(
+                "Reply eaten by a flush: after a write to {port}, {call} threw away {bytes} of \
+                 input{often}. The program then waited for input, and none came."
+            ),
+            Self::LostText => format!(
+                "Pasted text lost: {call} threw away {bytes} that had been pasted or typed ahead on \
+                 {port}{often}. The program then waited for more."
             ),
             Self::CutOutput => format!(
-                "Output cut by a flush: {call} threw away {bytes} that had yet to leave \
-                 {port}{often}. That may be deliberate, to abandon a message."
+                "Output cut by a flush: straight after a write, {call} threw away {bytes} that had \
+                 yet to leave {port}{often}."
             ),
             Self::Early => format!(
                 "Early drain: {call} on {port} returned {mean} before the last bit had left{often}. \
@@ -95,15 +104,24 @@ impl Fault {
             ),
             Self::RtsOvertook => format!(
                 "RTS changed too soon: {call} changed RTS on {port} with {bytes} still to be \
-                 sent{often}. That may be deliberate, if RTS is for flow control."
+                 sent{often}. On an RS-485 line that cuts them off."
+            ),
+            Self::LateTurnaround => format!(
+                "Late turnaround: RTS changed on {port} {mean} after the last bit, since {call} was \
+                 that late{often}. On an RS-485 line the reply may have begun by then."
             ),
             Self::Interrupted => format!(
                 "Interrupted drain: a signal made {call} on {port} fail with EINTR, and the \
-                 program did not try again{often}. That may be deliberate, as a timeout."
+                 program did not try again{often}."
             ),
             Self::Background => format!(
                 "Stopped in the background: {call} on {port} raised SIGTTOU{often}, since that is \
-                 the controlling terminal and the job was not in the foreground."
+                 the controlling terminal and the job was not in the foreground. It was never \
+                 brought back."
+            ),
+            Self::Orphaned => format!(
+                "Orphaned job: {call} on {port} failed with EIO{often}, since the job was in the \
+                 background and its shell had gone. No flag cures that."
             ),
             Self::Late => format!(
                 "Late drain: {call} on {port} returned {mean} after the last bit on average{often}, \

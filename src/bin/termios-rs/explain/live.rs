@@ -2,9 +2,11 @@
 
 use super::analysis::Analysis;
 use super::child::{self, Child, Event};
+use super::onlooker::{self, Onlooker};
 use super::record::{self, Line as Parsed};
-use super::report::{self, Sight, harmless};
+use super::report;
 use super::waits::End;
+use super::words::harmless;
 use crate::slips::Line;
 use crate::variables::Given;
 use crate::{places, say};
@@ -12,13 +14,16 @@ use floors::settings::{Profile, Trace};
 use floors::sys::{file, inspect};
 use libc::c_int;
 use std::ffi::OsString;
-use std::fs::{self, File};
+use std::fs::File;
 use std::io::{self, Write};
 use std::os::fd::{AsRawFd, FromRawFd};
 use std::os::unix::fs::{FileExt, MetadataExt};
 use std::time::{Duration, SystemTime};
 
 const PERIOD: Duration = Duration::from_millis(50);
+const OUT_OF_FOREGROUND: &str = "The program made a process group of its own, which is in the background, \
+    and the terminal has stopped it there. That comes of being watched, as under strace. For timeout, \
+    use timeout --foreground.";
 
 /// A file in memory, which leaves nothing behind and never makes the program wait.
 struct Records {
@@ -105,21 +110,6 @@ fn tell(text: &str) {
         io::stderr().write_all(text.replace('\n', if is_raw { "\r\n" } else { "\n" }).as_bytes());
 }
 
-/// Whether that thread, or any thread of the process, is neither dead nor stopped.
-fn is_alive(pid: i64, tid: Option<i64>) -> bool {
-    let runs = |task: &str| {
-        child::stat_fields(task).first().is_some_and(|state| matches!(&**state, "R" | "S" | "D"))
-    };
-    match tid {
-        Some(tid) => runs(&format!("/proc/{pid}/task/{tid}")),
-        None => fs::read_dir(format!("/proc/{pid}/task"))
-            .into_iter()
-            .flatten()
-            .flatten()
-            .any(|it| runs(&it.path().to_string_lossy())),
-    }
-}
-
 fn open_copy(trace: Option<Trace>) -> Result<Option<File>, String> {
     let copy = match trace {
         None | Some(Trace::Pinned(_)) => return Ok(None),
@@ -162,9 +152,13 @@ pub fn run(mut given: Given, line: Line) -> Result<c_int, String> {
     let ours =
         Vec::from_iter([&records.file].into_iter().chain(&records.copy).map(File::as_raw_fd));
     let mut child = Child::start(|| crate::exec(line), &ours).map_err(cannot)?;
-    let mut analysis = Analysis::default();
-    let status = watch(&mut child, &mut records, &mut analysis);
+    let (mut analysis, mut onlooker, mut gaps) =
+        (Analysis::default(), Onlooker::default(), Vec::new());
+    let status = watch(&mut child, &mut records, &mut analysis, &mut onlooker, &mut gaps);
     records.seal();
+    if !gaps.is_empty() {
+        analysis.jobs.excuse();
+    }
     analysis.finish(if child.was_interrupted() { End::Interrupt(now()) } else { End::Exit(now()) });
 
     let program = Vec::from_iter([line.name].into_iter().chain(line.arguments.iter().copied()));
@@ -173,18 +167,37 @@ pub fn run(mut given: Given, line: Line) -> Result<c_int, String> {
         Some(obstacle) if obstacle.is_certain || !is_watched => Some(obstacle.text),
         _ => (!is_watched).then(|| "it did not start, or its loader refused the library".into()),
     };
-    let sight = unwatched.as_deref().map_or(Sight::Whole, Sight::Blind);
-    tell(&format!("\n{}", report::summary(&analysis, kept, &program, sight)));
+    let lost =
+        onlooker.lost(&analysis.running, child.was_interrupted() || libc::WIFSIGNALED(status));
+    match unwatched {
+        Some(reason) => gaps.push(format!(
+            "The library could not be preloaded, so the program's own calls were not seen: {reason}."
+        )),
+        None => gaps.extend(lost.iter().take(5).map(|program| format!(
+            "The library was lost in {program}. Unless a signal killed that, it became a program whose \
+             calls were not seen: one that is static or setuid, or lacks LD_PRELOAD and our variables, \
+             as after env -i."
+        ))),
+    }
+    tell(&format!("\n{}", report::summary(&analysis, kept, &program, &gaps)));
+    drop(child);
     Ok(child::end_alike(status))
 }
 
 /// Returns the program's status.
-fn watch(child: &mut Child, records: &mut Records, analysis: &mut Analysis) -> c_int {
+fn watch(
+    child: &mut Child,
+    records: &mut Records,
+    analysis: &mut Analysis,
+    onlooker: &mut Onlooker,
+    gaps: &mut Vec<String>,
+) -> c_int {
     loop {
         let event = child.wait(PERIOD);
         // The time first, so that no record from before it is missing.
         let time = now();
         records.feed(analysis);
+        onlooker.check_programs(&analysis.running);
         match event {
             Event::Ended(status) => return status,
             Event::Stopped(signal) => {
@@ -193,15 +206,23 @@ fn watch(child: &mut Child, records: &mut Records, analysis: &mut Analysis) -> c
                         "termios-rs: SIGTTOU has stopped the program in the background. The summary comes when it ends.\n",
                     );
                 }
-                child::suffer(signal);
+                child.stop_alike(signal);
                 analysis.waits.excuse(now() - time);
             }
             Event::None => {
-                for hang in analysis.waits.new_hangs(time, &is_alive) {
-                    tell(&format!(
-                        "termios-rs: {} --no-hang 200ms would end that.\n",
-                        harmless(&hang)
-                    ));
+                let (waits, findings) = (&mut analysis.waits, &mut analysis.findings);
+                waits.bury(time, &onlooker::is_alive, findings);
+                waits.watch_writes(time, |thread, fd| onlooker.glance(thread, fd), findings);
+                waits
+                    .new_hangs(time)
+                    .iter()
+                    .for_each(|hang| tell(&format!("termios-rs: {}\n", harmless(hang))));
+                if gaps.is_empty()
+                    && child.has_left_the_foreground()
+                    && onlooker::has_stopped_child(&child.pid.to_string())
+                {
+                    tell(&format!("termios-rs: {OUT_OF_FOREGROUND}\n"));
+                    gaps.push(OUT_OF_FOREGROUND.into());
                 }
             }
         }

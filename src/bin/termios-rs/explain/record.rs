@@ -3,9 +3,7 @@
 use serde::Deserialize;
 use std::borrow::Cow;
 
-/// No record is longer than `PIPE_BUF`. This leaves room for what later releases may add.
-pub const LONGEST_LINE: usize = 64 * 1024;
-const EVENTS: [&str; 4] = ["wait", "return", "unselected", "load"];
+const EVENTS: [&str; 8] = ["wait", "return", "unselected", "load", "end", "write", "ask", "read"];
 
 #[derive(Deserialize)]
 pub struct Record<'a> {
@@ -23,6 +21,7 @@ pub struct Record<'a> {
     pub waits_for: Option<String>,
     pub errno: Option<String>,
     pub duration_ns: Option<u64>,
+    pub queued_in: Option<u64>,
     pub queued_out: Option<u64>,
     pub discarded_in: Option<u64>,
     pub discarded_out: Option<u64>,
@@ -37,6 +36,11 @@ pub struct Record<'a> {
     pub wire_ns: Option<u64>,
     pub due_ns: Option<u64>,
     pub late_ns: Option<i64>,
+    pub overdue_ns: Option<u64>,
+    pub unfinished: Option<u64>,
+    pub canonical: Option<bool>,
+    pub xoff: Option<bool>,
+    pub hung_up: Option<bool>,
 }
 
 pub fn seconds(nanos: u64) -> f64 {
@@ -60,6 +64,20 @@ impl Record<'_> {
         is_close(&self.call)
     }
 
+    pub fn is_controlling(&self) -> bool {
+        !matches!(self.job_control.as_deref(), None | Some("not-controlling" | "master"))
+    }
+
+    /// Whether a person is at the other end.
+    pub fn is_console(&self) -> bool {
+        self.is_controlling() || (0..=2).contains(&self.fd) && self.unsent.is_none()
+    }
+
+    pub fn sets_modes(&self) -> bool {
+        self.call == "tcsetattr"
+            || self.request.as_deref().is_some_and(|it| it.starts_with("TCSET"))
+    }
+
     /// The call as a person would name it.
     pub fn name(&self) -> String {
         match &self.request {
@@ -75,7 +93,6 @@ impl Record<'_> {
 
 /// What a line holds.
 pub enum Line<'a> {
-    Blank,
     Record(Box<Record<'a>>),
     /// A line of a text trace.
     Text,
@@ -87,26 +104,34 @@ pub enum Line<'a> {
     Other,
 }
 
+/// A line as `journalctl -o json` or a container's log holds it.
+#[derive(Deserialize)]
+struct Envelope {
+    #[serde(rename = "MESSAGE", alias = "log")]
+    message: String,
+}
+
+/// The message in a log's own JSON, or else the line itself.
+pub fn unwrapped(line: &[u8]) -> Cow<'_, [u8]> {
+    let has = |key: &[u8]| line.windows(key.len()).any(|it| it == key);
+    let envelope = (has(b"\"MESSAGE\"") || has(b"\"log\""))
+        .then(|| serde_json::from_slice::<Envelope>(line).ok());
+    envelope.flatten().map_or(line.into(), |it| it.message.into_bytes().into())
+}
+
 pub fn parse(line: &[u8]) -> Line<'_> {
-    let line = line.strip_prefix("\u{feff}".as_bytes()).unwrap_or(line).trim_ascii();
-    let find = |part: &[u8]| line.windows(part.len()).position(|it| it == part);
+    let line = line.trim_ascii();
+    let find = |part: &str| line.windows(part.len()).position(|it| it == part.as_bytes());
+    // A service's own JSON may have some of these keys too.
+    let is_ours = || ["\"tid\"", "\"call\"", "\"waits_for\""].iter().all(|key| find(key).is_some());
     // A journal puts its own words before each line.
-    let start = if line.starts_with(b"{") { Some(0) } else { find(b"{\"time\":") };
+    let start = if line.starts_with(b"{") { Some(0) } else { find("{\"time\":") };
     match start.map(|start| serde_json::from_slice::<Box<Record>>(&line[start..])) {
         Some(Ok(record)) if EVENTS.contains(&&*record.event) => Line::Record(record),
         Some(Ok(_)) => Line::Other,
         Some(Err(error)) if error.is_eof() => Line::Cut,
-        Some(Err(error)) if find(b"\"time\"").and(find(b"\"pid\"")).is_some() => {
-            Line::Broken(error.to_string())
-        }
-        _ if line.is_empty() => Line::Blank,
-        _ if find(b" [pid ").and(find(b" tid ")).is_some() => Line::Text,
+        Some(Err(error)) if is_ours() => Line::Broken(error.to_string()),
+        _ if find(" [pid ").and(find(" tid ")).is_some() => Line::Text,
         _ => Line::Other,
     }
-}
-
-/// A name that is short enough to keep.
-pub fn shortened(name: &str) -> &str {
-    const LONGEST_NAME: usize = 256;
-    &name[..(0..=LONGEST_NAME.min(name.len())).rfind(|&at| name.is_char_boundary(at)).unwrap_or(0)]
 }

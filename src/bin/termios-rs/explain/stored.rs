@@ -1,9 +1,11 @@
-//! `--explain-trace`: reads a stored trace, a line at a time.
+//! `--explain-trace`: reads a stored trace, a piece at a time.
 
 use super::analysis::Analysis;
-use super::record::{self, LONGEST_LINE, Line};
-use super::report::{self, Sight, harmless};
+use super::record::{self, Line, Record};
+use super::report;
+use super::split::{LONGEST, Splitter};
 use super::waits::End;
+use super::words::harmless;
 use crate::say;
 use crate::variables::Given;
 use std::ffi::OsStr;
@@ -13,42 +15,83 @@ use std::io::{self, BufRead, BufReader, Read, Write};
 const HOW_TO_RECORD: &str = "To record JSON, run: termios-rs --all-calls --profile linux \
     --trace-evidence --trace-format json -o FILE PROGRAM. In a service, set TERMIOS_RS_TRACE_FORMAT=json";
 
+/// Whether time runs backwards. It does so once at a boot, and often in a reversed trace.
+#[derive(Default)]
+struct Order {
+    /// The time, the thread and the duration of the record before, if that was a return.
+    latest: Option<(f64, Option<(i64, f64)>)>,
+    forward: u64,
+    backward: u64,
+}
+
+impl Order {
+    fn see(&mut self, record: &Record) {
+        let began = record.time - record::seconds(record.duration_ns.unwrap_or(0));
+        let call = (record.event == "return").then_some((record.tid, began));
+        let Some((time, before)) = self.latest.replace((record.time, call)) else { return };
+        let is_its_wait = record.event == "wait"
+            && before
+                .is_some_and(|(tid, other)| tid == record.tid && (began - other).abs() < 0.001);
+        self.forward += u64::from(record.time > time);
+        self.backward += u64::from(record.time < time) * if is_its_wait { 2 } else { 1 };
+    }
+
+    fn is_reversed(&self) -> bool {
+        self.backward > self.forward.max(1)
+    }
+}
+
 pub fn run(path: &OsStr) -> Result<(), String> {
     let source: Box<dyn Read> = match path.to_str() {
         Some("-") => Box::new(io::stdin()),
         _ => Box::new(File::open(path).map_err(|error| format!("cannot read {path:?}: {error}"))?),
     };
-    let mut analysis = read(BufReader::with_capacity(1 << 16, source))
+    let (mut analysis, order) = read(BufReader::with_capacity(1 << 16, source))
         .map_err(|cause| format!("{path:?} {cause}"))?;
-    analysis.finish(End::File);
-    let summary = report::summary(&analysis, Given::default(), &["PROGRAM".as_ref()], Sight::Whole);
+    analysis.finish(End::Unknown);
+    let summary = match order.is_reversed() {
+        true => report::of_reversed(&analysis),
+        false => report::summary(&analysis, Given::default(), &["PROGRAM".as_ref()], &[]),
+    };
     io::stderr().write_all(summary.as_bytes()).map_err(|error| error.to_string())
 }
 
-fn read(mut source: impl BufRead) -> Result<Analysis, String> {
-    let (mut analysis, mut line) = (Analysis::default(), Vec::new());
-    // How many lines were passed over, and the first of them.
-    let (mut others, mut first_other, mut has_text) = (0, 0, false);
-    for number in 1u64.. {
-        line.clear();
-        let length = source.by_ref().take(LONGEST_LINE as u64 + 1).read_until(b'\n', &mut line);
-        match length.map_err(|error| format!("cannot be read: {error}"))? {
-            0 => break,
-            length if length > LONGEST_LINE => {
-                return Err(format!(
-                    "line {number} is longer than {LONGEST_LINE} bytes, so it is no record"
-                ));
-            }
-            _ if number == 1 && matches!(line[..], [0xFF, 0xFE, ..] | [0xFE, 0xFF, ..]) => {
-                return Err("is in UTF-16. Convert it with: iconv -f UTF-16 -t UTF-8".into());
-            }
-            _ => {}
+fn check_encoding(start: &[u8]) -> Result<(), String> {
+    let tool = match start {
+        [0xFF, 0xFE, ..] | [0xFE, 0xFF, ..] => {
+            return Err("is in UTF-16. Convert it with: iconv -f UTF-16 -t UTF-8".into());
         }
-        let is_last = || source.fill_buf().is_ok_and(|rest| rest.trim_ascii().is_empty());
-        match record::parse(&line) {
-            Line::Record(record) => analysis.add(&record),
-            Line::Blank => {}
-            Line::Cut if { is_last }() => {
+        [0x1F, 0x8B, ..] => "zcat",
+        [0xFD, b'7', b'z', ..] => "xzcat",
+        [0x28, 0xB5, 0x2F, 0xFD, ..] => "zstdcat",
+        [b'B', b'Z', b'h', b'1'..=b'9', ..] => "bzcat",
+        _ => return Ok(()),
+    };
+    Err(format!(
+        "is compressed. Pipe it through {tool}: {tool} FILE | termios-rs --explain-trace -"
+    ))
+}
+
+fn read(mut source: impl BufRead) -> Result<(Analysis, Order), String> {
+    let unreadable = |error: io::Error| format!("cannot be read: {error}");
+    check_encoding(source.fill_buf().map_err(unreadable)?)?;
+    let (mut analysis, mut order, mut pieces) =
+        (Analysis::default(), Order::default(), Splitter::new(source));
+    // How many pieces were passed over, and the line of the first.
+    let (mut others, mut first_other, mut has_text) = (0, 0, false);
+    while let Some(piece) = pieces.piece().map_err(unreadable)? {
+        let number = piece.line;
+        if piece.bytes.len() > LONGEST && !piece.bytes.starts_with(b"{") {
+            return Err(format!(
+                "line {number} is longer than {LONGEST} bytes, so it is no record"
+            ));
+        }
+        match record::parse(&record::unwrapped(&piece.bytes)) {
+            Line::Record(record) => {
+                order.see(&record);
+                analysis.add(&record);
+            }
+            Line::Cut if pieces.start().is_ok_and(|next| next.is_none()) => {
                 say(&format!("line {number}, the last, is cut short, and was left out"))
             }
             Line::Broken(cause) => {
@@ -75,7 +118,7 @@ fn read(mut source: impl BufRead) -> Result<Analysis, String> {
                     "left out {others} of the lines as no records; the first is line {first_other}"
                 ));
             }
-            Ok(analysis)
+            Ok((analysis, order))
         }
     }
 }

@@ -1,8 +1,11 @@
 //! Follows each call that waits for output, from record to record, and tells a hang from a wait.
 
-use super::fault::{Fault, counted, time};
-use super::record::{Record, seconds, shortened};
-use std::collections::HashMap;
+use super::doubt::Doubt;
+use super::fault::Fault;
+use super::findings::{Findings, Verdict};
+use super::record::{Record, seconds};
+use super::words::{counted, shortened, time};
+use std::collections::BTreeMap;
 
 /// Output that is this many seconds overdue is hanging.
 const HANG: f64 = 2.0;
@@ -16,7 +19,7 @@ const FULL_CHIP: u64 = 256;
 
 const MOST_THREADS: usize = 10_000;
 
-type Thread = (i64, i64);
+pub type Thread = (i64, i64);
 
 #[derive(Clone, Copy, PartialEq)]
 enum State {
@@ -27,20 +30,38 @@ enum State {
     Exiting,
 }
 
-/// A call that waits for output.
+/// What a look from outside shows of a write that is blocked.
+pub struct Glance {
+    pub has_moved: bool,
+    /// The longest that a healthy port may show no movement, if we could look at the port.
+    pub due: Option<f64>,
+    pub is_cts_off: bool,
+}
+
+/// A call that waits for output, or a write that waits for room.
 struct Wait {
     port: String,
     call: String,
+    fd: i64,
     state: State,
     /// When the output last moved, and how long a healthy port may take from then.
     since: f64,
     due: f64,
+    /// The time of the latest record or look that showed it waiting.
+    seen: f64,
     unsent: Option<u64>,
     is_cts_off: bool,
+    obeys_xoff: bool,
+    /// Whether we would have known if a write's output had moved.
+    is_watched: bool,
     is_announced: bool,
 }
 
 impl Wait {
+    fn is_write(&self) -> bool {
+        self.call == "write"
+    }
+
     fn is_retried_by(&self, record: &Record) -> bool {
         matches!(self.state, State::Interrupted(time) if record.time - time < RETRY)
             && self.call == record.name()
@@ -58,12 +79,65 @@ impl Wait {
         if parts.is_empty() { String::new() } else { format!(", with {}", parts.join(" and ")) }
     }
 
+    fn cause(&self) -> &str {
+        match (self.is_cts_off, self.obeys_xoff, self.unsent) {
+            (true, ..) => "CTS is off",
+            (_, true, Some(_)) => "the line has stopped, as after an XOFF",
+            (_, true, None) => "an XOFF has stopped the line, or nothing reads its other end",
+            (_, false, Some(_)) => "the device takes no data, or tcflow has stopped the line",
+            (_, false, None) => "nothing reads its other end, or tcflow has stopped the line",
+        }
+    }
+
     fn waited(&self, now: f64) -> String {
-        format!(
-            "waited {} for output that did not leave{}",
-            time(now - self.since),
-            self.evidence()
-        )
+        let waited = time(now - self.since);
+        match self.is_write() {
+            true if self.is_watched || self.is_cts_off => {
+                format!("waited {waited} for room: {}", self.cause())
+            }
+            true => format!("waited {waited} for room"),
+            false => format!("waited {waited} for output that did not leave{}", self.evidence()),
+        }
+    }
+
+    fn judge(&self, now: f64, threshold: f64, findings: &mut Findings) -> bool {
+        let verdict: Verdict = match self.is_write() {
+            true if self.is_watched || self.is_cts_off => Fault::BlockedWrite.into(),
+            true => Doubt::SlowWrite.into(),
+            false => Fault::Hang.into(),
+        };
+        let hangs = self.overdue(now) >= threshold;
+        if hangs {
+            findings.find(verdict, &self.port, &self.call, &self.waited(now));
+        }
+        hangs
+    }
+
+    /// Judges a wait that never came to a proper end.
+    fn abandon(&self, end: End, findings: &mut Findings) {
+        let mut find = |verdict: Verdict, detail: &str| {
+            _ = findings.find(verdict, &self.port, &self.call, detail)
+        };
+        match (self.state, end) {
+            (State::Interrupted(time), _) if self.overdue(time) < CUT_SHORT => match end {
+                _ if self.is_write() || self.call.starts_with("termios_rs_") => {}
+                End::Interrupt(_) => {}
+                _ if self.due == 0.0 => find(Doubt::TimedOut.into(), ""),
+                _ => find(Fault::Interrupted.into(), ""),
+            },
+            (State::Exiting, End::Exit(now)) => _ = self.judge(now, HANG, findings),
+            (State::Interrupted(now), _) | (_, End::Exit(now) | End::Interrupt(now)) => {
+                self.judge(now, CUT_SHORT, findings);
+            }
+            (State::Exiting, End::Unknown) if self.due > 0.0 => {}
+            (_, End::Unknown) if self.overdue(self.seen) >= CUT_SHORT => {
+                _ = self.judge(self.seen, CUT_SHORT, findings)
+            }
+            (_, End::Unknown) if self.is_write() => {
+                find(Doubt::SlowWrite.into(), "never returned in this trace")
+            }
+            (_, End::Unknown) => find(Doubt::UnfinishedWait.into(), &self.evidence()),
+        }
     }
 }
 
@@ -74,77 +148,88 @@ pub enum End {
     Exit(f64),
     /// The same after Ctrl-C or another signal from outside.
     Interrupt(f64),
-    /// A stored trace ends, and nothing says when or why.
-    File,
-}
-
-pub struct Finding {
-    pub fault: Fault,
-    pub port: String,
-    pub call: String,
-    pub detail: String,
+    /// A stored trace ends, or goes on after a boot, and nothing says when or why.
+    Unknown,
 }
 
 #[derive(Default)]
 pub struct Waits {
-    open: HashMap<Thread, Wait>,
-    /// For the caller to take.
-    pub findings: Vec<Finding>,
+    open: BTreeMap<Thread, Wait>,
 }
 
 impl Waits {
-    fn find(&mut self, fault: Fault, wait: &Wait, detail: String) {
-        let (port, call) = (wait.port.clone(), wait.call.clone());
-        self.findings.push(Finding { fault, port, call, detail });
+    pub fn add(&mut self, record: &Record, findings: &mut Findings) {
+        let thread = (record.pid, record.tid);
+        // The same numbers are another thread's after a boot, or in another run.
+        let is_before = |wait: &Wait| {
+            let began = record.time - seconds(record.duration_ns.unwrap_or(0));
+            record.time < wait.seen - HANG || record.event != "return" && began > wait.seen + HANG
+        };
+        if self.open.get(&thread).is_some_and(|wait| record.event == "load" || is_before(wait)) {
+            self.open.remove(&thread).inspect(|wait| wait.abandon(End::Unknown, findings));
+        }
+        match (&*record.event, record.waits_for.as_deref()) {
+            ("wait", Some("output" | "room")) => self.begin(thread, record, findings),
+            // What is left of the call is a wait that a flag, or job control, has asked for.
+            ("wait", _) => _ = self.open.remove(&thread),
+            ("return", _) => self.end(thread, record, findings),
+            _ => {}
+        }
     }
 
-    /// The record's thread now waits for something other than output.
-    pub fn forget(&mut self, record: &Record) {
-        self.open.remove(&(record.pid, record.tid));
-    }
-
-    pub fn begin(&mut self, record: &Record) {
-        let unsent = record.unsent.or(record.queued_out);
+    fn begin(&mut self, thread: Thread, record: &Record, findings: &mut Findings) {
+        let unsent = record.unsent.or(record.queued_out.filter(|_| record.call != "write"));
         let guess = || SLOW_FRAME * record.queued_out.unwrap_or(0).saturating_add(FULL_CHIP) as f64;
         let mut wait = Wait {
             port: shortened(&record.place()).into(),
             call: shortened(&record.name()).into(),
+            fd: record.fd,
             state: State::Waiting,
             since: record.time,
             due: record.due_ns.map_or_else(guess, seconds),
+            seen: record.time,
             unsent,
             is_cts_off: record.cts.as_deref() == Some("off"),
+            obeys_xoff: record.xoff == Some(true),
+            is_watched: false,
             is_announced: false,
         };
-        let thread = (record.pid, record.tid);
         match self.open.remove(&thread) {
-            Some(before) if before.is_retried_by(record) && before.unsent == unsent => {
+            // The same call says that nothing has moved.
+            Some(before)
+                if record.overdue_ns.is_some()
+                    || before.is_retried_by(record) && before.unsent == unsent =>
+            {
                 (wait.since, wait.is_announced) = (before.since, before.is_announced);
+                wait.due = if record.overdue_ns.is_some() { before.due } else { wait.due };
             }
             Some(before) if before.is_retried_by(record) => {}
-            // The same call says that its output has moved.
+            // It says that its output has moved.
             Some(before) if before.state == State::Waiting && before.call == wait.call => {
-                self.judge(&before, record.time, HANG);
+                before.judge(record.time, HANG, findings);
             }
-            Some(before) => self.abandoned(&before, End::Exit(record.time)),
-            None => {}
+            Some(before) => before.abandon(End::Exit(record.time), findings),
+            None => record
+                .overdue_ns
+                .into_iter()
+                .for_each(|overdue| (wait.since, wait.due) = (record.time - seconds(overdue), 0.0)),
         }
         if self.open.len() < MOST_THREADS {
             self.open.insert(thread, wait);
         }
     }
 
-    pub fn end(&mut self, record: &Record) {
-        let thread = (record.pid, record.tid);
+    fn end(&mut self, thread: Thread, record: &Record, findings: &mut Findings) {
         let Some(mut wait) = self.open.remove(&thread) else { return };
         if wait.state != State::Waiting {
             if !wait.is_retried_by(record) {
-                self.abandoned(&wait, End::Exit(record.time));
+                wait.abandon(End::Exit(record.time), findings);
             }
             return;
         }
         let is_ours = record.call.starts_with("termios_rs_");
         let was_waited_for = record.gave_up == Some(true) || record.time - wait.since > RETRY;
+        wait.seen = record.time;
         if record.failed_with("EINTR") {
             wait.state = State::Interrupted(record.time);
             self.open.insert(thread, wait);
@@ -153,61 +238,59 @@ impl Waits {
             self.open.insert(thread, wait);
         } else if record.failed_with("ETIMEDOUT") {
             if !is_ours && (record.has_override("drain-stall") || wait.due == 0.0) {
-                self.judge(&wait, record.time, f64::MIN);
+                wait.judge(record.time, f64::MIN, findings);
             }
         } else if record.gave_up != Some(true) && !record.has_override("close-timeout") {
             // A close does not say when its output moves, so it gets the time for all of it.
             wait.due =
                 wait.due.max(record.wire_ns.filter(|_| record.is_close()).map_or(0.0, seconds));
-            self.judge(&wait, record.time, HANG);
+            wait.judge(record.time, HANG, findings);
         }
     }
 
-    fn judge(&mut self, wait: &Wait, now: f64, threshold: f64) -> bool {
-        let hangs = wait.overdue(now) >= threshold;
-        if hangs {
-            self.find(Fault::Hang, wait, wait.waited(now));
-        }
-        hangs
-    }
-
-    /// Judges a wait that never came to a proper end.
-    fn abandoned(&mut self, wait: &Wait, end: End) {
-        match (wait.state, end) {
-            (State::Interrupted(time), _) => {
-                let is_users =
-                    matches!(end, End::Interrupt(_)) || wait.call.starts_with("termios_rs_");
-                if !self.judge(wait, time, CUT_SHORT) && !is_users {
-                    self.find(Fault::Interrupted, wait, String::new());
-                }
-            }
-            (State::Exiting, End::Exit(now)) => _ = self.judge(wait, now, HANG),
-            (_, End::Exit(now) | End::Interrupt(now)) => _ = self.judge(wait, now, CUT_SHORT),
-            (State::Exiting, End::File) if wait.due > 0.0 => {}
-            (_, End::File) => {
-                let detail = format!("was still waiting where the trace ends{}", wait.evidence());
-                self.find(Fault::Hang, wait, detail);
-            }
-        }
-    }
-
-    /// Tells of each wait that has become a hang by `now`, once. `is_alive` says whether a thread,
-    /// or with `None` any thread of a process, can still be waiting.
-    pub fn new_hangs(
+    /// Ends the waits of threads that are gone. `is_alive` says whether a thread, or with `None`
+    /// any thread of a process, can still be waiting.
+    pub fn bury(
         &mut self,
         now: f64,
         is_alive: &dyn Fn(i64, Option<i64>) -> bool,
-    ) -> Vec<String> {
-        let is_gone = |&(pid, tid): &Thread, wait: &Wait| match wait.state {
-            State::Waiting => !is_alive(pid, Some(tid)),
-            State::Exiting => !is_alive(pid, None),
-            State::Interrupted(_) => false,
-        };
-        let gone =
-            Vec::from_iter(self.open.iter().filter(|it| is_gone(it.0, it.1)).map(|it| *it.0));
-        for wait in gone.iter().filter_map(|thread| self.open.remove(thread)).collect::<Vec<_>>() {
-            self.abandoned(&wait, End::Exit(now));
+        findings: &mut Findings,
+    ) {
+        self.open.retain(|&(pid, tid), wait| {
+            let is_there = match wait.state {
+                State::Waiting => is_alive(pid, Some(tid)),
+                State::Exiting => is_alive(pid, None),
+                State::Interrupted(_) => true,
+            };
+            if !is_there {
+                wait.abandon(End::Exit(now), findings);
+            }
+            is_there
+        });
+    }
+
+    /// A write makes no record while it is blocked, so `glance` is shown its thread and descriptor.
+    pub fn watch_writes(
+        &mut self,
+        now: f64,
+        mut glance: impl FnMut(Thread, i64) -> Glance,
+        findings: &mut Findings,
+    ) {
+        for (&thread, wait) in
+            self.open.iter_mut().filter(|it| it.1.is_write() && it.1.state == State::Waiting)
+        {
+            let glance = glance(thread, wait.fd);
+            if glance.has_moved {
+                wait.judge(now, HANG, findings);
+                (wait.since, wait.is_announced) = (now, false);
+            }
+            (wait.due, wait.is_cts_off) = (glance.due.unwrap_or(wait.due), glance.is_cts_off);
+            wait.is_watched = true;
         }
+    }
+
+    /// Tells of each wait that has become a hang by `now`, once.
+    pub fn new_hangs(&mut self, now: f64) -> Vec<String> {
         let is_news = |wait: &&mut Wait| {
             !matches!(wait.state, State::Interrupted(_))
                 && !wait.is_announced
@@ -215,7 +298,17 @@ impl Waits {
         };
         let tell = |wait: &mut Wait| {
             wait.is_announced = true;
-            format!("{} on {} is hanging: it has {}.", wait.call, wait.port, wait.waited(now))
+            let cure = if wait.is_write() {
+                "No flag ends that."
+            } else {
+                "--no-hang 200ms would end that."
+            };
+            format!(
+                "{} on {} is hanging: it has {}. {cure}",
+                wait.call,
+                wait.port,
+                wait.waited(now)
+            )
         };
         self.open.values_mut().filter(is_news).map(tell).collect()
     }
@@ -225,11 +318,7 @@ impl Waits {
         self.open.values_mut().for_each(|wait| wait.since += seconds);
     }
 
-    pub fn finish(&mut self, end: End) {
-        let mut waits = Vec::from_iter(self.open.drain());
-        waits.sort_by_key(|(thread, _)| *thread);
-        for (_, wait) in &waits {
-            self.abandoned(wait, end);
-        }
+    pub fn finish(&mut self, end: End, findings: &mut Findings) {
+        std::mem::take(&mut self.open).values().for_each(|wait| wait.abandon(end, findings));
     }
 }

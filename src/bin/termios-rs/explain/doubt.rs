@@ -1,0 +1,79 @@
+//! The doubts: bytes were dropped, or may have been, and a correct program could do the same.
+//! Each names the flag to try, and none adds to the command.
+
+use super::words::{Tally, counted};
+
+/// In the order in which they are reported.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Debug)]
+pub enum Doubt {
+    UnfinishedWait,
+    SlowWrite,
+    GivenUp,
+    TimedOut,
+    EarlyInput,
+    DroppedInput,
+    UnfinishedLine,
+    StillArriving,
+    UnreadInput,
+    AbandonedOutput,
+    PtyOutput,
+}
+
+impl Doubt {
+    pub fn describe(self, port: &str, tally: &Tally) -> String {
+        let Tally { call, detail, .. } = tally;
+        let (bytes, often) = (counted(tally.bytes, "byte"), tally.often());
+        let also = if tally.needs_all_calls { "--all-calls " } else { "" };
+        match self {
+            Self::UnfinishedWait => format!(
+                "Unfinished wait: {call} on {port} never returned in this trace{detail}{often}. \
+                 Nothing says for how long it waited. If the program was stuck, try --no-hang 200ms."
+            ),
+            Self::SlowWrite => format!(
+                "Slow write: {call} on {port} {detail}{often}. The trace does not show whether the \
+                 line had stopped. No flag ends such a wait."
+            ),
+            Self::GivenUp => format!(
+                "Output given up: {call} on {port} dropped output that was overdue, as a flag had \
+                 asked{often}. If you miss those bytes, give that flag a longer time."
+            ),
+            Self::TimedOut => format!(
+                "Drain ended by a signal: {call} on {port} failed with EINTR on a line that had \
+                 stopped{often}. If that was not meant as a timeout, try {also}--drain-retry."
+            ),
+            Self::EarlyInput => format!(
+                "Input dropped at the start: {call} threw away {bytes} that {port} had sent before \
+                 the program first used it{often}. That is right for stale input. If you miss a \
+                 greeting, try --keep-greeting, and if stale bytes still get through, \
+                 {also}--flush-quiet 50ms."
+            ),
+            Self::DroppedInput => format!(
+                "Input dropped: {call} threw away {bytes} from {port}{often}. That is right for a \
+                 late reply, an echo or what was typed ahead. If you miss those bytes, try \
+                 {also}--flush-keep input."
+            ),
+            Self::UnfinishedLine => format!(
+                "Unfinished line dropped: {call} threw away {bytes} from {port} that were not yet \
+                 a whole line, in canonical mode{often}. If you miss them, try {detail}."
+            ),
+            Self::StillArriving => format!(
+                "Input after a flush: bytes were still arriving on {port} after {call}{often}. If \
+                 the program takes them for its reply, try {also}--flush-quiet 50ms."
+            ),
+            Self::UnreadInput => format!(
+                "Unread input: {port} held {bytes} when the program began to write{often}. If it \
+                 takes those for the reply, it must flush before each request, which no flag does."
+            ),
+            Self::AbandonedOutput => format!(
+                "Output abandoned: {call} threw away {bytes} that had yet to leave {port}{often}. \
+                 That is right for a program that gives up on a line. If the device misses them, \
+                 try {also}--flush-keep output."
+            ),
+            Self::PtyOutput => format!(
+                "Output that may be lost: {call} flushed the output of {port} after a write{often}, \
+                 and a pty does not show what that drops. If the other end misses bytes, try \
+                 {also}--flush-keep output."
+            ),
+        }
+    }
+}

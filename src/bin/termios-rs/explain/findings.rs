@@ -1,0 +1,107 @@
+//! What has been found on each port. It keeps sums and not records, so its memory is bounded.
+
+use super::doubt::Doubt;
+use super::fault::Fault;
+use super::record::{Record, seconds};
+use super::words::{Tally, shortened};
+use std::collections::BTreeMap;
+
+const MOST_PORTS: usize = 200;
+const MOST_CALLS: usize = 32;
+
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Debug)]
+pub enum Verdict {
+    Fault(Fault),
+    Doubt(Doubt),
+}
+
+impl From<Fault> for Verdict {
+    fn from(fault: Fault) -> Self {
+        Self::Fault(fault)
+    }
+}
+
+impl From<Doubt> for Verdict {
+    fn from(doubt: Doubt) -> Self {
+        Self::Doubt(doubt)
+    }
+}
+
+#[derive(Default)]
+pub struct Row {
+    pub calls: u64,
+    pub errors: u64,
+    pub seconds: f64,
+    pub dropped_in: u64,
+    pub dropped_out: u64,
+}
+
+#[derive(Default)]
+pub struct Port {
+    pub rows: BTreeMap<String, Row>,
+    pub verdicts: BTreeMap<Verdict, Tally>,
+}
+
+#[derive(Default)]
+pub struct Findings {
+    pub ports: BTreeMap<String, Port>,
+}
+
+/// The entry for `name`, or one for all the rest once there are `most`.
+fn entry<'a, T: Default>(map: &'a mut BTreeMap<String, T>, name: &str, most: usize) -> &'a mut T {
+    let name = shortened(name);
+    let name = if map.len() < most || map.contains_key(name) { name } else { "(others)" };
+    if !map.contains_key(name) {
+        map.insert(name.into(), T::default());
+    }
+    map.get_mut(name).expect("it is there")
+}
+
+impl Findings {
+    /// Counts a fault or a doubt, and returns its tally.
+    pub fn find(
+        &mut self,
+        verdict: impl Into<Verdict>,
+        port: &str,
+        call: &str,
+        detail: &str,
+    ) -> &mut Tally {
+        let tally =
+            entry(&mut self.ports, port, MOST_PORTS).verdicts.entry(verdict.into()).or_default();
+        if tally.count == 0 {
+            (tally.call, tally.detail) = (shortened(call).into(), shortened(detail).into());
+        }
+        tally.count += 1;
+        tally.needs_all_calls |= !matches!(call, "tcdrain" | "tcflush");
+        tally
+    }
+
+    pub fn find_in(&mut self, verdict: impl Into<Verdict>, record: &Record) -> &mut Tally {
+        self.find(
+            verdict,
+            &record.place(),
+            &record.name(),
+            record.errno.as_deref().unwrap_or_default(),
+        )
+    }
+
+    /// Adds a call that has returned to the table.
+    pub fn count(&mut self, record: &Record) {
+        let port = entry(&mut self.ports, &record.place(), MOST_PORTS);
+        let row = entry(&mut port.rows, &record.name(), MOST_CALLS);
+        row.calls += 1;
+        row.errors += u64::from(record.errno.is_some());
+        row.seconds += seconds(record.duration_ns.unwrap_or(0));
+        row.dropped_in = row.dropped_in.saturating_add(record.discarded_in.unwrap_or(0));
+        row.dropped_out = row.dropped_out.saturating_add(record.discarded_out.unwrap_or(0));
+    }
+
+    /// The faults first.
+    pub fn sorted(&self) -> Vec<(&str, Verdict, &Tally)> {
+        let mut all = Vec::from_iter(self.ports.iter().flat_map(|(name, port)| {
+            port.verdicts.iter().map(move |(verdict, tally)| (&**name, *verdict, tally))
+        }));
+        all.sort_by_key(|it| it.1);
+        all
+    }
+}

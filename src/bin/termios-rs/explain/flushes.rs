@@ -1,0 +1,82 @@
+//! Which flushes `--flush-keep input` may disable, so that it spares those that the program needs.
+//! They go by their numbers, as `--flush-when` counts them in each process.
+
+use super::record::Record;
+use std::collections::{BTreeSet, HashMap};
+
+const MOST_PROCESSES: usize = 10_000;
+/// A pattern shows itself well before this many flushes.
+const MOST_FLUSHES: usize = 4096;
+
+#[derive(Clone, Copy)]
+pub enum Role {
+    /// It came between a request and the wait for its reply.
+    Threatens,
+    /// It came anywhere else, so it may be needed on another day.
+    Guards,
+    /// It dropped bytes that the program did not miss.
+    Helped,
+}
+
+#[derive(Default)]
+pub struct Flushes {
+    counts: HashMap<i64, u64>,
+    by_role: [BTreeSet<u64>; 3],
+    /// Whether the count depends on `--all-calls`.
+    pub has_other_ways: bool,
+}
+
+fn gcd(one: u64, other: u64) -> u64 {
+    if other == 0 { one } else { gcd(other, one % other) }
+}
+
+impl Flushes {
+    pub fn restart(&mut self, pid: i64) {
+        self.counts.remove(&pid);
+    }
+
+    /// Returns the number of this flush.
+    pub fn count(&mut self, record: &Record) -> u64 {
+        if self.counts.len() >= MOST_PROCESSES {
+            self.counts.clear();
+        }
+        self.has_other_ways |= record.call != "tcflush";
+        *self.counts.entry(record.pid).and_modify(|count| *count += 1).or_insert(1)
+    }
+
+    pub fn note(&mut self, number: u64, role: Role) {
+        let numbers = &mut self.by_role[role as usize];
+        if numbers.len() < MOST_FLUSHES {
+            numbers.insert(number);
+        }
+    }
+
+    pub fn has_any_helped(&self) -> bool {
+        !self.by_role[Role::Helped as usize].is_empty()
+    }
+
+    /// The value of `--flush-when` that takes in the flushes that threaten a reply, which is empty
+    /// for all flushes. `None` if each such value would take in one that has helped.
+    pub fn pattern(&self) -> Option<String> {
+        let [threatens, guards, helped] = &self.by_role;
+        let (&first, &last) = threatens.first().zip(threatens.last())?;
+        let step = threatens.iter().fold(0, |step, number| gcd(step, number - first)).max(1);
+        let patterns = [
+            (1, u64::MAX, 1, String::new()),
+            (
+                first,
+                u64::MAX,
+                step,
+                if step == 1 { format!("{first}+") } else { format!("{first}+{step}") },
+            ),
+            (first, last, step, format!("{first}..{last}+{step}")),
+        ];
+        let sparing = |numbers: &BTreeSet<u64>| {
+            let spares = |&&(first, last, step, _): &&(u64, u64, u64, String)| {
+                numbers.range(first..=last).all(|number| (number - first) % step != 0)
+            };
+            patterns.iter().find(spares).map(|pattern| pattern.3.clone())
+        };
+        sparing(&(guards | helped)).or_else(|| sparing(helped))
+    }
+}

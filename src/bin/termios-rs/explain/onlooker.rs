@@ -1,0 +1,98 @@
+//! What the launcher can see of a running program from outside, where the library makes no record.
+
+use super::waits::{Glance, Thread};
+use super::witness::{stat_fields, status_field};
+use floors::call::evidence::{Pending, Sign};
+use floors::port::Port;
+use std::collections::{BTreeMap, BTreeSet};
+use std::fs;
+use std::os::fd::{AsRawFd, FromRawFd, OwnedFd};
+
+#[derive(Default)]
+pub struct Onlooker {
+    /// How often each writer had gone to sleep, and what its port showed.
+    writers: BTreeMap<Thread, (Option<String>, Option<Sign>)>,
+    /// The processes that were last seen to run another program than the one that loaded us.
+    replaced: BTreeSet<i64>,
+}
+
+fn state(task: &str) -> String {
+    stat_fields(task).into_iter().next().unwrap_or_default()
+}
+
+/// Whether that thread, or any thread of the process, is neither dead nor stopped.
+pub fn is_alive(pid: i64, tid: Option<i64>) -> bool {
+    let runs = |task: &str| matches!(&*state(task), "R" | "S" | "D");
+    let mut tasks = fs::read_dir(format!("/proc/{pid}/task")).into_iter().flatten().flatten();
+    match tid {
+        Some(tid) => runs(&format!("/proc/{pid}/task/{tid}")),
+        None => tasks.any(|it| runs(&it.path().to_string_lossy())),
+    }
+}
+
+/// Whether some process that `pid` has started is stopped.
+pub fn has_stopped_child(pid: &str) -> bool {
+    let children =
+        fs::read_to_string(format!("/proc/{pid}/task/{pid}/children")).unwrap_or_default();
+    children
+        .split_whitespace()
+        .any(|child| state(&format!("/proc/{child}")) == "T" || has_stopped_child(child))
+}
+
+/// A copy of another process's descriptor, from Linux 5.6 on. To open the port would raise its DTR.
+#[allow(unsafe_code)]
+fn borrow(pid: i64, fd: i64) -> Option<OwnedFd> {
+    // SAFETY: both calls take numbers, and return a new descriptor or -1.
+    let make = |number, one: i64, other: i64| unsafe {
+        let made = libc::syscall(number, one as libc::c_int, other as libc::c_int, 0);
+        (made >= 0).then(|| OwnedFd::from_raw_fd(made as _))
+    };
+    let process = make(libc::SYS_pidfd_open, pid, 0)?;
+    make(libc::SYS_pidfd_getfd, process.as_raw_fd().into(), fd)
+}
+
+impl Onlooker {
+    /// A blocked writer wakes whenever there is room, and its port may show movement sooner.
+    pub fn glance(&mut self, (pid, tid): Thread, fd: i64) -> Glance {
+        let sleeps = status_field(&format!("/proc/{pid}/task/{tid}"), "voluntary_ctxt_switches");
+        let copy = borrow(pid, fd);
+        let port = copy.as_ref().map(|copy| Port::of(copy.as_raw_fd()));
+        let seen = port.and_then(|port| Some((port, Pending::of(&port)?)));
+        let sign = seen.map(|(port, pending)| Sign::of(&port, &pending));
+        let is_cts_off = seen.is_some_and(|(port, pending)| pending.is_held(&port));
+        if self.writers.len() > 1000 {
+            self.writers.clear();
+        }
+        let has_moved =
+            self.writers.insert((pid, tid), (sleeps.clone(), sign)).is_some_and(|before| {
+                before.0 != sleeps
+                    || sign
+                        .zip(before.1)
+                        .is_some_and(|(sign, old)| sign.may_have_moved(old, || is_cts_off))
+            });
+        let due = seen.map(|(port, pending)| pending.due_to_move(&port).as_nanos() as f64 / 1e9);
+        Glance { has_moved, due, is_cts_off }
+    }
+
+    /// `running` has the program in which each process last loaded the library.
+    pub fn check_programs(&mut self, running: &BTreeMap<i64, String>) {
+        self.replaced.retain(|pid| running.contains_key(pid));
+        for (&pid, program) in running.iter().rev().take(64) {
+            match fs::read_link(format!("/proc/{pid}/exe")) {
+                Ok(now) if now.to_string_lossy().starts_with(program) => {
+                    _ = self.replaced.remove(&pid)
+                }
+                Ok(_) => _ = self.replaced.insert(pid),
+                Err(_) => {}
+            }
+        }
+    }
+
+    /// The programs that went on without the library, or may have. After a signal has ended the
+    /// job, it is no wonder that a process was not seen to end.
+    pub fn lost(&self, running: &BTreeMap<i64, String>, was_signalled: bool) -> BTreeSet<String> {
+        let is_lost =
+            |pid: i64| self.replaced.contains(&pid) || !was_signalled && !is_alive(pid, None);
+        running.iter().filter(|it| is_lost(*it.0)).map(|it| it.1.clone()).collect()
+    }
+}
