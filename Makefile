@@ -7,12 +7,14 @@ INCLUDEDIR ?= $(or $(includedir),$(PREFIX)/include)
 DATADIR ?= $(or $(datadir),$(datarootdir),$(PREFIX)/share)
 MANDIR ?= $(or $(mandir),$(or $(datarootdir),$(PREFIX)/share)/man)
 DESTDIR ?=
-# A Rust target such as aarch64-unknown-linux-gnu, and the prefix of its C tools.
-TARGET :=
-CROSS := $(if $(TARGET),$(subst riscv64gc,riscv64,$(subst armv7,arm,$(subst -unknown,,$(TARGET))))-)
+# A Rust target such as aarch64-unknown-linux-gnu, and the prefix of its C tools. Either gives the other.
+TARGET := $(if $(CROSS_COMPILE),$(or $(shell pkgconfig/target.sh '$(CROSS_COMPILE)'),$(error $(CROSS_COMPILE)gcc does not run)))
+CROSS := $(or $(CROSS_COMPILE),$(if $(TARGET),$(subst riscv64gc,riscv64,$(subst armv7,arm,$(subst -unknown,,$(TARGET))))-))
+# The archive that `make libc` takes: minimal or tiny.
+OBJECT := minimal
 OUT := target/$(if $(TARGET),$(TARGET)/)out
 VERSION := $(shell sed -n 's/^version = "\(.*\)"/\1/p' Cargo.toml)
-SOURCES := Cargo.toml Cargo.lock build.rs .cargo/config.toml $(shell find src pkgconfig/*.sh -type f)
+SOURCES := Cargo.toml Cargo.lock build.rs .cargo/config.toml $(shell find src pkgconfig/*.sh pkgconfig/*.c -type f)
 export PREFIX BINDIR LIBDIR INCLUDEDIR DATADIR MANDIR DESTDIR TARGET CROSS OUT VERSION
 
 .PHONY: all help demo deps check quick soak bench generate install uninstall libc dist deb clean
@@ -22,6 +24,9 @@ all: $(OUT)/.built ## Build the libraries and the launcher; TARGET=... cross-bui
 
 $(OUT)/.built: $(SOURCES)
 	pkgconfig/build.sh
+
+$(OUT)/libtermios_rs_%.a: $(SOURCES)
+	pkgconfig/build.sh $*
 
 help: ## List these targets
 	@awk -F ':.*## ' '/^[a-z]+:.*## / { printf "  %-10s %s\n", $$1, $$2 }' Makefile
@@ -36,9 +41,9 @@ check: all ## Run every suite that this machine can, or only SUITES="..."
 	@tests-c/check.sh $(SUITES)
 
 quick: all ## Run the suites that need no guest or other compiler, in under two minutes
-	@tests-c/check.sh unit glibc glibc-traced glibc-minimal trace hosts settings probe all_calls bystanders explain
+	@tests-c/check.sh unit glibc glibc-traced glibc-minimal trace hosts settings probe all_calls bystanders explain corpus
 
-soak: all ## Run the harness 50 times on busy cores, and 2,000 seeded programs beside libc
+soak: all ## Run the long sweeps, the harness 50 times on busy cores, and 600 seeded programs beside libc
 	@tests-c/soak.sh
 
 bench: all ## Measure beside libc and strace, and rewrite docs/figures.md and its plot
@@ -53,10 +58,10 @@ install: all ## Install under DESTDIR and PREFIX; LIBDIR and the GNU names work 
 uninstall: ## Undo make install
 	@pkgconfig/install.sh uninstall
 
-libc: all ## Copy LIBC=path/libc.a to LIBC_OUT, with our two functions in it
-	@pkgconfig/patch-libc.sh "$(LIBC)" "$(or $(LIBC_OUT),$(OUT)/patched/libc.a)"
+libc: $(OUT)/libtermios_rs_$(OBJECT).a ## Copy LIBC=path/libc.a to LIBC_OUT, with our OBJECT=minimal or tiny in it
+	@pkgconfig/patch-libc.sh "$<" "$(LIBC)" "$(or $(LIBC_OUT),$(OUT)/patched/libc.a)"
 
-dist: ## Make the source tarball, in target/
+dist: ## Make the source tarball, which builds with no network, in target/
 	@pkgconfig/dist.sh
 
 deb: all ## Make the Debian package, in target/

@@ -128,6 +128,7 @@ fn write_header() {
         .with_config(config)
         .with_src("src/abi/posix.rs")
         .with_src("src/abi/extensions.rs")
+        .with_src("src/abi/port_info.rs")
         .generate()
         .expect("cbindgen reads src/abi")
         .write_to_file(var("OUT_DIR") + "/termios_rs.h");

@@ -30,13 +30,96 @@
 #define TERMIOS_RS_NOTHROW
 #endif
 
+/* These are size_t and ssize_t, for which a small libc may have no header. */
+typedef __SIZE_TYPE__ termios_rs_size_t;
+typedef __PTRDIFF_TYPE__ termios_rs_ssize_t;
+
+/* <termios.h> declares the first two functions too, and C89 has no long long. */
+#pragma GCC diagnostic push
+#pragma GCC diagnostic ignored "-Wredundant-decls"
+#pragma GCC diagnostic ignored "-Wlong-long"
+
 #ifdef __cplusplus
 extern "C" {
 #endif
 
 /**
- * Waits until the output written to the terminal `fd` has been sent. On a UART, and
- * on the common USB adapters, it returns as the last bit leaves.
+ * The kinds of port: either side of a pty, a UART, a USB adapter whose driver we
+ * know, a cdc-acm board or modem, and any other terminal.
+ */
+#define TERMIOS_RS_PORT_PTY 1
+
+#define TERMIOS_RS_PORT_UART 2
+
+#define TERMIOS_RS_PORT_ADAPTER 3
+
+#define TERMIOS_RS_PORT_ACM 4
+
+#define TERMIOS_RS_PORT_OTHER 5
+
+/**
+ * The port shows when its last bit has left, or has no wire.
+ */
+#define TERMIOS_RS_DRAIN_EXACT 1
+
+/**
+ * It hides its last characters, so a drain waits as long as they could need.
+ */
+#define TERMIOS_RS_DRAIN_PADDED 2
+
+/**
+ * Its chip cannot be asked. A drain is on time at once after its write, or at any
+ * time after termios_rs_write.
+ */
+#define TERMIOS_RS_DRAIN_FORECAST 3
+
+/**
+ * The drain is left to the kernel, and may be early or late.
+ */
+#define TERMIOS_RS_DRAIN_KERNEL 4
+
+/**
+ * Later releases may add members at the end.
+ */
+struct termios_rs_port {
+  /**
+   * The time of one character on the wire, or 0 with no wire or no speed.
+   */
+  long long frame_ns;
+  /**
+   * One of TERMIOS_RS_PORT_*.
+   */
+  int kind;
+  /**
+   * One of TERMIOS_RS_DRAIN_*.
+   */
+  int exactness;
+  /**
+   * The speed, or 0 as for frame_ns.
+   */
+  int baud;
+  /**
+   * The bytes that wait to be read, or -1 if the line discipline hides them.
+   */
+  int queued_in;
+  /**
+   * The same for those that wait to be sent, without what the chip holds.
+   */
+  int queued_out;
+  /**
+   * 1 if a low CTS holds the line, and else 0.
+   */
+  int is_held;
+  /**
+   * The driver's name in sysfs, or an empty string.
+   */
+  char driver[32];
+};
+
+/**
+ * Waits until the output written to the terminal `fd` has been sent. On a UART it
+ * returns as the last bit leaves. So it does on the common USB adapters, if it
+ * follows its write at once or the bytes went through termios_rs_write.
  * Async-signal-safe; a cancellation point.
  *
  * Returns 0, or -1 with errno EBADF, ENOTTY, EINTR (a signal was caught) or EIO
@@ -53,6 +136,28 @@ int tcdrain(int fd);
  * (SIGTTOU was caught) or EIO (as for tcdrain).
  */
 int tcflush(int fd, int queue_selector) TERMIOS_RS_NOTHROW;
+
+/**
+ * write(2), which also puts the bytes on record. A later drain then knows what a
+ * USB chip still holds, and needs fewer looks at a UART. It never waits on our account.
+ */
+termios_rs_ssize_t termios_rs_write(int fd, const void *bytes, termios_rs_size_t count);
+
+/**
+ * One step of a drain, for an event loop. Returns 0 once the last bit has left.
+ * Until then it fails with EAGAIN, and `*wait_ns`, above 0, is when to ask again.
+ * It never waits for output, though it may for one USB or I2C transfer. You keep no
+ * state, and may stop asking at any time. Other errors are those of
+ * termios_rs_drain_timeout, and EFAULT. Async-signal-safe; not a cancellation point.
+ */
+int termios_rs_drain_poll(int fd, long long *wait_ns);
+
+/**
+ * Like tcdrain, but fails with ETIMEDOUT once the output has stood still for
+ * `overdue_ms` longer than it should. A slow but healthy line never does. It discards
+ * nothing, and is otherwise as termios_rs_drain_timeout.
+ */
+int termios_rs_drain_stall(int fd, int overdue_ms);
 
 /**
  * Like tcdrain, but fails with ETIMEDOUT after `timeout_ms`, and discards nothing.
@@ -74,8 +179,18 @@ int termios_rs_flush_quiet(int fd, int quiet_ms, int timeout_ms);
  */
 const char *termios_rs_version(void);
 
+/**
+ * Describes the terminal `fd`, and changes nothing. `size` is sizeof *port. Members
+ * that this library does not know are set to 0. Fails with EBADF, ENOTTY, EIO (a
+ * hang-up), EINVAL (a size that no release has) or EFAULT.
+ * Async-signal-safe; not a cancellation point.
+ */
+int termios_rs_port_info(int fd, struct termios_rs_port *port, termios_rs_size_t size);
+
 #ifdef __cplusplus
 }
 #endif
+
+#pragma GCC diagnostic pop
 
 #endif

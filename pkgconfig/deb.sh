@@ -11,7 +11,9 @@ chmod 755 "$root"
 
 DESTDIR=$root PREFIX=/usr LIBDIR=lib/$triplet BINDIR='' INCLUDEDIR='' DATADIR='' MANDIR='' \
 	pkgconfig/install.sh install >/dev/null
-gzip -9n "$root"/usr/share/man/man?/*
+for page in "$root"/usr/share/man/man?/*; do
+	if [ -L "$page" ]; then ln -s "$(readlink "$page").gz" "$page.gz" && rm "$page"; else gzip -9n "$page"; fi
+done
 mv "$root/usr/share/zsh/site-functions" "$root/usr/share/zsh/vendor-completions"
 install -D -m 644 LICENSE "$root/usr/share/doc/termios-rs/copyright"
 glibc=$("${CROSS}readelf" -V "$root"/usr/bin/* 2>/dev/null |

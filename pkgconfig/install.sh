@@ -36,8 +36,13 @@ trap 'rm -f "$pc"' EXIT
 in_pc() { case $1 in "$PREFIX"/*) quote "\${prefix}${1#"$PREFIX"}" ;; *) quote "$1" ;; esac; }
 # Outside the loader's own directories, a program must be told where the library is.
 case $LIBDIR in /lib | /lib/* | /lib64 | /usr/lib*) rpath= ;; *) rpath=" -Wl,-rpath,\${libdir}" ;; esac
-sed "s|@PREFIX@|$(quote "$PREFIX")|; s|@LIBDIR@|$(in_pc "$LIBDIR")|; s|@INCLUDEDIR@|$(in_pc "$INCLUDEDIR")|
-	s|@RPATH@|$rpath|; s|@VERSION@|$VERSION|" pkgconfig/termios_rs.pc.in >"$pc"
+
+# put_pc TEMPLATE NAME
+put_pc() {
+	sed "s|@PREFIX@|$(quote "$PREFIX")|; s|@LIBDIR@|$(in_pc "$LIBDIR")|; s|@INCLUDEDIR@|$(in_pc "$INCLUDEDIR")|
+		s|@RPATH@|$rpath|; s|@VERSION@|$VERSION|; s|@ARCHIVE@|${2#termios_rs_}|" "pkgconfig/$1.pc.in" >"$pc"
+	put 644 "$pc" "$LIBDIR/pkgconfig/$2.pc"
+}
 
 # A target for which Rust has only core gets no launcher.
 if [ "$action" != install ] || [ -e "$OUT/termios-rs" ]; then
@@ -47,13 +52,19 @@ put 644 "$OUT/$all_calls" "$LIBDIR/$all_calls"
 put 644 "$OUT/$library" "$LIBDIR/$library.$VERSION"
 link "$library.$VERSION" "$LIBDIR/$library.${VERSION%%.*}"
 link "$library.${VERSION%%.*}" "$LIBDIR/$library"
-put 644 "$OUT/libtermios_rs.a" "$LIBDIR/libtermios_rs.a"
-put 644 "$OUT/libtermios_rs_minimal.a" "$LIBDIR/libtermios_rs_minimal.a"
-put 644 "$pc" "$LIBDIR/pkgconfig/termios_rs.pc"
+for name in termios_rs termios_rs_keep termios_rs_minimal termios_rs_tiny; do
+	put 644 "$OUT/lib$name.a" "$LIBDIR/lib$name.a"
+done
+put_pc termios_rs termios_rs
+put_pc archive termios_rs_minimal
+put_pc archive termios_rs_tiny
 put 644 include/termios_rs.h "$INCLUDEDIR/termios_rs.h"
 put 644 docs/termios-rs.1 "$MANDIR/man1/termios-rs.1"
 put 644 docs/termios-rs-trace.5 "$MANDIR/man5/termios-rs-trace.5"
 put 644 docs/termios_rs.3 "$MANDIR/man3/termios_rs.3"
+sed -n 's/^\.Nm \(termios_rs_[a-z_]*\).*/\1/p' docs/termios_rs.3 | while read -r name; do
+	link termios_rs.3 "$MANDIR/man3/$name.3"
+done
 put 644 pkgconfig/completions/termios-rs "$share/bash-completion/completions/termios-rs"
 put 644 pkgconfig/completions/_termios-rs "$share/zsh/site-functions/_termios-rs"
 put 644 pkgconfig/completions/termios-rs.fish "$share/fish/vendor_completions.d/termios-rs.fish"

@@ -1,8 +1,8 @@
 #!/bin/sh
-# Copies a static libc, with the minimal build in place of the members that
-# define tcdrain and tcflush. Run by make. Usage: patch-libc.sh LIBC.a COPY.a
+# Copies a static libc, with the object of an archive of ours in place of the members that
+# define tcdrain and tcflush. Run by make. Usage: patch-libc.sh OURS.a LIBC.a COPY.a
 set -eu
-original=$1 copy=$2
+ours=$1 original=$2 copy=$3
 fail() { echo "make libc: $*" >&2; exit 1; }
 
 [ -n "$original" ] || fail "name the archive, as in LIBC=/usr/lib/x86_64-linux-musl/libc.a"
@@ -12,13 +12,13 @@ fail() { echo "make libc: $*" >&2; exit 1; }
 	fail "LIBC_OUT is the original, which is never changed"
 [ ! -d "$copy" ] || fail "LIBC_OUT must name a file, and $copy is a directory"
 machine() { "${CROSS}readelf" -h "$1" 2>/dev/null | sed -n 's/^ *Machine: *//p' | sort -u; }
-[ "$(machine "$original")" = "$(machine "$OUT/libtermios_rs_minimal.a")" ] ||
+[ "$(machine "$original")" = "$(machine "$ours")" ] ||
 	fail "$original is for $(machine "$original"): set TARGET to match"
 
 work=$(mktemp -d)
 trap 'rm -rf "$work"' EXIT
 cat "$original" >"$work/libc.a"
-"${CROSS}ar" p "$OUT/libtermios_rs_minimal.a" >"$work/termios_rs.o"
+"${CROSS}ar" p "$ours" >"$work/termios_rs.o"
 
 # One line for each global name: the member, the kind and the name.
 "${CROSS}nm" -g "$original" 2>/dev/null |

@@ -17,5 +17,5 @@ board() {
 	esac
 	case $1 in riscv64 | mipsel) has_launcher='' ;; *) has_launcher=yes ;; esac
 	musl=$PWD/target/deps/musl/$debian
-	variants="$1 $1-minimal ${narrow:+$1-time64} ${debian:+$1-musl}"
+	variants="$1 $1-minimal $1-tiny ${narrow:+$1-time64} ${debian:+$1-musl}"
 }

@@ -6,7 +6,11 @@ variant=$1
 # shellcheck source=tests-c/boards.sh
 . tests-c/boards.sh
 mkdir -p target/check
-program=target/check/$variant full=target/out/libtermios_rs.a minimal=target/out/libtermios_rs_minimal.a
+program=target/check/$variant full=target/out/libtermios_rs.a
+# A variant with a small archive takes the tiny one if its name ends in -tiny.
+object=minimal
+[ "$variant" = "${variant%-tiny}" ] || object=tiny
+minimal=target/out/libtermios_rs_$object.a
 shared="-Ltarget/out -ltermios_rs -Wl,-rpath,$PWD/target/out"
 static='-static -DSTATIC_LIBC'
 sources=$(echo tests-c/harness/*.c tests-c/cases/*.c) threads='-fexceptions -pthread'
@@ -16,17 +20,17 @@ glibc) cc=gcc link= ;;
 glibc-dynamic) cc=gcc link=$shared ;;
 glibc-archive) cc=gcc link="-DLINKED_IN $full" ;;
 glibc-static) cc=gcc link="$static -DLINKED_IN $full" ;;
-glibc-minimal) cc=gcc link="$static -DLINKED_IN $minimal" ;;
+glibc-minimal | glibc-tiny) cc=gcc link="$static -DLINKED_IN $minimal" ;;
 musl) cc=musl-gcc link= ;;
 musl-dynamic) cc=musl-gcc link=$shared ;;
 musl-static) cc=musl-gcc link="$static -DLINKED_IN $full" ;;
 musl-stock) cc=musl-gcc link=-static ;;
-musl-patched)
+musl-patched | musl-tiny)
 	# The link finds this patched copy of libc first.
-	make -s libc LIBC=/usr/lib/x86_64-linux-musl/libc.a LIBC_OUT="$program.lib/libc.a" >/dev/null
+	make -s libc OBJECT=$object LIBC=/usr/lib/x86_64-linux-musl/libc.a LIBC_OUT="$program.lib/libc.a" >/dev/null
 	cc=musl-gcc link="$static -DLINKED_IN -L$program.lib"
 	;;
-dietlibc)
+dietlibc | dietlibc-tiny)
 	sources=$(echo "$sources" | tr ' ' '\n' | grep -v -e cancel.c -e threads.c -e api.c -e adapters.c -e closes.c -e one_flag.c -e surprises.c -e interruptions.c -e writers.c -e unseen.c -e linked.c)
 	cc='diet gcc' threads='' link="-isystem /usr/include/diet -DLINKED_IN $minimal -lcompat"
 	;;
@@ -35,7 +39,7 @@ dietlibc)
 	make -s TARGET="$target" >&2
 	cc=$cross-gcc link=
 	case $variant in
-	*-minimal) link="$static -DLINKED_IN target/$target/out/libtermios_rs_minimal.a" ;;
+	*-minimal | *-tiny) link="$static -DLINKED_IN target/$target/out/libtermios_rs_$object.a" ;;
 	*-time64) cc="$cc -D_TIME_BITS=64 -D_FILE_OFFSET_BITS=64" ;;
 	*-musl)
 		libc=$(echo "$musl"/usr/lib/*-musl*) threads=''
@@ -47,9 +51,23 @@ dietlibc)
 	;;
 esac
 
-# Suites run side by side, so the program appears only when it is whole.
+# Variants that differ only in their link share one object. Suites run side by side, so each file
+# appears only when it is whole.
+defines=$(echo "$link" | tr ' \t' '\n' | grep -E '^-(D|f)|^-isystem|^/usr/include' | xargs)
 # shellcheck disable=SC2086 # lists of words
-$cc -O1 -Wall -Wextra -Werror $threads $sources $link -Wl,-Map,"$program.map.$$" -o "$program.$$"
+cases=target/check/cases-$({ echo $cc $threads $defines && cat $sources tests-c/harness/*.h tests-c/guest/chip/state.h include/*.h; } | cksum | tr -d ' ').o
+if [ ! -e "$cases" ]; then
+	objects=$(mktemp -d)
+	for source in $sources; do
+		# shellcheck disable=SC2086
+		$cc -O1 -Wall -Wextra -Werror $threads $defines -c "$source" -o "$objects/$(echo "$source" | tr / -).o"
+	done
+	"${cross:+$cross-}ld" -r "$objects"/*.o -o "$cases.$$"
+	rm -r "$objects"
+	mv "$cases.$$" "$cases"
+fi
+# shellcheck disable=SC2086
+$cc $threads "$cases" $link -Wl,-Map,"$program.map.$$" -o "$program.$$"
 case $link in *LINKED_IN*)
 	for name in tcdrain tcflush; do
 		grep -A 1 "\.text\.$name\b" "$program.map.$$" | grep -q '(termios_rs.o)' ||

@@ -68,8 +68,8 @@ suites() {
 	guest="qemu-system-x86_64 /bin/busybox cpio musl-gcc diet"
 	suite guest-6.1 "$guest $deps/linux-6.1/vmlinuz" tests-c/guest/suite.sh 6.1
 	suite lint "cargo-clippy cargo-fmt shellcheck mandoc $deps/python/bin/ruff" .ci/lint.sh
-	suite unit cargo cargo test --locked --target-dir target
-	product packages "git pkg-config dpkg-deb"
+	suite unit cargo cargo test --workspace --locked --target-dir target
+	product packages "git pkg-config dpkg-deb cmake meson"
 	suite guest-6.12 "$guest $deps/linux-6.12/vmlinuz" tests-c/guest/suite.sh 6.12
 	for architecture in $BOARDS; do
 		board "$architecture"
@@ -80,6 +80,7 @@ suites() {
 	product serial_clients "$guest $deps/linux-6.12/vmlinuz python:serial"
 	product differential "$guest $deps/linux-6.12/vmlinuz"
 	product explain_ports "$guest $deps/linux-6.12/vmlinuz python:serial picocom /usr/sbin/pppd"
+	product examples "$guest $deps/linux-6.12/vmlinuz git"
 	product releases readelf
 	product artifacts "strace clang g++ musl-gcc"
 	product recipes "python:seccomp buildah systemd-analyze pkg-config"
@@ -90,11 +91,11 @@ suites() {
 	product bystanders "strace python:seccomp bash busybox"
 	product clients "python:serial picocom"
 	for name in trace hosts settings probe; do product $name ''; done
-	for variant in glibc glibc-traced glibc-dynamic glibc-archive glibc-static glibc-minimal; do
+	for variant in glibc glibc-traced glibc-dynamic glibc-archive glibc-static glibc-minimal glibc-tiny; do
 		harness $variant gcc
 	done
-	for variant in musl musl-dynamic musl-static musl-patched; do harness $variant musl-gcc; done
-	harness dietlibc diet
+	for variant in musl musl-dynamic musl-static musl-patched musl-tiny; do harness $variant musl-gcc; done
+	for variant in dietlibc dietlibc-tiny; do harness $variant diet; done
 }
 
 for _ in $(seq 2 "$(nproc)"); do suites & done

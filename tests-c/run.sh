@@ -10,7 +10,7 @@ tests-c/build.sh "$variant"
 . tests-c/boards.sh
 out=$PWD/target/out emulator=''
 case $variant in
-glibc* | musl* | dietlibc) ;;
+glibc* | musl* | dietlibc*) ;;
 *)
 	board "${variant%%-*}"
 	out=$PWD/target/$target/out
@@ -44,6 +44,7 @@ if [ "$traced" = traced ]; then
 	export TERMIOS_RS_TRACE="$trace" TERMIOS_RS_TRACE_FORMAT=json
 fi
 case $variant in
+*-tiny) harness tiny "$@" ;;
 *-minimal | musl-patched | dietlibc) harness minimal "$@" ;;
 *-dynamic | *-archive | *-static) harness full "$@" ;;
 *) preloading libtermios_rs.so full "$@" && preloading libtermios_rs_all.so all "$@" ;;

@@ -1,15 +1,75 @@
 //! The `termios_rs_*` functions. Their comments become the C header.
 
-use crate::build::LIBRARY;
+use crate::build::{self, LIBRARY};
 use crate::to_c;
-use floors::call;
-use floors::settings::{Cures, Quiet};
-use libc::{c_char, c_int};
+use libc::{
+    c_char, c_int, c_longlong, c_void, size_t as termios_rs_size_t, ssize_t as termios_rs_ssize_t,
+};
+use termios_rs_core::call;
+use termios_rs_core::cures::poll::Polled;
+use termios_rs_core::settings::function::Function;
+use termios_rs_core::settings::{Cures, Quiet};
+use termios_rs_core::sys::{Errno, Result, signal};
 
 static VERSION: &str = concat!(env!("CARGO_PKG_VERSION"), "\0");
 
 fn milliseconds(count: c_int) -> Option<u64> {
     u64::try_from(count).ok().map(|count| count * 1_000_000)
+}
+
+/// The caller is owed `EFAULT` for a bad address, and not a crash.
+///
+/// # Safety
+/// If the address is good, its `size` bytes must be ours to overwrite.
+pub unsafe fn writable(address: *mut u8, size: usize) -> Result {
+    // SAFETY: passed on to our caller.
+    let is_good =
+        !address.is_null() && unsafe { signal::is_writable(address.expose_provenance(), size) };
+    if is_good { Ok(()) } else { Err(Errno(libc::EFAULT)) }
+}
+
+/// write(2), which also puts the bytes on record. A later drain then knows what a
+/// USB chip still holds, and needs fewer looks at a UART. It never waits on our account.
+#[unsafe(no_mangle)]
+#[allow(clippy::missing_safety_doc, reason = "it is that of write")]
+pub unsafe extern "C" fn termios_rs_write(
+    fd: c_int,
+    bytes: *const c_void,
+    count: termios_rs_size_t,
+) -> termios_rs_ssize_t {
+    // SAFETY: the caller's own arguments.
+    unsafe { build::write(fd, bytes, count) }
+}
+
+/// One step of a drain, for an event loop. Returns 0 once the last bit has left.
+/// Until then it fails with EAGAIN, and `*wait_ns`, above 0, is when to ask again.
+/// It never waits for output, though it may for one USB or I2C transfer. You keep no
+/// state, and may stop asking at any time. Other errors are those of
+/// termios_rs_drain_timeout, and EFAULT. Async-signal-safe; not a cancellation point.
+#[unsafe(no_mangle)]
+#[allow(clippy::missing_safety_doc, reason = "C readers have it from the comment")]
+pub unsafe extern "C" fn termios_rs_drain_poll(fd: c_int, wait_ns: *mut c_longlong) -> c_int {
+    // SAFETY: the caller gives us the number, which the kernel finds to be writable first.
+    unsafe {
+        to_c(writable(wait_ns.cast(), size_of::<c_longlong>()).and_then(|()| {
+            wait_ns.write_unaligned(0);
+            let Polled::Again(wait) = call::drain_poll(LIBRARY, fd)? else {
+                return Ok(());
+            };
+            wait_ns.write_unaligned(wait.as_nanos() as c_longlong);
+            Err(Errno(libc::EAGAIN))
+        }))
+    }
+}
+
+/// Like tcdrain, but fails with ETIMEDOUT once the output has stood still for
+/// `overdue_ms` longer than it should. A slow but healthy line never does. It discards
+/// nothing, and is otherwise as termios_rs_drain_timeout.
+#[unsafe(no_mangle)]
+pub extern "C" fn termios_rs_drain_stall(fd: c_int, overdue_ms: c_int) -> c_int {
+    let mut cures = Cures::default();
+    cures.drain.stall = milliseconds(overdue_ms);
+    to_c(call::drain_with(LIBRARY, Function::DrainStall, fd, &cures))
 }
 
 /// Like tcdrain, but fails with ETIMEDOUT after `timeout_ms`, and discards nothing.
@@ -19,7 +79,7 @@ fn milliseconds(count: c_int) -> Option<u64> {
 pub extern "C" fn termios_rs_drain_timeout(fd: c_int, timeout_ms: c_int) -> c_int {
     let mut cures = Cures::default();
     cures.drain.timeout = milliseconds(timeout_ms);
-    to_c(call::drain_with(LIBRARY, fd, &cures))
+    to_c(call::drain_with(LIBRARY, Function::DrainTimeout, fd, &cures))
 }
 
 /// Discards input until none has come for `quiet_ms`. Fails with ETIMEDOUT if that
@@ -38,3 +98,6 @@ pub extern "C" fn termios_rs_flush_quiet(fd: c_int, quiet_ms: c_int, timeout_ms:
 pub extern "C" fn termios_rs_version() -> *const c_char {
     VERSION.as_ptr().cast()
 }
+
+const _: [unsafe extern "C" fn(c_int, *const c_void, usize) -> isize; 2] =
+    [termios_rs_write, libc::write];

@@ -1,11 +1,14 @@
 //! The exported symbols, a file for each set. A `Result` becomes -1 and errno here.
-//! The three builds differ only in their `build` module.
+//! The four builds differ only in their `build` module.
 
 #![no_std]
 #![allow(unsafe_code)]
 #![deny(clippy::indexing_slicing, clippy::unwrap_used, clippy::expect_used)]
 
-#[cfg(not(feature = "full"))]
+#[cfg(all(not(feature = "full"), feature = "tiny"))]
+#[path = "builds/tiny.rs"]
+mod build;
+#[cfg(not(any(feature = "full", feature = "tiny")))]
 #[path = "builds/minimal.rs"]
 mod build;
 #[cfg(all(feature = "full", not(feature = "all-calls")))]
@@ -18,10 +21,12 @@ mod build;
 mod extensions;
 #[cfg(feature = "all-calls")]
 mod other_calls;
+#[cfg(feature = "full")]
+mod port_info;
 mod posix;
 
-use floors::sys::Result;
 use libc::c_int;
+use termios_rs_core::sys::Result;
 
 /// Nothing below changes errno, so success leaves it as it was.
 fn to_c(result: Result) -> c_int {
@@ -34,10 +39,12 @@ fn to_c(result: Result) -> c_int {
     }
 }
 
-/// A tested property of release builds is that nothing refers to this.
-#[cfg(not(test))]
-#[panic_handler]
-fn panic(_: &core::panic::PanicInfo) -> ! {
-    // SAFETY: abort takes no argument and may be called from any context.
-    unsafe { libc::abort() }
+termios_rs_core::unless_std! {
+    /// A tested property of release builds is that nothing refers to this.
+    #[cfg(not(test))]
+    #[panic_handler]
+    fn panic(_: &core::panic::PanicInfo) -> ! {
+        // SAFETY: abort takes no argument and may be called from any context.
+        unsafe { libc::abort() }
+    }
 }

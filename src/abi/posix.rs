@@ -3,8 +3,9 @@
 use crate::{build, to_c};
 use libc::c_int;
 
-/// Waits until the output written to the terminal `fd` has been sent. On a UART, and
-/// on the common USB adapters, it returns as the last bit leaves.
+/// Waits until the output written to the terminal `fd` has been sent. On a UART it
+/// returns as the last bit leaves. So it does on the common USB adapters, if it
+/// follows its write at once or the bytes went through termios_rs_write.
 /// Async-signal-safe; a cancellation point.
 ///
 /// Returns 0, or -1 with errno EBADF, ENOTTY, EINTR (a signal was caught) or EIO

@@ -16,6 +16,7 @@ mod report;
 pub mod request;
 mod route;
 
+use crate::cures::poll::{self, Polled};
 use crate::port::watch;
 use crate::posix;
 use crate::settings::Cures;
@@ -47,9 +48,19 @@ pub fn tcflush(library: Library, fd: Fd, selector: c_int) -> Result {
     }
 }
 
-/// `termios_rs_drain_timeout`. Our own functions are traced, but obey only their arguments.
-pub fn drain_with(library: Library, fd: Fd, cures: &Cures) -> Result {
-    let request = Request::new(Function::DrainTimeout, fd);
+/// `termios_rs_drain_poll`. Only the answer that ends a drain is traced.
+pub fn drain_poll(library: Library, fd: Fd) -> Result<Polled> {
+    let (result, request) = (poll::drain(fd), Request::new(Function::DrainPoll, fd));
+    let active = environment::get(library).filter(|active| active.sink.is_some());
+    if active.is_some() && !matches!(result, Ok(Polled::Again(_))) && route::has_room() {
+        route::by_arguments(active, &request, &Cures::default(), &|_| result.map(drop))?;
+    }
+    result
+}
+
+/// A drain with a limit. Our own functions are traced, but obey only their arguments.
+pub fn drain_with(library: Library, function: Function, fd: Fd, cures: &Cures) -> Result {
+    let request = Request::new(function, fd);
     route::by_arguments(environment::get(library), &request, cures, &|call| call.drain())
 }
 

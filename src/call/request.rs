@@ -32,7 +32,9 @@ impl Request {
 
     pub fn cancellation(&self) -> Cancel {
         match self.function {
-            Function::Tcdrain | Function::DrainTimeout | Function::Close => Cancel::Point,
+            Function::Tcdrain | Function::DrainTimeout | Function::DrainStall | Function::Close => {
+                Cancel::Point
+            }
             _ => Cancel::Never,
         }
     }

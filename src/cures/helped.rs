@@ -5,6 +5,7 @@
 //! and is killed when the time is up.
 
 use super::stall::{Limits, Referee};
+use crate::port::drivers::SLOWEST_BUS;
 use crate::port::{Port, acm};
 use crate::posix::drain::Limit;
 use crate::posix::drain::look::{Questions, look};
@@ -12,7 +13,7 @@ use crate::posix::drain::progress::{InFlight, Progress, SHORT_NAP};
 use crate::sys::helper::{self, Descriptors, Helper, State};
 use crate::sys::time::{Instant, Span, now};
 use crate::sys::wait::Waiter;
-use crate::sys::{Cancel, Errno, Result, signal, tty};
+use crate::sys::{Cancel, Errno, Fd, Result, signal, tty};
 use libc::c_int;
 
 /// The least time that a helper gets: enough to ask a USB chip once.
@@ -44,13 +45,35 @@ pub fn in_flight(port: &Port, queued: u32, since: Instant) -> Span {
     backlog.max(frame.at_most(unsent.min(acm::FULL_SPEED))) + FIRMWARE
 }
 
+/// The helper's job, whose result is its exit status.
+fn kernels_drain(fd: Fd) -> c_int {
+    helper::leave_group();
+    tty::drain(fd, Cancel::Never).err().map_or(0, |error| error.0)
+}
+
+/// Has the kernel ask the chip once. A helper that then goes to sleep has found it busy.
+pub fn is_empty(port: &Port) -> Result<bool> {
+    let (fd, start) = (port.fd, now());
+    let watch = |helper: &mut Helper| {
+        while helper.wait(libc::WNOHANG) == State::Running
+            && now() - start < SLOWEST_BUS
+            && !helper.is_asleep()
+        {
+            signal::pause((now() - start) / 8);
+        }
+        helper.state()
+    };
+    match signal::holding(|_| Helper::run(Descriptors::Shared, &|| kernels_drain(fd), watch))? {
+        State::Exited(0) => tty::check(fd).map(|()| true),
+        State::Exited(error) if error != libc::EINTR => Err(tty::explain(fd, Errno(error))),
+        _ => Ok(false),
+    }
+}
+
 /// `in_chip` is the longest that the chip may need, once the queue is empty, if that is known.
 pub fn drain(port: &Port, in_chip: Option<Span>, limits: &Limits, waiter: &mut Waiter) -> Result {
     let (fd, framing) = (port.fd, port.framing().filter(|framing| framing.cts_flow));
-    let job = || {
-        helper::leave_group();
-        tty::drain(fd, Cancel::Never).err().map_or(0, |error| error.0)
-    };
+    let job = || kernels_drain(fd);
     let (mut progress, mut allowance) = (Progress::new(now()), None);
     let mut referee = Referee::new(port, limits);
     let mut allow = |nap| {

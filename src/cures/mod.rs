@@ -14,6 +14,7 @@ pub mod inject;
 pub mod keep;
 pub mod limits;
 pub mod no_hang;
+pub mod poll;
 pub mod quiet;
 pub mod stall;
 pub mod zos;

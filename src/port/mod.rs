@@ -10,6 +10,8 @@ pub mod drivers;
 #[cfg(feature = "full")]
 pub mod flow;
 pub mod frame;
+#[cfg(feature = "full")]
+pub mod info;
 pub mod record;
 pub mod sysfs;
 #[cfg(feature = "full")]

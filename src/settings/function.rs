@@ -14,6 +14,8 @@ pub enum Function {
     Dup2,
     Exit,
     DrainTimeout,
+    DrainStall,
+    DrainPoll,
     FlushQuiet,
     /// These three are only evidence.
     Read,
@@ -50,6 +52,8 @@ impl Function {
             Dup2 => "dup2",
             Exit => "exit",
             DrainTimeout => "termios_rs_drain_timeout",
+            DrainStall => "termios_rs_drain_stall",
+            DrainPoll => "termios_rs_drain_poll",
             FlushQuiet => "termios_rs_flush_quiet",
             Read => "read",
             Write => "write",

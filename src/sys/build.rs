@@ -14,10 +14,11 @@ fn main() {
         return println!("cargo::error=termios-rs supports only Linux, not {}", var("TARGET"));
     }
     let is_full = env::var_os("CARGO_FEATURE_FULL").is_some();
-    let files = match is_full {
+    let mut files = match is_full {
         true => vec!["sys/syscall.c", "sys/host.c", "sys/versions.c"],
         false => vec!["sys/syscall.c", "sys/bytes.c"],
     };
+    files.extend(env::var_os("CARGO_FEATURE_STD").is_none().then_some("sys/personality.c"));
     for file in files.iter().chain(&["sys/arch.h"]) {
         println!("cargo::rerun-if-changed={file}");
     }

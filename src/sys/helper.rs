@@ -3,7 +3,8 @@
 //! It has no exit signal, so the host gets no `SIGCHLD` and its `wait` does not
 //! see it. Hold signals around it: it inherits the mask, and must run no handler.
 
-use super::{Errno, Result, call, decode, keeping_errno, output, process, signal};
+use super::text::{Text, whole};
+use super::{Errno, Result, call, decode, file, keeping_errno, output, process, signal};
 use core::ffi::c_void;
 use core::ptr::null_mut;
 use libc::{c_int, c_long, pid_t};
@@ -98,6 +99,18 @@ impl Helper {
 
     pub fn state(&self) -> State {
         self.state
+    }
+
+    /// Whether it waits for something that a signal could end, unlike a bus transfer. Without a
+    /// procfs of our own PID namespace, that is never known.
+    pub fn is_asleep(&self) -> bool {
+        let (mut path, mut stat) = ([0; 32], [0; 64]);
+        let mut name = Text::new(&mut path);
+        name.add("/proc/").number(self.pid).add("/stat");
+        let stat = name.into_c_str().and_then(|name| file::start_of(name, &mut stat));
+        let after_name = stat.and_then(|stat| stat.rsplit(|&byte| byte == b')').next());
+        let mut fields = after_name.unwrap_or_default().split(|&byte| byte == b' ').skip(1);
+        fields.next() == Some(b"S") && fields.next().and_then(whole) == Some(process::pid() as u64)
     }
 
     /// `options` are those of `waitpid`.

@@ -155,6 +155,20 @@ pub fn is_readable(address: usize, length: usize) -> bool {
     })
 }
 
+/// The same for writing, and for a length from an `int` to a page.
+///
+/// # Safety
+/// The first and the last `int` there are overwritten.
+pub unsafe fn is_writable(address: usize, length: usize) -> bool {
+    [address, address.saturating_add(length.saturating_sub(size_of::<c_int>()))].into_iter().all(
+        |int| {
+            // SAFETY: the kernel checks the address, and the caller lets it write an int there.
+            let result = unsafe { call(libc::SYS_prctl, [libc::PR_GET_PDEATHSIG as usize, int]) };
+            result != Err(Errno(libc::EFAULT))
+        },
+    )
+}
+
 /// `kill`, where 0 is the caller's process group.
 pub fn send(pid: pid_t, signal: c_int) {
     // SAFETY: takes two numbers.

@@ -69,10 +69,3 @@ INTERNAL long termios_rs_sys_cancellable(long a, long b, long c, long number)
 	termios_rs_sys_close_window(type);
 	return result;
 }
-
-/* Unoptimised builds name this in their unwind tables, and only std defines it.
- * We have nothing to drop. */
-INTERNAL OPTIONAL int rust_eh_personality(void)
-{
-	return PERSONALITY_ANSWER;
-}

@@ -13,7 +13,11 @@ fn sources(directory: &Path) -> Vec<PathBuf> {
 /// In the order of lib.rs, from the lowest up.
 fn floors() -> Vec<&'static str> {
     let declared = |line: &'static str| line.strip_prefix("pub mod ")?.strip_suffix(';');
-    include_str!("../lib.rs").lines().filter_map(declared).collect()
+    include_str!("../lib.rs")
+        .lines()
+        .take_while(|&it| it != "mod front;")
+        .filter_map(declared)
+        .collect()
 }
 
 /// Each floor above `floor` that `code` names by a path, such as `crate::call::` or `{trace, `.

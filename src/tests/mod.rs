@@ -4,6 +4,7 @@ mod adapter;
 mod chip;
 mod descriptors;
 mod floors;
+mod front;
 mod glob;
 mod job_control;
 mod pace;

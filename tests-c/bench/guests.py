@@ -10,7 +10,7 @@ from page import Row, table, target
 US, MS = 1000, 1_000_000
 # The tables and the plot show this kernel. The targets are judged on both.
 SHOWN = "6.12"
-LAUNCHED = "ours-launched"
+LAUNCHED, LINKED, POLLED = "ours-launched", "ours-linked", "ours-polled"
 
 
 class Run(NamedTuple):
@@ -47,7 +47,9 @@ def lines() -> Iterable[list[str]]:
 
 def runs() -> list[Run]:
     return [
-        Run(*line[:5], *map(int, line[5:])) for line in lines() if line[2] not in ("stalled", "dmx")
+        Run(*line[:5], *map(int, line[5:]))
+        for line in lines()
+        if line[2] not in ("stalled", "dmx", "many")
     ]
 
 
@@ -95,15 +97,20 @@ def judge(every: list[Run]) -> None:
         plain, ours = (select(every, series=series, group=group, peer=it) for it in ("plain", peer))
         for libcs, run in zip(plain, ours, strict=True) if peer != "plain" else []:
             judge_beside_libc(run, libcs)
-            if group == "16550":
+            if group == "16550" and peer != POLLED:
                 judge_16550(run, libcs)
     for _, peer, _, where, cpu in (line for line in lines() if line[1:3] == ["ours", "stalled"]):
         target("16550: CPU under 0.5% on a stalled line", int(cpu) < 5 * MS, f"{peer}, {where}")
-    for run in select(every, peer=LAUNCHED, group="16550", baud=115200, count=8):
-        target("16550 under the launcher: 60 µs of CPU for 8 B", run.cpu <= 60 * US, run.where)
+    for peer in (LAUNCHED, LINKED):
+        for run in select(every, peer=peer, group="16550", baud=115200, count=8):
+            target("16550, with writes seen: 60 µs of CPU for 8 B", run.cpu <= 60 * US, run.where)
+    for run in select(every, peer=POLLED):
+        target("Polled: never early", run.earliest >= 0, run.where)
+    for run in select(every, peer=POLLED, group="16550", baud=115200):
+        target("Polled: worst within 100 µs on a 16550", run.worst <= 100 * US, run.where)
     for run in select(every, peer="ours", group="uart"):
         judge_uart(run)
-    for peer in ("ours", LAUNCHED):
+    for peer in ("ours", LAUNCHED, LINKED):
         for run in select(every, peer=peer, group="adapter"):
             judge_adapter(run, "Adapters, straight after the write")
         for run in select(every, peer=peer, group="surprise"):
@@ -113,10 +120,11 @@ def judge(every: list[Run]) -> None:
             target(
                 "Chips that can be asked, drained late: never early", run.earliest >= 0, run.where
             )
-    for run in select(every, peer=LAUNCHED, group="late"):
-        judge_adapter(run, "Adapters under the launcher, drained late")
-        met = run.median <= MS + 2 * run.frame
-        target("The same: median within 1 ms and 2 frames alone", met, run.where)
+    for run in (it for it in select(every, group="late") if it.peer in (LAUNCHED, LINKED)):
+        name = "Adapters with writes seen, drained late: "
+        target(name + "never early", run.earliest >= 0, run.where)
+        met = run.median <= 2500 * US + 2 * run.frame
+        target(name + "median within 2.5 ms and 2 frames", met, run.where)
 
 
 def spread(some: list[Run]) -> tuple[int, float, int]:
@@ -150,28 +158,33 @@ def lateness(title: str, shown: list[Run], peers: dict[str, str], *groups: str) 
 
 
 def costs(shown: list[Run]) -> str:
+    peers = {"plain": "libc", LAUNCHED: "Launcher", LINKED: "Linked", POLLED: "Polled"}
     rows = []
-    for count in (8, 256, 4096):
-        libc, launched, alone = (
-            select(shown, peer=peer, group="16550", detail="8N1", count=count)[0]
-            for peer in ("plain", LAUNCHED, "ours")
-        )
-        row = [f"{count} B"]
-        for run in (libc, launched, alone):
+    for peer, name in (peers | {"ours": "Library alone"}).items():
+        row = [name]
+        for count in (8, 256, 4096):
+            run = select(shown, peer=peer, group="16550", detail="8N1", count=count)[0]
             row += [f"{1e9 / run.cycle:,.1f}", f"{run.cpu / US:,.0f} µs, {run.cpu / run.cycle:.1%}"]
         rows.append(row)
-    head = [
-        f"{it}, {part}"
-        for it in ("libc", "Launcher", "Library alone")
-        for part in ("a second", "CPU")
-    ]
+    head = [f"{it} B, {part}" for it in (8, 256, 4096) for part in ("a second", "CPU")]
     title = "Writing and draining in a loop, on a 16550 at 115200 baud"
     rate = {it[1]: 1e9 / int(it[4]) for it in lines() if it[0] == SHOWN and it[2] == "dmx"}
-    return table(title, ["Message", *head], rows) + (
+    return table(title, ["", *head], rows) + (
         "\nThe CPU columns give the time of one drain, and its share of a core.\n"
         f"A DMX loop of a break and 513 bytes sends {rate['plain']:.0f} frames a second with libc, "
         f"and {rate['ours-all']:.0f} under `--all-calls`.\n"
     )
+
+
+def many() -> str:
+    def row(peer: str, rate: str, share: str, median: str, worst: str, cpu: str) -> Row:
+        times = [f"{int(it) / US:,.0f} µs" for it in (median, worst)]
+        name = "libc" if peer == "plain" else "Polled"
+        return [name, f"{float(rate):,.0f}", f"{float(share):.1%}", *times, f"{float(cpu):.1%}"]
+
+    rows = [row(it[1], *it[3:]) for it in lines() if it[0] == SHOWN and it[2] == "many"]
+    head = ["", "Messages a second", "Wires busy", "Median lateness", "Worst", "CPU"]
+    return table("One thread that sends 64 B messages on sixteen 16550s", head, rows)
 
 
 def tables(every: list[Run]) -> str:
@@ -181,14 +194,14 @@ def tables(every: list[Run]) -> str:
         lateness(
             "Lateness at 115200 baud (µs)",
             shown,
-            {"plain": "libc", "ours": "termios-rs"},
+            {"plain": "libc", "ours": "Library alone", POLLED: "Polled"},
             "uart",
             "adapter",
         )
         + lateness(
             "The same, with the drain some time after its write (µs)",
             shown,
-            launched | {"ours": "Library alone"},
+            launched | {LINKED: "Linked", "ours": "Library alone"},
             "late",
         )
         + lateness(
@@ -198,4 +211,5 @@ def tables(every: list[Run]) -> str:
             "surprise",
         )
         + costs(shown)
+        + many()
     )

@@ -2,8 +2,9 @@
  * Prints one line for each scenario, with times in nanoseconds:
  * LABEL|group|port|detail|baud|bytes|frame|allowed|earliest|median|worst|cpu|cycle
  * `allowed` is the extra lateness that the port's kind excuses, and the label "plain"
- * makes the bare ioctl. */
-#include "../harness/port.h"
+ * makes the bare ioctl. "ours-linked" writes with termios_rs_write, and "ours-polled" also drains
+ * with termios_rs_drain_poll. */
+#include "../harness/api.h"
 
 #include <sys/syscall.h>
 
@@ -21,8 +22,25 @@ struct scenario {
 	long long allowed;
 };
 
+static void send_bytes(int fd, int count)
+{
+	static char bytes[4096];
+	if (strcmp(label, "ours-linked") && strcmp(label, "ours-polled"))
+		put(fd, count);
+	else
+		EQUAL(termios_rs_write(fd, bytes, count), count);
+}
+
 static int drain(int fd)
 {
+	long long wait;
+	if (!strcmp(label, "ours-polled")) {
+		while (termios_rs_drain_poll(fd, &wait)) {
+			EQUAL(errno, EAGAIN);
+			pause_for(wait);
+		}
+		return 0;
+	}
 	return strcmp(label, "plain") ? tcdrain(fd) : syscall(SYS_ioctl, fd, TCSBRK, 1);
 }
 
@@ -59,7 +77,7 @@ static void measure(const struct scenario *s, int fd)
 	for (int i = 0; i < count; i++) {
 		/* Start anywhere between two timer ticks, and on a UART at any phase of a frame. */
 		pause_for(rand() % (4 * MS));
-		put(fd, s->bytes);
+		send_bytes(fd, s->bytes);
 		if (s->midway)
 			pause_for(rand() % (wire > 3 * frame ? wire - 2 * frame : wire));
 		for (long long end = now() + rand() % (frame / 4); s->port == PACED && now() < end;)
@@ -74,7 +92,7 @@ static void measure(const struct scenario *s, int fd)
 	if (!strcmp(s->group, "16550")) {
 		cycle = -now();
 		for (int i = 0; i < cycles; i++) {
-			put(fd, s->bytes);
+			send_bytes(fd, s->bytes);
 			OK(drain(fd));
 		}
 		cycle += now();
@@ -223,6 +241,9 @@ int main(int argc, char **argv)
 	CHECK(argc > 2);
 	label = argv[1];
 	EQUAL(bound_to_shared_library(), !strncmp(label, "ours", 4));
+	/* A timerfd has no slack either. */
+	if (!strcmp(label, "ours-polled"))
+		set_timer_slack(1);
 	setvbuf(stdout, NULL, _IOLBF, 0);
 	for (argv += 2; *argv; argv++) {
 		srand(1);

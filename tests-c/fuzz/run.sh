@@ -14,7 +14,7 @@ name = "text"
 path = "../../tests-c/fuzz/text.rs"
 
 [dependencies]
-floors = { package = "termios-rs-floors", path = "../../src", features = ["full"] }
+floors = { package = "termios-rs-core", path = "../../src", features = ["full"] }
 libfuzzer-sys = "0.4"
 serde_json = "1"
 

@@ -2,8 +2,8 @@
 
 #![no_main]
 
-use floors::settings::{self, Settings, device_list, function::Function, glob};
-use floors::sys::text;
+use termios_rs_core::settings::{self, Settings, device_list, function::Function, glob};
+use termios_rs_core::sys::text;
 
 libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
     for setting in settings::table::ALL {

@@ -3,8 +3,9 @@
 # them for each other way of linking that waits differently. Usage: suite.sh 6.1|6.12
 set -eu
 if [ "$1" = 6.1 ]; then
-	variants='glibc glibc-static dietlibc' more='
+	variants='glibc glibc-static dietlibc musl-tiny' more='
 	./glibc-static full threads.c signals.c api.c
+	./musl-tiny tiny
 	./dietlibc minimal uart signals.c
 	./glibc stock cures.c other_calls.c closes.c one_flag.c'
 else

@@ -7,6 +7,10 @@
 #include "../../include/termios_rs.h"
 
 #pragma weak termios_rs_drain_timeout
+#pragma weak termios_rs_drain_poll
+#pragma weak termios_rs_drain_stall
+#pragma weak termios_rs_port_info
+#pragma weak termios_rs_write
 #pragma weak termios_rs_flush_quiet
 #pragma weak termios_rs_version
 

@@ -2,7 +2,7 @@
 #include "case.h"
 
 static const char usage[] =
-	"usage: harness all|full|minimal|stock [--list] [--limit=SECONDS] [--emulator=PROGRAM] [FILTER...]\n"
+	"usage: harness all|full|minimal|tiny|stock [--list] [--limit=SECONDS] [--emulator=PROGRAM] [FILTER...]\n"
 	"The first word says whose tcdrain must be bound. A filter is part of a case's name or file.\n";
 
 extern const struct test_case *__start_cases[], *__stop_cases[];
@@ -95,6 +95,8 @@ static bool wanted(const struct test_case *test, char **filters)
 			   (all || getenv("TERMIOS_RS_TRACE") ? 0 : PLAIN);
 	if (test->needs & ~present || (test->settings && !full && !stock))
 		return false;
+	if (!strcmp(build, "tiny") && !(test->asked_by & POSIX))
+		return false;
 	for (char **filter = filters; *filter; filter++)
 		if (strstr(test->name, *filter) || strstr(test->file, *filter))
 			return true;
@@ -132,7 +134,7 @@ int main(int argc, char **argv)
 	program = argv[0];
 	build = argc > 1 ? argv[1] : "";
 	stock = !strcmp(build, "stock");
-	if (!stock && strcmp(build, "all") && strcmp(build, "full") && strcmp(build, "minimal"))
+	if (!stock && strcmp(build, "all") && strcmp(build, "full") && strcmp(build, "minimal") && strcmp(build, "tiny"))
 		return fputs(usage, stderr), 2;
 	for (argv += 2; *argv && **argv == '-'; argv++) {
 		if (!strcmp(*argv, "--list"))

@@ -4,6 +4,7 @@ import json
 import os
 import re
 import select
+import shutil
 import subprocess
 import sys
 import textwrap
@@ -98,6 +99,16 @@ def build_for_guest(directory, name, *more):
     """The guest finds it by its name. No path goes with it, since that would change the run."""
     program = build(directory, name, SUPPORT, PORTS, f"-ffile-prefix-map={ROOT}=.", *more)
     return os.path.relpath(program, ROOT)
+
+
+def repository(directory):
+    """The URL of a git repository of the source, which need not be in one itself."""
+    origin, unwanted = directory / "origin", shutil.ignore_patterns("target", "vendor", ".git")
+    shutil.copytree(ROOT, origin, ignore=unwanted)
+    identity = ["-c", "user.name=test", "-c", "user.email=", "-c", "commit.gpgsign=false"]
+    for words in (["init"], ["add", "."], [*identity, "commit", "-m", "All"]):
+        run("git", *words, cwd=origin)
+    return origin.as_uri()
 
 
 def with_libraries(*programs):

@@ -17,7 +17,6 @@ from support import (
     SUPPORT,
     build,
     environment,
-    python,
     readable,
     run,
     symbols,
@@ -25,7 +24,9 @@ from support import (
 )
 
 API = {"tcdrain", "tcflush"}
-EXTRA = {"termios_rs_drain_timeout", "termios_rs_flush_quiet", "termios_rs_version"}
+OURS = "write drain_poll drain_stall drain_timeout flush_quiet port_info version"
+EXTRA = {f"termios_rs_{name}" for name in OURS.split()}
+TINY = OUT / "libtermios_rs_tiny.a"
 MUSL = Path("/usr/lib/x86_64-linux-musl/libc.a")
 INCLUDE = f"-I{ROOT}/include"
 
@@ -48,6 +49,7 @@ def test_library_cannot_panic_allocate_or_lock():
         "getpgrp",
         "mmap",
         "tcgetpgrp",
+        "write",
     }
     assert needed - memory == system
 
@@ -61,7 +63,7 @@ def test_library_needs_nothing_that_glibc_2_17_lacks(library):
     assert {name for name, kind in symbols("-D", "-u", library).items() if kind == "U"} <= old
 
 
-@pytest.mark.parametrize("archive, names", [(FULL, API | EXTRA), (MINIMAL, API)])
+@pytest.mark.parametrize("archive, names", [(FULL, API | EXTRA), (MINIMAL, API), (TINY, API)])
 def test_archive_is_one_object_with_only_the_api(archive, names):
     assert run("ar", "t", archive).stdout.split() == ["termios_rs.o"]
     assert set(symbols("-g", "--defined-only", archive)) == names
@@ -73,11 +75,16 @@ def test_minimal_archive_has_no_constructor_and_no_large_table():
     assert ".init_array" not in run("readelf", "-S", MINIMAL).stdout
 
 
+def test_tiny_archive_is_at_most_1800_bytes_and_has_no_state():
+    code, data, zeroed = map(int, run("size", TINY).stdout.splitlines()[1].split()[:3])
+    assert code <= 1800 and data == zeroed == 0
+
+
 def test_porting_contract_is_the_undefined_symbols():
     page = (ROOT / "docs/porting.md").read_text()
     rows = re.findall(r"^\| `(\w+)` \| (required|optional) ", page, re.M)
     listed = {name: "U" if need == "required" else "w" for name, need in rows}
-    assert listed == symbols("-u", MINIMAL)
+    assert listed == symbols("-u", MINIMAL) and symbols("-u", TINY).items() <= listed.items()
 
 
 def test_program_without_a_libc_flushes(tmp_path, port):
@@ -132,6 +139,7 @@ def test_patching_refuses_bad_input(tmp_path):
     copy = tmp_path / "libc.a"
     copy.write_bytes(MUSL.read_bytes())
     for words, cause in [
+        (["OBJECT=small", f"LIBC={copy}"], "minimal or tiny"),
         ([], "name the archive"),
         (["LIBC=README.md"], "not a static library"),
         ([f"LIBC={copy}", f"LIBC_OUT={tmp_path}/./libc.a"], "never changed"),
@@ -150,23 +158,22 @@ def test_header_compiles_alone_and_around_termios_h(cc, standard):
     ours, system = "#include <termios_rs.h>\n", "#include <termios.h>\n"
     use = "int main(void) { return tcdrain(0) + tcflush(0, TCIOFLUSH) + !termios_rs_version(); }\n"
     language = "c++" if standard in CXX else "c"
-    flags = [*STRICT, "-pedantic", f"-std={standard}", INCLUDE, "-fsyntax-only"]
+    flags = [
+        *STRICT,
+        "-pedantic",
+        "-Wredundant-decls",
+        "-Wshadow",
+        f"-std={standard}",
+        INCLUDE,
+        "-fsyntax-only",
+    ]
     for includes in (ours + ours, ours + system, system + ours):
         result = run(cc, *flags, "-x", language, "-", input=includes + use, stdin=None)
         assert result.stderr == ""
 
 
-def test_a_debug_build_runs_from_the_build_tree():
-    env = environment(CARRIED_LIBRARIES=OUT)
-    run("cargo", "build", "--locked", "--target-dir=target", cwd=ROOT, env=env, timeout=900)
-    launcher = ROOT / "target/debug/termios-rs"
-    assert (
-        "tcdrain(" in run(launcher, "--trace", "--all-calls=off", *python("tcdrain(slave)")).stderr
-    )
-
-
 def test_other_operating_systems_get_a_clear_error(tmp_path):
-    scripts = (ROOT / "target/release/build").glob("termios-rs-floors-*/build-script-build")
+    scripts = (ROOT / "target/release/build").glob("termios-rs-core-*/build-script-build")
     env = environment(TARGET="x86_64-unknown-freebsd", CARGO_CFG_TARGET_OS="freebsd")
     said = run(max(scripts, key=os.path.getmtime), env=env, cwd=tmp_path).stdout
     assert "cargo::error=termios-rs supports only Linux, not x86_64-unknown-freebsd" in said

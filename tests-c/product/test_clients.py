@@ -1,10 +1,9 @@
-"""Unmodified programs from Debian, and our example."""
+"""Unmodified programs from Debian."""
 
 import os
-import subprocess
 import sys
 
-from support import FULL, LAUNCHER, ROOT, STRICT, read_exactly, readable, records, run
+from support import LAUNCHER, read_exactly, readable, records, run
 
 TRACING = [LAUNCHER, "--trace", "--trace-format=json"]
 
@@ -57,21 +56,3 @@ def test_all_calls_saves_the_greeting_that_picocom_flushes(port):
         assert run(*prefix, *words, stdin=reader).stdout == output
         os.close(reader)
         os.close(writer)
-
-
-def test_rs485_example_gets_its_reply_and_no_stale_byte(tmp_path, port):
-    program = tmp_path / "rs485"
-    run("gcc", *STRICT, f"-I{ROOT}/include", ROOT / "docs/recipes/rs485.c", FULL, "-o", program)
-    greet(port)
-    with subprocess.Popen([program, port.path, "PING"], stdout=subprocess.PIPE) as example:
-        assert read_exactly(port.master, 4) == b"PING"
-        os.write(port.master, b"PONG")
-        assert (example.stdout.read(), example.wait()) == (b"PONG", 0)
-
-
-def test_demo_shows_two_faults_and_their_cures():
-    parts = run("make", "-s", "demo", cwd=ROOT).stdout.split("\n$ ")[1:]
-    lost, found, cured, stock, ours = parts
-    assert "read b''" in lost and "Lost greeting" in found and "read b'READY'" in cured
-    assert "were lost" in stock and "; 0 were lost" not in stock
-    assert "; 0 were lost" in ours

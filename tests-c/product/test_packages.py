@@ -1,11 +1,13 @@
 """Installing outside the checkout, and using what was installed."""
 
+import re
 import shlex
 import shutil
 
 import pytest
-from support import ROOT, STRICT, environment, python, run
+from support import ROOT, STRICT, environment, python, repository, run
 
+HEADER = (ROOT / "include/termios_rs.h").read_text()
 PROGRAM = """
 #include <stdio.h>
 #include <termios_rs.h>
@@ -55,19 +57,18 @@ def unpack(work):
     return next(work.glob("termios-rs-*"))
 
 
-def test_from_the_tarball_with_the_oldest_rust(tmp_path):
+def test_from_the_tarball_with_the_oldest_rust_and_no_network(tmp_path):
     oldest = ROOT / "target/deps/rust/rustc"
     if not oldest.exists():
         pytest.skip("make deps fetches the oldest Rust")
-    install_from(unpack(tmp_path), tmp_path, RUSTC=oldest)
-
-
-def repository(tmp_path):
-    origin = unpack(tmp_path)
-    identity = ["-c", "user.name=test", "-c", "user.email=", "-c", "commit.gpgsign=false"]
-    for words in (["init"], ["add", "."], [*identity, "commit", "-m", "All"]):
-        run("git", *words, cwd=origin)
-    return origin.as_uri()
+    source = unpack(tmp_path)
+    variables = dict(RUSTC=oldest, CARGO_HOME=tmp_path / "empty", CARGO_NET_OFFLINE="true")
+    # A libc maintainer builds one archive, and a board's builder names only the C tools.
+    libc = "LIBC=/usr/aarch64-linux-gnu/lib/libc.a"
+    make(source, "libc", "OBJECT=tiny", libc, CROSS_COMPILE="aarch64-linux-gnu-", **variables)
+    out = source / "target/aarch64-unknown-linux-gnu/out"
+    assert files(out) == {"libtermios_rs_tiny.a", "patched/libc.a"}
+    install_from(source, tmp_path, **variables)
 
 
 def test_cargo_install_from_a_git_url_leaves_a_launcher_that_works_alone(tmp_path):
@@ -100,24 +101,60 @@ def test_install_takes_the_gnu_names(tmp_path):
         "man1/termios-rs.1",
         "man3/termios_rs.3",
         "man5/termios-rs-trace.5",
+        *(f"man3/{name}.3" for name in re.findall(r"(termios_rs_\w+)\(.*;", HEADER)),
     }
     use(tmp_path, tmp_path / "run", tmp_path / "libdir")
 
 
-@pytest.mark.parametrize("query, kind", [([], "-shared"), (["--static"], "-c")])
-def test_we_are_bound_when_only_another_library_makes_the_calls(tmp_path, query, kind):
-    make(ROOT, "install", f"PREFIX={tmp_path}")
-    (tmp_path / "port.c").write_text(
-        "#include <termios.h>\nint drain(void) { return tcdrain(-1); }"
-    )
-    (tmp_path / "main.c").write_text("int drain(void);\nint main(void) { return drain() != -1; }")
-    run("gcc", "-fPIC", kind, "port.c", "-o", "port.lib", cwd=tmp_path)
-    env = environment(PKG_CONFIG_PATH=tmp_path / "lib/pkgconfig")
-    flags = run("pkg-config", *query, "--libs", "termios_rs", env=env).stdout.split()
-    link = ["-static"] if query else ["-Wl,--as-needed"]
-    run("gcc", *link, "main.c", *flags, "./port.lib", cwd=tmp_path)
-    env = environment(TERMIOS_RS_TRACE=1)
-    assert "tcdrain(-1)" in run("./a.out", env=env, cwd=tmp_path).stderr
+CMAKE = """
+cmake_minimum_required(VERSION 3.13)
+project(user C)
+find_package(PkgConfig REQUIRED)
+pkg_check_modules(TERMIOS_RS REQUIRED IMPORTED_TARGET termios_rs)
+add_library(port SHARED port.c)
+add_executable(main main.c)
+target_link_options(main PRIVATE -Wl,--as-needed)
+target_link_libraries(main PkgConfig::TERMIOS_RS port)
+"""
+MESON = """
+project('user', 'c')
+port = {kind}_library('port', 'port.c')
+ours = dependency('termios_rs', static: {static})
+executable('main', 'main.c', link_with: port, dependencies: ours)
+"""
+BY_HAND = "mkdir out; gcc -fPIC {} port.c -o port.lib\n"
+BY_HAND += "gcc {} main.c $(pkg-config --libs {}) $PWD/port.lib -o out/main"
+BUILDS = {
+    "by hand": BY_HAND.format("-shared", "-Wl,--as-needed", "termios_rs"),
+    "by hand, static": BY_HAND.format("-c", "-static", "--static termios_rs"),
+    "minimal": BY_HAND.format("-c", "-static", "--static termios_rs_minimal"),
+    "tiny": BY_HAND.format("-c", "", "termios_rs_tiny"),
+    "CMake": "cmake -B out && cmake --build out",
+    "Meson": "meson setup out && ninja -C out",
+    "Meson, static": "meson setup out && ninja -C out",
+}
+
+
+@pytest.mark.parametrize("way", BUILDS)
+def test_we_are_bound_from_a_private_prefix_when_only_another_library_calls(tmp_path, way):
+    make(ROOT, "install", f"PREFIX={tmp_path}/prefix")
+    is_static = "static" in way
+    sources = {
+        "port.c": "#include <termios.h>\nint drain(void) { return tcdrain(-1); }",
+        "main.c": "int drain(void);\nint main(void) { return drain() != -1; }",
+        "CMakeLists.txt": CMAKE,
+        "meson.build": MESON.format(
+            kind="static" if is_static else "shared", static=str(is_static).lower()
+        ),
+    }
+    for name, text in sources.items():
+        (tmp_path / name).write_text(text)
+    env = environment(PKG_CONFIG_PATH=tmp_path / "prefix/lib/pkgconfig")
+    run("sh", "-ec", BUILDS[way], cwd=tmp_path, env=env)
+    # libc's own makes no check of job control.
+    assert "TIOCGPGRP" in run("strace", tmp_path / "out/main").stderr
+    is_shared = "libtermios_rs" in run("readelf", "-d", tmp_path / "out/main").stdout
+    assert is_shared == (way in ("by hand", "CMake", "Meson"))
 
 
 def test_from_the_debian_package(tmp_path):

@@ -178,7 +178,7 @@ def test_a_rust_program_gets_our_functions(tmp_path, port):
     env = environment(
         PKG_CONFIG_PATH=tmp_path / "lib/pkgconfig", RUSTFLAGS="-Dwarnings", CARGO_NET_OFFLINE="true"
     )
-    shell(commands("docs/recipes.md", "## A Rust"), cwd=tmp_path, env=env)
+    shell(commands("docs/recipes.md", "## Rust code that calls libc"), cwd=tmp_path, env=env)
     program = tmp_path / "ping/target/debug/ping"
     for words in ([program], [LAUNCHER, program]):
         said = run(*words, port.path, env=environment(TERMIOS_RS_TRACE=1)).stderr

@@ -1,6 +1,7 @@
 /* Serial clients for the guest, each with one habit. Usage: client HABIT PORT
  * It prints "fault" if the port shows that the habit did harm, and else "fine".
- * `client knob PORT NAME VALUE` sets up a port for another client. */
+ * `client knob PORT NAME VALUE` sets up a port for another client, and
+ * `client readings PORT NAME...` tells what became of it. */
 #include "../harness/port.h"
 
 static enum port port;
@@ -161,6 +162,11 @@ int main(int argc, char **argv)
 		CHECK(++port <= ACM);
 	if (!strcmp(argv[1], "knob"))
 		return set_knob(port, argv[3], atoi(argv[4])), 0;
+	if (!strcmp(argv[1], "readings")) {
+		for (argv += 3; *argv; argv++)
+			printf("%lld\n", reading(port, *argv));
+		return 0;
+	}
 	release_ports();
 	fd = open_port(port);
 	set_line(fd, 9600, CS8);

@@ -1,9 +1,10 @@
 //! `libtermios_rs_all.so`: the API, and the calls that show us a program's ports and writes.
 
-use floors::call::{self, environment};
-use floors::port::watch;
-use floors::sys::{Fd, Result};
-use libc::c_int;
+use libc::{c_int, c_void};
+use termios_rs_core::call::{self, environment};
+use termios_rs_core::port::descriptors::{self, Class};
+use termios_rs_core::port::watch;
+use termios_rs_core::sys::{Fd, Result};
 
 pub const LIBRARY: environment::Library = environment::Library::AllCalls;
 
@@ -15,6 +16,18 @@ pub fn tcdrain(fd: Fd) -> Result {
 pub fn tcflush(fd: Fd, selector: c_int) -> Result {
     watch::identify(fd);
     call::tcflush(LIBRARY, fd, selector)
+}
+
+/// Our own `write` keeps the record, once it knows the descriptor.
+///
+/// # Safety
+/// As for libc's.
+pub unsafe fn write(fd: Fd, bytes: *const c_void, count: usize) -> isize {
+    if descriptors::get(fd).class == Class::Other {
+        watch::identify(fd);
+    }
+    // SAFETY: the caller's own arguments.
+    unsafe { crate::other_calls::write(fd, bytes, count) }
 }
 
 ctor::declarative::ctor! {

@@ -1,8 +1,9 @@
 //! `libtermios_rs.so` and `libtermios_rs.a`: the API, with the settings and the trace.
 
-use floors::call::{self, environment};
-use floors::sys::{Fd, Result, process};
-use libc::c_int;
+use libc::{c_int, c_void};
+use termios_rs_core::call::{self, environment};
+use termios_rs_core::port::writes::Write;
+use termios_rs_core::sys::{Fd, Result, process};
 
 pub const LIBRARY: environment::Library = environment::Library::Plain;
 
@@ -12,6 +13,22 @@ pub fn tcdrain(fd: Fd) -> Result {
 
 pub fn tcflush(fd: Fd, selector: c_int) -> Result {
     call::tcflush(LIBRARY, fd, selector)
+}
+
+/// It goes through libc's, so that a preloaded `libtermios_rs_all.so` sees it for its own record.
+///
+/// # Safety
+/// As for libc's.
+pub unsafe fn write(fd: Fd, bytes: *const c_void, count: usize) -> isize {
+    let under_way = Write::begin(fd);
+    // SAFETY: the caller's own arguments, of whose bytes the kernel has then read so many.
+    unsafe {
+        let written = libc::write(fd, bytes, count);
+        if let Ok(length @ 1..) = usize::try_from(written) {
+            under_way.end([core::slice::from_raw_parts(bytes.cast(), length)].into_iter());
+        }
+        written
+    }
 }
 
 ctor::declarative::ctor! {

@@ -1,3 +1,3 @@
 //! `libtermios_rs_minimal.a`: the two functions, with no constructor and no settings.
 
-pub use floors::posix::{tcdrain, tcflush};
+pub use termios_rs_core::posix::{tcdrain, tcflush};

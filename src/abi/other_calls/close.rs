@@ -3,11 +3,11 @@
 use super::{from_c, next};
 use crate::to_c;
 use core::cell::Cell;
-use floors::call::close::{self as call, concerns_us};
-use floors::port::descriptors::{self, Entry};
-use floors::settings::function::Function;
-use floors::sys::{Cancel, keeping_errno, raw};
 use libc::{FILE, c_int};
+use termios_rs_core::call::close::{self as call, concerns_us};
+use termios_rs_core::port::descriptors::{self, Entry};
+use termios_rs_core::settings::function::Function;
+use termios_rs_core::sys::{Cancel, keeping_errno, raw};
 
 unsafe extern "C" {
     fn __fpending(stream: *mut FILE) -> usize;

@@ -2,10 +2,10 @@
 
 use super::{from_c, next};
 use crate::to_c;
-use floors::call::close;
-use floors::port::descriptors;
-use floors::settings::function::Function;
 use libc::{F_DUPFD, F_DUPFD_CLOEXEC, c_int};
+use termios_rs_core::call::close;
+use termios_rs_core::port::descriptors;
+use termios_rs_core::settings::function::Function;
 
 /// Enters what a call that copies `old` has returned.
 fn copied(old: c_int, new: c_int) -> c_int {

@@ -4,15 +4,15 @@ use super::from_c;
 use super::next::{self, Next};
 use super::termios::{control_flags, peek};
 use crate::to_c;
-use floors::call::conversation;
-use floors::call::other_ways::{self, Setters, Takes};
-use floors::call::request::Request;
-use floors::cures::drain_before::Change;
-use floors::port::watch;
-use floors::settings::function::Function;
-use floors::sys::tty::Modes;
-use floors::sys::{Cancel, Result, arch, raw};
 use libc::{TIOCM_RTS, c_int, c_ulong};
+use termios_rs_core::call::conversation;
+use termios_rs_core::call::other_ways::{self, Setters, Takes};
+use termios_rs_core::call::request::Request;
+use termios_rs_core::cures::drain_before::Change;
+use termios_rs_core::port::watch;
+use termios_rs_core::settings::function::Function;
+use termios_rs_core::sys::tty::Modes;
+use termios_rs_core::sys::{Cancel, Result, arch, raw};
 
 /// The structure that a request to set the modes takes.
 #[derive(Clone, Copy)]

@@ -13,9 +13,11 @@ mod termios;
 mod transfer;
 mod versions;
 
-use floors::port::watch;
-use floors::sys::{Result, keeping_errno};
 use libc::c_int;
+use termios_rs_core::port::watch;
+use termios_rs_core::sys::{Result, keeping_errno};
+
+pub use transfer::write;
 
 pub fn at_load() {
     keeping_errno(|| {

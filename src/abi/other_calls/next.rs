@@ -4,8 +4,8 @@ use super::versions;
 use core::ffi::{CStr, c_void};
 use core::marker::PhantomData;
 use core::sync::atomic::{AtomicPtr, Ordering};
-use floors::sys::keeping_errno;
 use libc::{FILE, c_char, c_int, c_ulong, iovec, mode_t, nfds_t, size_t, ssize_t, termios};
+use termios_rs_core::sys::keeping_errno;
 
 /// `F` is the type of a pointer to the function.
 pub struct Next<F> {

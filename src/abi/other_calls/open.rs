@@ -3,9 +3,9 @@
 
 use super::next;
 use core::ffi::CStr;
-use floors::port::descriptors::{self, Entry};
-use floors::sys::{Cancel, keeping_errno, raw};
 use libc::{AT_FDCWD, FILE, O_CREAT, O_LARGEFILE, O_TRUNC, O_WRONLY, c_char, c_int, mode_t};
+use termios_rs_core::port::descriptors::{self, Entry};
+use termios_rs_core::sys::{Cancel, keeping_errno, raw};
 
 /// Enters what an open of `path` has returned.
 ///

@@ -3,9 +3,9 @@
 
 use super::next::{self, Address};
 use super::termios::peek;
-use floors::call::conversation;
-use floors::port::{descriptors, turns};
 use libc::{EPOLL_CTL_DEL, EPOLLIN, POLLIN, POLLRDNORM, c_int, c_ulong, nfds_t, pollfd};
+use termios_rs_core::call::conversation;
+use termios_rs_core::port::{descriptors, turns};
 
 fn in_list(list: Address, count: nfds_t, fd: c_int) -> bool {
     let at = |index: usize| {

@@ -3,10 +3,10 @@
 use super::next;
 use core::ffi::c_void;
 use core::ptr::null_mut;
-use floors::call::{close, conversation};
-use floors::port::{descriptors, watch};
-use floors::sys::{Cancel, raw};
 use libc::c_int;
+use termios_rs_core::call::{close, conversation};
+use termios_rs_core::port::{descriptors, watch};
+use termios_rs_core::sys::{Cancel, raw};
 
 unsafe extern "C" {
     fn __cxa_atexit(

@@ -2,13 +2,13 @@
 
 use super::{from_c, next};
 use crate::to_c;
-use floors::call::other_ways::{self, Setters, Takes};
-use floors::call::request::Request;
-use floors::cures::drain_before::Change;
-use floors::port::watch;
-use floors::settings::function::Function;
-use floors::sys::signal;
 use libc::{TCIFLUSH, TCSADRAIN, TCSAFLUSH, TCSANOW, c_int, termios};
+use termios_rs_core::call::other_ways::{self, Setters, Takes};
+use termios_rs_core::call::request::Request;
+use termios_rs_core::cures::drain_before::Change;
+use termios_rs_core::port::watch;
+use termios_rs_core::settings::function::Function;
+use termios_rs_core::sys::signal;
 
 /// A field of a structure that the program has passed, unless its address is bad. The
 /// program is owed `EFAULT` for that, and not a crash.

@@ -6,10 +6,10 @@ use super::termios::peek;
 use core::cell::Cell;
 use core::ffi::c_void;
 use core::slice::from_raw_parts;
-use floors::call::conversation;
-use floors::port::{descriptors, watch};
-use floors::sys::{Cancel, raw};
 use libc::{c_int, c_long, iovec, size_t, ssize_t};
+use termios_rs_core::call::conversation;
+use termios_rs_core::port::{descriptors, watch};
+use termios_rs_core::sys::{Cancel, raw};
 
 /// For a call before our constructor has run.
 ///

@@ -2,7 +2,7 @@
 //! they take the calls for both. `dlsym` gives the older up to glibc 2.35, and then the newer.
 
 use core::ffi::{CStr, c_void};
-use floors::sys::process::{asks_for_version, next_versioned};
+use termios_rs_core::sys::process::{asks_for_version, next_versioned};
 
 /// Every version that a name had at first, on the 32-bit architectures.
 const FIRST: [&CStr; 2] = [c"GLIBC_2.0", c"GLIBC_2.4"];

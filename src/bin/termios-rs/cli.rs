@@ -1,8 +1,8 @@
 //! The flags: one for each of the library's variables.
 
 use clap::{Arg, ArgAction, ArgGroup, Command, ValueHint, value_parser};
-use floors::settings::table::{self, Form, Setting};
 use std::ffi::OsString;
+use termios_rs_core::settings::table::{self, Form, Setting};
 
 const USAGE: &str = "\
 termios-rs --explain [OPTIONS] [--] PROGRAM [ARGUMENTS]...

@@ -2,11 +2,11 @@
 
 use crate::carried::{self, ALL_CALLS, PLAIN};
 use crate::trust;
-use floors::settings::WRITES_ONLY;
 use std::ffi::{OsStr, OsString};
 use std::os::unix::ffi::OsStrExt;
 use std::path::{Path, PathBuf};
 use std::{env, fs};
+use termios_rs_core::settings::WRITES_ONLY;
 
 pub type Variable = (String, OsString);
 

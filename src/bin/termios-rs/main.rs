@@ -17,13 +17,15 @@ mod trust;
 mod variables;
 
 use clap::ArgMatches;
-use floors::call::environment::variables::{CHECKED, check, fingerprint, have_been_checked};
 use libc::{c_char, c_int};
 use library::Variable;
 use slips::Line;
 use std::ffi::{CStr, CString, OsStr, OsString};
 use std::io::{self, Write};
 use std::os::unix::ffi::OsStrExt;
+use termios_rs_core::call::environment::variables::{
+    CHECKED, check, fingerprint, have_been_checked,
+};
 use variables::Given;
 
 const OWN_ERROR: c_int = 125;

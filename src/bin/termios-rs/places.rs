@@ -3,10 +3,6 @@
 
 use crate::say;
 use crate::variables::Given;
-use floors::settings::device_list::{self, Places};
-use floors::settings::{LONGEST_VALUE, Trace, devices, trace_place};
-use floors::sys::{file, text::Text};
-use floors::trace::sink;
 use std::env;
 use std::ffi::{OsStr, OsString};
 use std::fs::File;
@@ -14,6 +10,10 @@ use std::os::fd::{AsRawFd, IntoRawFd};
 use std::os::unix::ffi::{OsStrExt, OsStringExt};
 use std::os::unix::fs::{FileTypeExt, OpenOptionsExt};
 use std::path::{Path, PathBuf};
+use termios_rs_core::settings::device_list::{self, Places};
+use termios_rs_core::settings::{LONGEST_VALUE, Trace, devices, trace_place};
+use termios_rs_core::sys::{file, text::Text};
+use termios_rs_core::trace::sink;
 
 pub fn pin(given: &mut Given) -> Result<(), String> {
     let settings = given.settings();

@@ -2,12 +2,12 @@
 
 use crate::{cli, program};
 use clap::error::ErrorKind;
-use floors::settings::table::{self, Form, Setting};
-use floors::settings::value;
 use std::ffi::OsStr;
 use std::os::unix::ffi::OsStrExt;
 use std::os::unix::fs::FileTypeExt;
 use std::path::Path;
+use termios_rs_core::settings::table::{self, Form, Setting};
+use termios_rs_core::settings::value;
 
 /// The command line, split where the program's name stands.
 #[derive(Clone, Copy)]

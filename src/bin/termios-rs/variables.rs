@@ -4,12 +4,12 @@ use crate::carried::{ALL_CALLS, PLAIN};
 use crate::library::{self, Variable};
 use crate::{cli, say};
 use clap::ArgMatches;
-use floors::settings::table::{self, Form, Setting};
-use floors::settings::{AllCalls, PREFIX, Profile, Settings, WRITES_ONLY};
 use std::collections::BTreeMap;
 use std::env;
 use std::ffi::{OsStr, OsString};
 use std::os::unix::ffi::OsStrExt;
+use termios_rs_core::settings::table::{self, Form, Setting};
+use termios_rs_core::settings::{AllCalls, PREFIX, Profile, Settings, WRITES_ONLY};
 
 /// The values that flags gave, by the name of their setting.
 #[derive(Clone, Default)]

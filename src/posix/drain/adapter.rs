@@ -106,14 +106,12 @@ impl Adapter {
 
     /// The queue is empty, and nothing will tell when the chip is.
     fn by_forecast(&self, time: Instant) -> Step {
-        let left = self.backlog.end - time;
         // The chip cannot be asked, so it gets a frame more.
-        let margin = if left > Span::ZERO { self.framing.frame.times(1) } else { Span::ZERO };
+        let margin = self.framing.frame.times(1);
+        let left = self.backlog.end + margin - time;
         let (finding, rest) = match self.goal {
-            Goal::LastBit => (Finding::Sent, left + margin),
-            Goal::Close(_) => {
-                (Finding::LeftToClose, left + margin - close_delay(self.chip, &self.framing))
-            }
+            Goal::LastBit => (Finding::Sent, left),
+            Goal::Close(_) => (Finding::LeftToClose, left - close_delay(self.chip, &self.framing)),
         };
         let longest = if self.may_hide_a_hold() { SHORT_NAP / 2 } else { LONGEST_NAP };
         match (self.backlog.is_held(self.chip), self.goal) {

@@ -4,10 +4,10 @@
 #![allow(unsafe_code)]
 
 use super::witness::{Aide, Witness, close_all_but, stat_fields};
-use floors::sys::{Fd, file, tty};
 use libc::{SIGCHLD, SIGHUP, SIGINT, SIGQUIT, SIGTERM, SIGTSTP, SIGTTIN, SIGTTOU, c_int, pid_t};
 use std::time::{Duration, Instant};
 use std::{io, mem, ptr};
+use termios_rs_core::sys::{Fd, file, tty};
 
 /// How long an interrupted program may take over its exit before we go on without it.
 const PATIENCE: Duration = Duration::from_millis(500);

@@ -5,9 +5,9 @@ use super::flushes::Flushes;
 use super::words::{Tally, harmless};
 use crate::cli;
 use crate::variables::Given;
-use floors::settings::table::{self, Form};
 use std::ffi::OsStr;
 use std::os::unix::ffi::OsStrExt;
+use termios_rs_core::settings::table::{self, Form};
 
 /// One word for a POSIX shell.
 fn quoted(word: &OsStr) -> String {

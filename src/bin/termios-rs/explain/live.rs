@@ -10,8 +10,6 @@ use super::words::harmless;
 use crate::slips::Line;
 use crate::variables::Given;
 use crate::{places, say};
-use floors::settings::{Profile, Trace};
-use floors::sys::{file, inspect};
 use libc::c_int;
 use std::ffi::OsString;
 use std::fs::File;
@@ -19,6 +17,8 @@ use std::io::{self, Write};
 use std::os::fd::{AsRawFd, FromRawFd};
 use std::os::unix::fs::{FileExt, MetadataExt};
 use std::time::{Duration, SystemTime};
+use termios_rs_core::settings::{Profile, Trace};
+use termios_rs_core::sys::{file, inspect};
 
 const PERIOD: Duration = Duration::from_millis(50);
 const OUT_OF_FOREGROUND: &str = "The program made a process group of its own, which is in the background, \

@@ -2,11 +2,11 @@
 
 use super::waits::{Glance, Thread};
 use super::witness::{stat_fields, status_field};
-use floors::call::evidence::{Pending, Sign};
-use floors::port::Port;
 use std::collections::{BTreeMap, BTreeSet};
 use std::fs;
 use std::os::fd::{AsRawFd, FromRawFd, OwnedFd};
+use termios_rs_core::call::evidence::{Pending, Sign};
+use termios_rs_core::port::Port;
 
 #[derive(Default)]
 pub struct Onlooker {

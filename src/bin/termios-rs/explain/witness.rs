@@ -2,10 +2,10 @@
 
 #![allow(unsafe_code)]
 
-use floors::sys::{directory, file};
 use libc::{c_int, pid_t};
 use std::time::Duration;
 use std::{fs, ptr, thread};
+use termios_rs_core::sys::{directory, file};
 
 /// The fields of a `stat` file of procfs, from the third on.
 pub fn stat_fields(directory: &str) -> Vec<String> {

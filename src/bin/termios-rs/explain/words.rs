@@ -1,6 +1,6 @@
 //! Small pieces of the report's text.
 
-use floors::sys::text::Text;
+use termios_rs_core::sys::text::Text;
 
 pub fn time(seconds: f64) -> String {
     if seconds < 1.0 { format!("{:.1} ms", seconds * 1e3) } else { format!("{seconds:.1} s") }

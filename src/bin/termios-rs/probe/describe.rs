@@ -1,12 +1,13 @@
-//! The probe's report, in words, from the table that the drain itself reads.
+//! The probe's report, in words, from what `termios_rs_port_info` and the drain itself know.
 
 use super::sysfs;
-use floors::port::drivers::{Adapter, Empty, Habit, Uart};
-use floors::port::{Kind, Port};
-use floors::posix::drain::uart::rts_delay;
-use floors::sys::inspect;
-use floors::sys::tty::{self, Modes, Serial};
 use std::path::Path;
+use termios_rs_core::port::drivers::{Adapter, Empty, Habit, Uart};
+use termios_rs_core::port::info::Info;
+use termios_rs_core::port::{Kind, Port};
+use termios_rs_core::posix::drain::uart::rts_delay;
+use termios_rs_core::sys::inspect;
+use termios_rs_core::sys::tty::{self, Modes, Serial};
 
 const AGAINST_HANGS: &str = "--no-hang 200ms, if a drain or a close hangs";
 
@@ -18,12 +19,16 @@ impl Lines {
     }
 }
 
-pub fn port(path: &Path, port: &Port) -> String {
+pub fn port(path: &Path, info: &Info) -> String {
+    let port = &info.port;
     let directory = sysfs::directory_of(port.device.unwrap_or(0).into());
     let (mut lines, modes) = (Lines(String::new()), tty::modes(port.fd).ok());
-    let name = sysfs::driver(&directory);
-    let driver =
-        |kind: &str| format!("{} ({kind})", name.as_deref().unwrap_or("not named in sysfs"));
+    let name = if info.driver().is_empty() {
+        "not named in sysfs".into()
+    } else {
+        String::from_utf8_lossy(info.driver())
+    };
+    let driver = |kind: &str| format!("{name} ({kind})");
     lines.add("Port", path.to_string_lossy().escape_debug().to_string());
     if let Some(modes) = &modes {
         lines.add("Line", line(port, modes));
@@ -73,6 +78,10 @@ pub fn port(path: &Path, port: &Port) -> String {
         );
         let quiet = 2 * timer.parse::<u32>().unwrap_or(16).max(5);
         lines.add("Try", format!("--flush-quiet {quiet}ms, if stale input follows a flush"));
+    }
+    if let (Some(input), Some(output)) = (info.queued_in, info.queued_out) {
+        let hold = if info.is_held { ", and CTS holds the line" } else { "" };
+        lines.add("Queued", format!("{input} bytes to be read and {output} to be sent{hold}"));
     }
     lines.add("Can hang", flow_control(port, modes));
     if let Ok(serial) = tty::serial(port.fd) {
@@ -137,7 +146,7 @@ fn adapter(lines: &mut Lines, row: &Adapter) {
     lines.add("Drain", match row.empty {
         Empty::Exact => "sleeps for the wire time and then asks the chip; never early, and usually within 1 ms",
         Empty::ButForAFrame => "sleeps for the wire time, asks the chip, and waits for one more character; never early",
-        Empty::Blind => "sleeps for the wire time, since the chip cannot be asked; on time under the launcher, which sees each write",
+        Empty::Blind => "sleeps for the wire time, since the chip cannot be asked; on time under the launcher or with termios_rs_write",
     });
     if row.empty == Empty::Blind && row.close_delay == 0 {
         lines.add("Try", "--all-calls, if closing the port cuts off the last bytes");

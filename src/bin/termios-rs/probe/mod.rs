@@ -7,10 +7,10 @@ mod sysfs;
 
 use crate::cli::{PROBE, PROBE_SEND};
 use clap::ArgMatches;
-use floors::port::Port;
 use std::ffi::OsString;
 use std::io::{self, Write};
 use std::os::fd::AsRawFd;
+use termios_rs_core::port::info::Info;
 
 fn print(text: &str) -> Result<(), String> {
     let written = io::stdout().write_all(text.as_bytes()).and_then(|()| io::stdout().flush());
@@ -26,7 +26,9 @@ pub fn run(flags: &ArgMatches) -> Result<(), String> {
         _ => return print(&sysfs::list()?),
     };
     let (path, file) = open::port(name, sends)?;
-    let port = Port::of(file.as_raw_fd());
-    print(&describe::port(&path, &port))?;
+    let info = Info::of(file.as_raw_fd()).map_err(|error| {
+        format!("cannot ask {path:?}: {}", io::Error::from_raw_os_error(error.0))
+    })?;
+    print(&describe::port(&path, &info))?;
     if sends { print(&send::compare(file)?) } else { Ok(()) }
 }

@@ -1,13 +1,13 @@
 //! Opens the port, or says why not and what usually helps.
 
 use super::sysfs;
-use floors::sys::tty;
 use std::ffi::OsStr;
 use std::fs::{self, File, Metadata};
 use std::io;
 use std::os::fd::AsRawFd;
 use std::os::unix::fs::{FileTypeExt, MetadataExt, OpenOptionsExt};
 use std::path::{Path, PathBuf};
+use termios_rs_core::sys::tty;
 
 const SEE_THE_LIST: &str = "`termios-rs --probe` lists the ports";
 

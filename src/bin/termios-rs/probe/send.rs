@@ -1,13 +1,13 @@
 //! `--probe-send`: times the plain ioctl and our drain against the wire.
 
-use floors::port::Port;
-use floors::posix;
-use floors::sys::{self, Cancel, Fd, tty};
 use std::fs::{self, File};
 use std::io::{self, Write};
 use std::os::fd::AsRawFd;
 use std::thread::sleep;
 use std::time::{Duration, Instant};
+use termios_rs_core::port::Port;
+use termios_rs_core::posix;
+use termios_rs_core::sys::{self, Cancel, Fd, tty};
 
 const SIZES: [u32; 3] = [1, 16, 256];
 const ROUNDS: usize = 5;

@@ -1,8 +1,8 @@
 //! What sysfs says of ports. Nothing here opens one.
 
-use floors::port::drivers;
 use std::fs;
 use std::path::{Path, PathBuf};
+use termios_rs_core::port::drivers;
 
 pub fn directory_of(device: u64) -> PathBuf {
     format!("/sys/dev/char/{}:{}", libc::major(device), libc::minor(device)).into()

@@ -24,10 +24,10 @@ static int send_request(int fd, const char *request)
 {
 	ssize_t length = strlen(request);
 	/* Let a late reply to someone else pass, or it would be taken for ours. */
-	if (drive_bus(fd, 0) || termios_rs_flush_quiet(fd, 5, 1000) || drive_bus(fd, 1))
+	if (drive_bus(fd, 0) || termios_rs_flush_quiet(fd, 20, 1000) || drive_bus(fd, 1))
 		return -1;
 	/* The drain returns as the last bit leaves, so the bus is free for the reply. */
-	int failed = write(fd, request, length) != length || termios_rs_drain_timeout(fd, 1000);
+	int failed = termios_rs_write(fd, request, length) != length || termios_rs_drain_stall(fd, 200);
 	int error = errno;
 	if (failed)
 		tcflush(fd, TCOFLUSH);

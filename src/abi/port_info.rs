@@ -1,0 +1,106 @@
+//! `termios_rs_port_info` and its structure. Their comments become the C header.
+
+#![allow(non_camel_case_types)]
+
+use crate::extensions::writable;
+use crate::to_c;
+use libc::{c_char, c_int, c_longlong, size_t as termios_rs_size_t};
+use termios_rs_core::port::info::{Exactness, Info, PortKind};
+use termios_rs_core::sys::Errno;
+
+/// The kinds of port: either side of a pty, a UART, a USB adapter whose driver we
+/// know, a cdc-acm board or modem, and any other terminal.
+pub const TERMIOS_RS_PORT_PTY: c_int = 1;
+pub const TERMIOS_RS_PORT_UART: c_int = 2;
+pub const TERMIOS_RS_PORT_ADAPTER: c_int = 3;
+pub const TERMIOS_RS_PORT_ACM: c_int = 4;
+pub const TERMIOS_RS_PORT_OTHER: c_int = 5;
+
+/// The port shows when its last bit has left, or has no wire.
+pub const TERMIOS_RS_DRAIN_EXACT: c_int = 1;
+/// It hides its last characters, so a drain waits as long as they could need.
+pub const TERMIOS_RS_DRAIN_PADDED: c_int = 2;
+/// Its chip cannot be asked. A drain is on time at once after its write, or at any
+/// time after termios_rs_write.
+pub const TERMIOS_RS_DRAIN_FORECAST: c_int = 3;
+/// The drain is left to the kernel, and may be early or late.
+pub const TERMIOS_RS_DRAIN_KERNEL: c_int = 4;
+
+const _: () = assert!(
+    PortKind::Pty as c_int == TERMIOS_RS_PORT_PTY
+        && PortKind::Uart as c_int == TERMIOS_RS_PORT_UART
+        && PortKind::Adapter as c_int == TERMIOS_RS_PORT_ADAPTER
+        && PortKind::Acm as c_int == TERMIOS_RS_PORT_ACM
+        && PortKind::Other as c_int == TERMIOS_RS_PORT_OTHER
+        && Exactness::Exact as c_int == TERMIOS_RS_DRAIN_EXACT
+        && Exactness::Padded as c_int == TERMIOS_RS_DRAIN_PADDED
+        && Exactness::Forecast as c_int == TERMIOS_RS_DRAIN_FORECAST
+        && Exactness::Kernel as c_int == TERMIOS_RS_DRAIN_KERNEL
+);
+
+/// No later release will have a larger structure.
+const LARGEST: usize = 4096;
+
+/// Later releases may add members at the end.
+#[repr(C)]
+pub struct termios_rs_port {
+    /// The time of one character on the wire, or 0 with no wire or no speed.
+    pub frame_ns: c_longlong,
+    /// One of TERMIOS_RS_PORT_*.
+    pub kind: c_int,
+    /// One of TERMIOS_RS_DRAIN_*.
+    pub exactness: c_int,
+    /// The speed, or 0 as for frame_ns.
+    pub baud: c_int,
+    /// The bytes that wait to be read, or -1 if the line discipline hides them.
+    pub queued_in: c_int,
+    /// The same for those that wait to be sent, without what the chip holds.
+    pub queued_out: c_int,
+    /// 1 if a low CTS holds the line, and else 0.
+    pub is_held: c_int,
+    /// The driver's name in sysfs, or an empty string.
+    pub driver: [c_char; 32],
+}
+
+fn describe(info: &Info) -> termios_rs_port {
+    let number = |count: u32| c_int::try_from(count).unwrap_or(c_int::MAX);
+    let mut driver = [0; termios_rs_core::port::info::NAME];
+    driver.iter_mut().zip(info.driver()).for_each(|(place, &byte)| *place = byte as c_char);
+    termios_rs_port {
+        frame_ns: info.framing.map_or(0, |framing| framing.frame.0.into()),
+        kind: info.kind as c_int,
+        exactness: info.exactness as c_int,
+        baud: info.framing.map_or(0, |framing| number(framing.baud)),
+        queued_in: info.queued_in.map_or(-1, number),
+        queued_out: info.queued_out.map_or(-1, number),
+        is_held: info.is_held.into(),
+        driver,
+    }
+}
+
+/// Describes the terminal `fd`, and changes nothing. `size` is sizeof *port. Members
+/// that this library does not know are set to 0. Fails with EBADF, ENOTTY, EIO (a
+/// hang-up), EINVAL (a size that no release has) or EFAULT.
+/// Async-signal-safe; not a cancellation point.
+#[unsafe(no_mangle)]
+#[allow(clippy::missing_safety_doc, reason = "C readers have it from the comment")]
+pub unsafe extern "C" fn termios_rs_port_info(
+    fd: c_int,
+    port: *mut termios_rs_port,
+    size: termios_rs_size_t,
+) -> c_int {
+    let fill = || {
+        if !(size_of::<termios_rs_port>()..=LARGEST).contains(&size) {
+            return Err(Errno(libc::EINVAL));
+        }
+        let described = describe(&Info::of(fd)?);
+        // SAFETY: the caller gives us `size` bytes, which the kernel has found to be writable.
+        unsafe {
+            writable(port.cast(), size)?;
+            port.cast::<u8>().write_bytes(0, size);
+            port.write_unaligned(described);
+        }
+        Ok(())
+    };
+    to_c(fill())
+}

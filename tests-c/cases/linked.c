@@ -1,0 +1,221 @@
+/* What a linked program can do that libc cannot: put its writes on record, drain from an event
+ * loop, tell a stall from a slow line, and ask about its port. */
+#include "../harness/api.h"
+
+#include <sys/mman.h>
+
+#define ON_HOST .needs = FULL
+#define IN_GUEST .needs = GUEST | FULL
+#define BOTH_WAYS 2
+
+static char bytes[4000];
+static long long longest_call;
+
+static void send_by(bool is_recorded, int fd, int count)
+{
+	EQUAL(is_recorded ? termios_rs_write(fd, bytes, count) : write(fd, bytes, count), count);
+}
+
+/* Returns 0 or the error, after at most `limit`. */
+static int poll_for(int fd, long long limit)
+{
+	set_timer_slack(1);
+	for (long long end = now() + limit, wait;; pause_for(wait)) {
+		long long start = now();
+		int error = error_of(termios_rs_drain_poll(fd, &wait));
+		longest_call = now() - start > longest_call ? now() - start : longest_call;
+		if (error != EAGAIN || now() > end)
+			return error;
+		WITHIN(wait, 1, SECOND);
+	}
+}
+
+CASE(write_is_libcs_on_any_descriptor, ON_HOST)
+{
+	struct pty pty = raw_pty();
+	int ends[2];
+	OK(pipe(ends));
+	errno = EDOM;
+	send_by(true, ends[1], 5);
+	send_by(true, pty.slave, 3);
+	EQUAL(errno, EDOM);
+	EQUAL(read(ends[0], bytes, 9), 5);
+	await_input(pty.master);
+	EQUAL(take(pty.master), 3);
+	FAILS(termios_rs_write(99, bytes, 1), EBADF);
+	FAILS(termios_rs_write(ends[1], NULL, 1), EFAULT);
+}
+
+CASE(drain_poll_and_drain_stall_have_the_errors_of_tcdrain, ON_HOST)
+{
+	struct pty pty = raw_pty();
+	int fds[] = { pty.slave, pty.master, open("/dev/urandom", O_RDONLY), 99 }, errors[] = { 0, 0, ENOTTY, EBADF };
+	long long wait = -1;
+	for (size_t i = 0; i < COUNT(fds); i++) {
+		FAILS(termios_rs_drain_poll(fds[i], &wait), errors[i]);
+		FAILS(termios_rs_drain_stall(fds[i], 10), errors[i]);
+		EQUAL(wait, 0);
+	}
+	OK(close(pty.master));
+	FAILS(termios_rs_drain_poll(pty.slave, &wait), EIO);
+}
+
+CASE(drain_poll_obeys_job_control, ON_HOST)
+{
+	struct pty pty = controlling_pty();
+	pid_t job = spawn_job();
+	if (!job)
+		_exit(termios_rs_drain_poll(pty.slave, &(long long){ 0 }));
+	expect_stop(job, SIGTTOU);
+}
+
+CASE(bad_addresses_and_sizes_are_refused, ON_HOST)
+{
+	struct termios_rs_port port;
+	long page = sysconf(_SC_PAGESIZE);
+	char *pages = mmap(NULL, 2 * page, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
+	void *bad[] = { NULL, (void *)8, pages + page, pages + page - 4 };
+	int fd = raw_pty().slave;
+	OK(mprotect(pages + page, page, PROT_READ));
+	for (size_t i = 0; i < COUNT(bad); i++) {
+		FAILS(termios_rs_drain_poll(fd, bad[i]), EFAULT);
+		FAILS(termios_rs_port_info(fd, bad[i], sizeof port), EFAULT);
+	}
+	FAILS(termios_rs_port_info(fd, &port, sizeof port - 1), EINVAL);
+	FAILS(termios_rs_port_info(fd, &port, -1), EINVAL);
+	FAILS(termios_rs_port_info(99, &port, sizeof port), EBADF);
+	FAILS(termios_rs_port_info(open("/dev/null", O_RDONLY), &port, sizeof port), ENOTTY);
+}
+
+CASE(port_info_describes_a_pty_to_a_program_with_a_later_header, ON_HOST)
+{
+	struct { struct termios_rs_port port; int later; } info = { .later = 7 };
+	struct pty pty = raw_pty();
+	put(pty.master, 5);
+	await_input(pty.slave);
+	OK(termios_rs_port_info(pty.slave, &info.port, sizeof info));
+	CHECK(info.port.kind == TERMIOS_RS_PORT_PTY && info.port.queued_in == 5);
+	CHECK(!info.port.frame_ns && !info.port.driver[0] && !info.later);
+}
+
+CASE(port_info_describes_each_kind_of_port, IN_GUEST)
+{
+	struct { int port, kind, exactness, is_held; const char *driver; } rows[] = {
+		{ PACED, TERMIOS_RS_PORT_UART, TERMIOS_RS_DRAIN_EXACT, 1, "" },
+		{ FTDI, TERMIOS_RS_PORT_ADAPTER, TERMIOS_RS_DRAIN_EXACT, 1, "ftdi_sio" },
+		{ CP210X, TERMIOS_RS_PORT_ADAPTER, TERMIOS_RS_DRAIN_PADDED, 1, "cp210x" },
+		{ PL2303, TERMIOS_RS_PORT_ADAPTER, TERMIOS_RS_DRAIN_FORECAST, 1, "pl2303" },
+		{ ACM, TERMIOS_RS_PORT_ACM, TERMIOS_RS_DRAIN_KERNEL, 0, "cdc_acm" },
+	};
+	for (size_t i = 0; i < COUNT(rows); i++) {
+		struct termios_rs_port info;
+		int fd = rows[i].port == PACED ? held_fifo(0) : stalled_port(rows[i].port, 0);
+		send_by(true, fd, 1000);
+		pause_for(5 * MS);
+		OK(termios_rs_port_info(fd, &info, sizeof info));
+		CHECK(info.kind == rows[i].kind && info.exactness == rows[i].exactness && info.is_held == rows[i].is_held);
+		CHECK(!strcmp(info.driver, rows[i].driver) && info.baud == 115200 && info.frame_ns == 86810);
+		WITHIN(info.queued_out, 400, 1000);
+	}
+}
+
+EVERY_ADAPTER(a_recorded_write_counts_once_and_keeps_a_late_drain_on_time, IN_GUEST)
+{
+	int fd = open_port(port);
+	for (int count = 10; count <= 250; count *= 5) {
+		send_by(true, fd, count);
+		pause_for(count * 60 * US);
+		OK(tcdrain(fd));
+		expect_sent(port, 2700 * US);
+	}
+}
+
+CASE(drain_poll_is_never_early_on_any_UART_and_prompt_on_a_16550, IN_GUEST)
+{
+	int fd = open_port(PACED), counts[] = { 1, 8, 100 };
+	for (size_t i = 0; i < uart_kind_count * COUNT(counts) * BOTH_WAYS; i++) {
+		const struct uart_kind *kind = &uart_kinds[i / COUNT(counts) / BOTH_WAYS];
+		become(kind, kind == uart_kinds ? 16 : 64, kind == uart_kinds ? 1000 : 1030);
+		set_line(fd, 115200, CS8);
+		send_by(i % BOTH_WAYS, fd, counts[i / BOTH_WAYS % COUNT(counts)]);
+		EQUAL(poll_for(fd, SECOND), 0);
+		expect_sent(PACED, kind == uart_kinds ? 100 * US : 3 * MS);
+	}
+}
+
+EVERY_ADAPTER(drain_poll_is_never_early_on_any_bus, IN_GUEST)
+{
+	int fd = open_port(port), counts[] = { 1, 40, 700 };
+	bool is_asked = port == FTDI || port == CP210X || port == F81232;
+	set_knob(port, "clock", is_asked ? 1020 : 1002);
+	for (size_t i = 0; i < COUNT(counts) * 4; i++) {
+		int count = counts[i / 4], bus = i % 4 < 2 ? 200 : 2000, is_late = i % 2;
+		set_bus(port, bus);
+		/* Only a chip that can be asked needs no record for a late drain. */
+		send_by(is_late && !is_asked, fd, count);
+		pause_for(is_late * count * 50 * US);
+		longest_call = 0;
+		EQUAL(poll_for(fd, SECOND), 0);
+		expect_sent(port, 4 * MS + 6 * bus * US);
+		WITHIN(longest_call, 0, 500 * US + 3 * bus * US);
+	}
+}
+
+static void expect_poll_to_outlast_a_hold(int port)
+{
+	for (int count = port == CH341 || port == ACM ? 1000 : 10; count <= 1000; count *= 100) {
+		int fd = port == PACED ? held_fifo(0) : stalled_port(port, 0);
+		pause_for(5 * MS);
+		send_by(true, fd, count);
+		EQUAL(poll_for(fd, 200 * MS), EAGAIN);
+		WITHIN(longest_call, 0, MS);
+		set_knob(port, "hold", 0);
+		EQUAL(poll_for(fd, SECOND), 0);
+		/* The kernel knows no more of these two. */
+		if (port != ADAPTER && port != ACM)
+			expect_sent(port, 15 * MS);
+	}
+}
+
+EACH_PORT(drain_poll_is_not_blocked_by_a_held_line, IN_GUEST)
+{
+	expect_poll_to_outlast_a_hold(port);
+}
+REGISTER(drain_poll_is_not_blocked_by_an_unknown_driver, expect_poll_to_outlast_a_hold, ADAPTER, IN_GUEST)
+REGISTER(drain_poll_is_not_blocked_by_cdc_acm, expect_poll_to_outlast_a_hold, ACM, IN_GUEST)
+
+CASE(drain_poll_is_not_misled_by_a_drain_that_was_given_up, IN_GUEST)
+{
+	int fd = open_port(PACED);
+	become(&(struct uart_kind){ .type = 84 /* samsung */, .stated = -1, .unseen = 1 }, 16, 1000);
+	set_line(fd, 1200, CS8);
+	put(fd, 1);
+	EQUAL(poll_for(fd, 0), EAGAIN);
+	pause_for(50 * MS);
+	put(fd, 1);
+	EQUAL(poll_for(fd, SECOND), 0);
+	expect_sent(PACED, 2 * MS);
+}
+
+CASE(drain_poll_gives_up_on_a_dead_status_bit, IN_GUEST)
+{
+	int fd = open_port(PACED);
+	set_knob(PACED, "never_empty", 1);
+	put(fd, 8);
+	EQUAL(poll_for(fd, 40 * MS), 0);
+	expect_sent(PACED, 40 * MS);
+}
+
+EACH_PORT(drain_stall_tells_a_stall_from_a_slow_line, IN_GUEST)
+{
+	int fd = open_port(port);
+	set_line(fd, 2400, CS8 | CRTSCTS);
+	send_by(true, fd, 300);
+	OK(termios_rs_drain_stall(fd, 20));
+	set_line(fd, 115200, CS8 | CRTSCTS);
+	set_knob(port, "hold", 1);
+	send_by(true, fd, 1000);
+	long long start = now();
+	FAILS(termios_rs_drain_stall(fd, 50), ETIMEDOUT);
+	WITHIN(now() - start, 50 * MS, 200 * MS);
+}
