@@ -5,7 +5,6 @@
 
 use serialport::{SerialPort, TTYPort};
 use std::io::{self, Read, Write};
-use std::os::fd::AsRawFd;
 use std::time::Duration;
 use termios_rs_core::serialport::fd;
 use tokio::io::unix::AsyncFd;
@@ -13,7 +12,8 @@ use tokio::time::timeout;
 
 /// Reads until nothing has come for `gap`, and waits up to `first` for the first byte.
 async fn listen(port: &mut TTYPort, first: Duration, gap: Duration) -> io::Result<Vec<u8>> {
-    let (input, mut heard) = (AsyncFd::new(port.as_raw_fd())?, Vec::new());
+    #[allow(deprecated, reason = "it is sound for a descriptor that it owns, and in every tokio")]
+    let (input, mut heard) = (AsyncFd::new(fd(port).try_clone_to_owned()?)?, Vec::new());
     while let Ok(ready) =
         timeout(if heard.is_empty() { first } else { gap }, input.readable()).await
     {

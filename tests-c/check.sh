@@ -77,7 +77,7 @@ suites() {
 	done
 	suite conformance "$guest $deps/linux-6.1/vmlinuz /usr/bin/python3" /usr/bin/python3 tests-c/conformance.py
 	product large_programs "python:test.test_pty dash bash"
-	product serial_clients "$guest $deps/linux-6.12/vmlinuz python:serial"
+	product serial_clients "$guest $deps/linux-6.12/vmlinuz python:serial /usr/lib/x86_64-linux-gnu/faketime"
 	product differential "$guest $deps/linux-6.12/vmlinuz"
 	product explain_ports "$guest $deps/linux-6.12/vmlinuz python:serial picocom /usr/sbin/pppd"
 	product examples "$guest $deps/linux-6.12/vmlinuz git"

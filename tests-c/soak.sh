@@ -1,15 +1,22 @@
 #!/bin/sh
-# Runs 2,000 seeded programs on libc and under the launcher, and then the preloaded harness
-# 50 times while a loop keeps each core busy.
+# Runs the guest's sweeps at length, 600 seeded programs on libc and under the launcher, and then
+# the preloaded harness 50 times while a loop keeps each core busy.
 set -eu
 differential() {
 	SEEDS=$1 /usr/bin/python3 -B -m pytest -q -p no:cacheprovider tests-c/product/test_differential.py
 }
-differential 1-1000 &
-differential 1001-2000
-wait $!
+# sweep LIBRARY BUILD
+sweep() {
+	GUEST_LIMIT=3600 tests-c/guest/run.sh 6.12 "ROUNDS=100 LD_PRELOAD=./$1 ./glibc $2 --limit=900 nor_much_later" \
+		target/check/glibc "target/out/$1"
+}
 
 tests-c/build.sh glibc
+{ sweep libtermios_rs.so full && differential 1-300; } &
+sweep libtermios_rs_all.so all
+differential 301-600
+wait $!
+
 loops=
 trap 'kill $loops' EXIT
 trap exit INT TERM

@@ -3,6 +3,7 @@
 use crate::port::Port;
 use crate::port::descriptors;
 use crate::posix::job_control::Verdict;
+use crate::sys::{directory, tty};
 
 /// Whether a flush of the port's input is to be left out.
 pub fn keeps(port: &Port, verdict: Verdict) -> bool {
@@ -10,8 +11,17 @@ pub fn keeps(port: &Port, verdict: Verdict) -> bool {
     // What was typed ahead of a password prompt must go.
     let keeps = !entry.is_used && port.device.is_some() && verdict == Verdict::NotControlling;
     // We would never see stdio's first read, so its port gets only this one flush kept.
-    if keeps && descriptors::may_be_read_unseen(port.fd) {
+    if keeps && (descriptors::may_be_read_unseen(port.fd) || stdio_has(port)) {
         descriptors::mark_used(port.fd);
     }
     keeps
+}
+
+/// By any descriptor, also one that we do not know to be a copy.
+fn stdio_has(port: &Port) -> bool {
+    let is_stdios = |fd| fd == 0 || descriptors::get(fd).has_stream;
+    directory::find_descriptor(|fd| {
+        (is_stdios(fd) && tty::device(fd).ok() == port.device).then_some(())
+    })
+    .is_some()
 }

@@ -37,6 +37,10 @@ impl Timer {
                 fd => OwnedFd::from_raw_fd(fd),
             }
         };
+        #[allow(
+            deprecated,
+            reason = "it is sound for a descriptor that it owns, and in every tokio"
+        )]
         AsyncFd::with_interest(fd, Interest::READABLE).map(Self)
     }
 

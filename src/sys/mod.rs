@@ -85,7 +85,7 @@ fn id(number: c_long) -> libc::pid_t {
 /// has three arguments at most.
 ///
 /// # Safety
-/// As for [`call_as`].
+/// The arguments must be what that system call expects.
 pub unsafe fn raw(cancel: Cancel, number: c_long, [a, b, c, d]: [usize; 4]) -> isize {
     // SAFETY: passed on to our caller.
     let result = unsafe {

@@ -94,22 +94,18 @@ def explaining() -> str:
 def sizes() -> str:
     rows = []
     for out in [OUT, *sorted(Path("target").glob("*-linux-*/out"))]:
-        listing = subprocess.check_output(
-            ["size", "-A", out / "libtermios_rs_minimal.a"], text=True
-        )
-        sections = [line.split() for line in listing.splitlines() if line.startswith(".")]
-        code = sum(int(size) for name, size, _ in sections if name.startswith(".text"))
-        whole = subprocess.check_output(
-            ["size", out / "libtermios_rs_minimal.a"], text=True
-        ).split()[9]
+        small = [
+            int(subprocess.check_output(["size", out / f"libtermios_rs_{it}.a"]).split()[9])
+            for it in ("tiny", "minimal")
+        ]
         shared = ((out / f"libtermios_rs{it}.so").stat().st_size for it in ("", "_all"))
         name = os.uname().machine if out == OUT else out.parent.name.split("-")[0]
-        rows.append([name, *(f"{size:,}" for size in (code, int(whole), *shared))])
+        rows.append([name, *(f"{size:,}" for size in (*small, *shared))])
     head = [
         "Target",
-        "Minimal object, code",
-        "With its data and unwind tables",
+        "Tiny object",
+        "Minimal object",
         "`libtermios_rs.so`",
         "`libtermios_rs_all.so`",
     ]
-    return table("Size (bytes, stripped)", head, rows)
+    return table("Size (bytes, stripped, with data and unwind tables)", head, rows)

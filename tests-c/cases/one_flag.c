@@ -167,11 +167,12 @@ CASE(keep_greeting_ends_at_the_first_read_or_write_of_any_copy_and_begins_at_eac
 
 CASE(keep_greeting_keeps_only_one_flush_of_a_port_that_stdio_reads_by_any_copy, GREETING)
 {
-	enum { SAME, COPY, STDIN, WAYS };
-	struct pty pty = raw_pty();
+	enum { SAME, COPY, STDIN, ANOTHER_OPEN, WAYS };
 	for (int way = SAME; way < WAYS; way++) {
+		struct pty pty = raw_pty();
 		int fd = greeted(pty);
-		CHECK(way == STDIN ? dup2(fd, 0) == 0 : !!fdopen(way == COPY ? dup(fd) : fd, "r"));
+		int streamed = way == COPY ? dup(fd) : way == ANOTHER_OPEN ? pty.slave : fd;
+		CHECK(way == STDIN ? dup2(fd, 0) == 0 : !!fdopen(streamed, "r"));
 		OK(tcflush(fd, TCIFLUSH));
 		EQUAL(take(pty.slave), stock ? 0 : 5);
 		put(pty.master, 5);

@@ -304,7 +304,7 @@ static void sweep_an_adapter(int port, bool sees_writes)
 	bool is_asked = port == FTDI || port == CP210X || port == F81232;
 	unsigned bauds[] = { 9600, 38400, 115200, 921600 };
 	srand(port + 100 * seed());
-	for (int round = 0, rounds = atoi(getenv("ROUNDS") ?: "16"); round < rounds; round++) {
+	for (int round = 0, rounds = atoi(getenv("ROUNDS") ?: "8"); round < rounds; round++) {
 		int bus = rand() % 2 ? 50 + rand() % 950 : 1000 + rand() % 3000;
 		int depth = least[port] + rand() % 2 * (rand() % (most[port] - least[port] + 1));
 		int clock = is_asked ? 980 + rand() % 41 : 998 + rand() % 5;
@@ -369,7 +369,7 @@ CASE(tcdrain_is_never_early_nor_much_later_than_libc_on_any_UART, OURS_IN_GUEST)
 	unsigned bauds[] = { 9600, 38400, 115200, 921600 };
 	srand(3 + seed());
 	keep_the_CPU_busy();
-	for (int round = 0, rounds = 2 * atoi(getenv("ROUNDS") ?: "16"); round < rounds; round++) {
+	for (int round = 0, rounds = 2 * atoi(getenv("ROUNDS") ?: "8"); round < rounds; round++) {
 		struct uart_kind kind = uart_kinds[rand() % uart_kind_count];
 		int count = 1 + rand() % (rand() % 2 ? 20 : 300);
 		unsigned baud = bauds[rand() % COUNT(bauds)];

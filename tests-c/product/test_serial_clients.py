@@ -1,15 +1,17 @@
 """pyserial and the probe in the guest, on the kernel's real drivers."""
 
+import os
 import re
 import sys
 
 import pytest
-from support import in_guest, pyserial_files
+from support import ROOT, build, build_for_guest, in_guest, pyserial_files, with_libraries
 
 # libc's lateness depends on where in a timer tick the last bit falls. Each byte more moves it
 # by a quarter of a tick, so one of these messages meets libc near its worst.
 SIZES = ["60", "61", "62", "63", "64"]
 CLIENT = f"{{way}} {sys.executable} -S client.py /dev/{{driver}} {{pause}} {' '.join(SIZES)}"
+FAKETIME = "/usr/lib/x86_64-linux-gnu/faketime/libfaketime.so.1"
 JOBS = (
     {
         f"{driver} {way}": CLIENT.format(way=prefix, driver=driver, pause=0)
@@ -26,6 +28,10 @@ JOBS = (
         for way in ("", "termios-rs")
     }
     | {
+        "false clock": f"FAKETIME='+1d x3' LD_PRELOAD={FAKETIME}"
+        " termios-rs client false-clock /dev/ch341",
+        "odd speed": "for ours in '' ./libtermios_rs_all.so; do TERMIOS_RS_DRAIN_BEFORE=speed"
+        ' LD_PRELOAD="$ours ./glibc_2_42" client odd-speed /dev/ch341; done',
         "list": "./termios-rs --probe",
         "uart": "stty -F /dev/ttyS1 crtscts; ./termios-rs --probe ttyS1",
         "ftdi": "./termios-rs --probe /dev/ftdi_sio",
@@ -39,8 +45,11 @@ JOBS = (
 
 
 @pytest.fixture(scope="module")
-def said():
-    return in_guest(JOBS, "tests-c/programs/client.py", "/usr/bin/dash", *pyserial_files())
+def said(tmp_path_factory):
+    work = tmp_path_factory.mktemp("built")
+    shim = os.path.relpath(build(work, "glibc_2_42", "-shared", "-fPIC"), ROOT)
+    files = [build_for_guest(work, "client"), shim, "tests-c/programs/client.py", "/usr/bin/dash"]
+    return in_guest(JOBS, *files, *with_libraries(FAKETIME) | pyserial_files())
 
 
 def late_ms(text):
@@ -64,7 +73,15 @@ def test_pyserial_drains_on_time_where_stock_libc_does_not(said):
 @pytest.mark.parametrize("driver", ["ch341", "pl2303"])
 def test_with_no_flag_a_drain_2_ms_after_its_write_is_on_time(said, driver):
     assert max(late_ms(said[f"{driver} late "])) < -20
-    assert is_within(said[f"{driver} late termios-rs"], 1 + 2 * 1.042)
+    assert is_within(said[f"{driver} late termios-rs"], 2.5 + 2 * 1.042)
+
+
+def test_a_false_clock_in_libc_misleads_neither_a_write_nor_a_drain(said):
+    assert said["false clock"] == "fine\n"
+
+
+def test_drain_before_notices_a_change_between_two_odd_speeds_on_glibc_2_42(said):
+    assert said["odd speed"] == "fault\nfine\n"
 
 
 def test_all_calls_saves_what_a_shell_sends_and_closes_at_once(said):

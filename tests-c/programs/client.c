@@ -4,6 +4,8 @@
  * `client readings PORT NAME...` tells what became of it. */
 #include "../harness/port.h"
 
+#include <sys/syscall.h>
+
 static enum port port;
 static int fd;
 
@@ -96,6 +98,35 @@ static bool loses_bytes_beside_a_blocked_writer(int (*call)(int))
 	return delivered(port) < (int)sizeof flood;
 }
 
+static bool overtakes_by_an_odd_speed(void)
+{
+	struct termios modes;
+	OK(tcgetattr(fd, &modes));
+	modes.c_ospeed = 20000;
+	put(fd, 20);
+	OK(tcsetattr(fd, TCSANOW, &modes));
+	return reading(port, "overtaken");
+}
+
+/* By the kernel's clock, whatever libc's says. */
+static long long true_time(void)
+{
+	struct timespec time;
+	OK(syscall(SYS_clock_gettime, CLOCK_MONOTONIC, &time));
+	return time.tv_sec * SECOND + time.tv_nsec;
+}
+
+static bool is_misled_by_a_false_clock(void)
+{
+	CHECK(llabs(now() - true_time()) > SECOND);
+	long long start = true_time();
+	put(fd, 20);
+	long long took = true_time() - start;
+	OK(syscall(SYS_nanosleep, &(struct timespec){ .tv_nsec = 5 * MS }, NULL) || tcdrain(fd));
+	long long late = lateness(port, true_time());
+	return took > 200 * US || late < 0 || late > 5 * MS;
+}
+
 static bool habit(const char *name)
 {
 	int rts = TIOCM_RTS;
@@ -121,6 +152,8 @@ static bool habit(const char *name)
 	/* The correct ones. */
 	HABIT("two-writers") return loses_bytes_beside_a_blocked_writer(tcdrain);
 	HABIT("two-closers") return loses_bytes_beside_a_blocked_writer(close);
+	HABIT("odd-speed") return overtakes_by_an_odd_speed();
+	HABIT("false-clock") return is_misled_by_a_false_clock();
 	HABIT("giving-up") {
 		set_line(fd, 9600, CS8 | CRTSCTS);
 		set_knob(port, "hold", 1);
@@ -167,7 +200,8 @@ int main(int argc, char **argv)
 			printf("%lld\n", reading(port, *argv));
 		return 0;
 	}
-	release_ports();
+	if (strcmp(argv[1], "false-clock"))
+		release_ports();
 	fd = open_port(port);
 	set_line(fd, 9600, CS8);
 	puts(habit(argv[1]) ? "fault" : "fine");
