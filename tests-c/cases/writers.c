@@ -6,7 +6,7 @@
 
 #define NO_HANG .needs = GUEST | FULL | ALL, .settings = "NO_HANG=200ms"
 #define STALL .needs = GUEST | FULL, .settings = "DRAIN_STALL=200ms"
-#define WATCHING .needs = GUEST | FULL | ALL | PLAIN, .settings = "ALL_CALLS=off"
+#define WATCHING .needs = GUEST | FULL | ALL, .settings = "ALL_CALLS=off"
 #define EACH_PORT_AND_ACM(name, ...) \
 	static void name(int);       \
 	REGISTER(name##_on_cdc_acm, name, ACM, __VA_ARGS__) EACH_PORT(name, __VA_ARGS__)
@@ -14,13 +14,13 @@
 /* More than any queue holds, by a second or more at 115200 baud. */
 static int flood(int port)
 {
-	return port == ACM ? 36000 : 18000;
+	return port == ACM ? 60000 : 18000;
 }
 
 /* Returns once the child has filled the queue with one blocking write. */
 static pid_t start_writer(int fd, int count)
 {
-	static char bytes[36000];
+	static char bytes[60000];
 	pid_t child = spawn();
 	if (!child)
 		_exit(write(fd, bytes, count) != count);
