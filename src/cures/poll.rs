@@ -2,6 +2,7 @@
 //! to ask again.
 
 use super::helped;
+use crate::port::drivers::Empty;
 use crate::port::record::{Mark, PORTS};
 use crate::port::{Kind, Port};
 use crate::posix::drain::look::look;
@@ -76,7 +77,9 @@ pub fn drain(fd: Fd) -> Result<Polled> {
     let (tail, mut record) = (Tail::of(&port, queued), Mark::new(&port));
     let emptied = tail.filter(|_| queued == 0).map(|tail| since(&tail.emptied));
     let unseen = match step(&port, emptied, &mut record) {
-        Some(Step::Look(nap, _)) => return Ok(Polled::Again(nap.max(SHORTEST))),
+        Some(Step::Look(nap, _)) => {
+            return Ok(Polled::Again(nap.max(surely_busy(&port)).max(SHORTEST)));
+        }
         // The backlog's end is still to come.
         Some(Step::End(_, rest)) if rest > Span::ZERO && matches!(port.kind, Kind::Adapter(..)) => {
             return Ok(Polled::Again(rest));
@@ -106,15 +109,27 @@ pub fn drain(fd: Fd) -> Result<Polled> {
 
 /// What the port's plan makes of one look, if it has a plan.
 fn step(port: &Port, emptied: Option<Instant>, record: &mut Mark) -> Option<Step> {
-    let start = || {
-        let (time, backlog) = (now(), port.record().map(|record| record.backlog()));
-        emptied.or(backlog.filter(|it| it.end > time).map(|it| it.began)).unwrap_or(time)
-    };
-    with_plan(port, Goal::LastBit, start, |plan| {
-        let step = plan.next(&look(port, plan.first_questions()));
-        plan.backlog().inspect(|backlog| record.leave(backlog));
-        step
-    })
+    with_plan(
+        port,
+        Goal::LastBit,
+        || emptied.unwrap_or_else(now),
+        |plan| {
+            let step = plan.next(&look(port, plan.first_questions()));
+            plan.backlog().inspect(|backlog| record.leave(backlog));
+            step
+        },
+    )
+}
+
+/// The time in which a UART cannot have sent what is on record. Its plan would look meanwhile,
+/// but we could not keep what that learns.
+fn surely_busy(port: &Port) -> Span {
+    match (port.kind, port.record().map(|record| record.backlog())) {
+        (Kind::Uart(driver, _), Some(it)) if driver.empty == Empty::Exact => {
+            (it.began + it.frame.at_least(it.burst) - now()).min(SHORT_NAP)
+        }
+        _ => Span::ZERO,
+    }
 }
 
 fn wait_for_queue(port: &Port, queued: u32) -> Span {

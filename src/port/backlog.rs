@@ -141,13 +141,10 @@ impl Backlog {
 
     /// Bytes that passed us by, as stdio's do. The first of them may be on the wire already.
     fn add_unseen(&mut self, chip: &Adapter, count: u32, time: Instant) {
-        let watched = self.watched.saturating_add(count);
-        self.add(count, time);
-        if self.began == time {
-            let gone = self.wire(chip.overcount(count));
-            (self.began, self.end) = (time - gone, self.end - gone);
-        }
-        self.watched = watched.min(self.burst);
+        let is_idle = self.end <= time;
+        let (gone, watched) = if is_idle { (chip.overcount(count), 0) } else { (0, self.watched) };
+        self.add(count - gone, time);
+        self.watched = watched.saturating_add(count);
     }
 
     /// The queue, or what the chip will hold when that empties, if that is more.
@@ -164,13 +161,21 @@ impl Backlog {
         let (arrival, overcount) = (time.min(before + self.delivery()), chip.overcount(queued));
         // A transfer that stood for longer than any bus takes has waited for room.
         let full = if before - since > SLOWEST_BUS { chip.full() } else { 0 };
-        self.end = self.end.max(arrival + self.wire(self.unsent_at_least(chip).max(full)));
+        // One that is larger than the buffer ends long after its delivery, and dates nothing.
+        if overcount == 0 {
+            self.end = self.end.max(arrival + self.wire(self.unsent_at_least(chip).max(full)));
+        }
+        // After a short transfer the rest is a later write's, with a delivery of its own.
+        if fall < queued && fall.checked_rem(chip.transfer) != Some(0) {
+            self.awaited = Some(time);
+        }
 
         // A transfer that did not have to wait for room was whole when it arrived. Of one that
         // stood for a while, the bus or the buffer may be the cause.
         if self.watched == 0 || time - self.began < self.wire(overcount) {
             let bus = if self.watched == 0 { self.delivery() } else { USB_FRAME / 2 };
-            self.end = self.end.max(arrival.min(self.began + bus) + self.wire(queued));
+            self.end =
+                self.end.max(arrival.min(self.began + bus) + self.wire(queued.min(self.burst)));
         }
         // A bus carries two transfers at a time, which a fast line may have to wait for.
         let (rounds, last) = chip.rounds(fall);
@@ -210,7 +215,7 @@ impl Backlog {
     /// To ask a chip too soon costs two ticks at most, so a fast clock must not cost more.
     fn when_to_ask(&self, chip: &Adapter, emptied: Instant) -> Instant {
         let in_time = |start, end: Instant| end - (Frame::fast_clock(end - start) - TWO_TICKS);
-        let by_buffer = self.end.min(emptied + self.wire(self.watched.min(chip.full())));
+        let by_buffer = emptied + self.wire(self.watched.min(chip.full()));
         let by_wire = self.end - self.frame.slow_clock(self.burst.saturating_sub(chip.fullest()));
         in_time(emptied, by_buffer).max(in_time(self.began, by_wire))
     }

@@ -213,6 +213,17 @@ proptest! {
 }
 
 #[test]
+fn a_chip_that_takes_more_than_it_could_hold_is_asked_at_once() {
+    let driver = drivers::adapter_of(b"ftdi_sio", 24_000_000).unwrap();
+    let line =
+        Line { chip: Chip { driver, depth: 128, frame: 1, there: 200 * US, back: 0 }, baud: 9600 };
+    let writes = [(0, 518)];
+    for known in [&writes[..], &[]] {
+        assert!(line.drain(&line.chip.run(&writes), &mut line.record_of(known), 0, NEVER) < 2 * MS);
+    }
+}
+
+#[test]
 fn a_change_of_speed_that_nobody_saw_is_no_ground_for_a_wait() {
     let [slow, fast] = [1200, 19200].map(|baud| Framing::plain(libc::CS8, baud).unwrap().frame);
     for (before, after) in [(slow, fast), (fast, slow)] {

@@ -143,6 +143,17 @@ CASE(drain_poll_is_never_early_on_any_UART_and_prompt_on_a_16550, IN_GUEST)
 	}
 }
 
+CASE(drain_poll_is_on_time_after_a_long_message, IN_GUEST)
+{
+	int fd = open_port(PACED);
+	for (int count = 290; count < 4000; count += count < 330 ? 1 : 3000) {
+		set_line(fd, count < 1000 ? 921600 : 115200, CS8);
+		send_by(true, fd, count);
+		EQUAL(poll_for(fd, SECOND), 0);
+		expect_sent(PACED, 100 * US);
+	}
+}
+
 EVERY_ADAPTER(drain_poll_is_never_early_on_any_bus, IN_GUEST)
 {
 	int fd = open_port(port), counts[] = { 1, 40, 700 };

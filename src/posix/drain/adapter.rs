@@ -5,7 +5,7 @@
 use super::look::{AskStatus, Look, Questions, Status};
 use super::plan::{Finding, Goal, Plan, Step};
 use super::progress::{InFlight, LONGEST_NAP, Progress, SHORT_NAP};
-use crate::port::backlog::{Backlog, Sighting};
+use crate::port::backlog::{Backlog, Sighting, USUAL_BUS};
 use crate::port::cts::Cts;
 use crate::port::drivers::{self, Empty, SLOWEST_BUS, USB_FRAME};
 use crate::port::frame::{Frame, Framing};
@@ -70,16 +70,21 @@ impl Adapter {
     /// The drain is as late as the look that sees an awaited fall, or the last one.
     fn while_queued(&self, time: Instant) -> Step {
         let (backlog, frame) = (&self.backlog, self.framing.frame);
+        // Where the bus may be slower than the wire, the last two transfers may find the chip idle.
         let last = backlog.latest.queued.min(2 * self.chip.transfer);
-        let in_chip = self.chip.full().max(if self.chip.empty == Empty::Blind { last } else { 0 });
+        let may_starve = frame.times(2 * self.chip.transfer) < USUAL_BUS * 2;
+        let in_chip = self.chip.full().max(if may_starve { last } else { 0 });
         let emptying = backlog.end - frame.slow_clock(backlog.burst) - frame.times(in_chip);
         let expected = backlog.awaited.unwrap_or(emptying);
         // We look less often only once the line may have stopped.
         let is_healthy = time - expected <= frame.at_most(self.chip.transfer) + SLOWEST_BUS;
         let longest = if is_healthy { (USB_FRAME + frame.times(1)) / 2 } else { SHORT_NAP };
-        let late = ((time - expected) / 16).max(STEP).min(longest).min(SHORT_NAP);
+        let late = ((time - expected) / 8).max(STEP).min(longest).min(SHORT_NAP);
+        // A fast clock brings the fall sooner, and so may a buffer that takes a whole transfer.
+        let is_near = self.chip.transfer > self.chip.full() && backlog.latest.queued <= UNDER_WAY;
         let soonest = expected - Frame::fast_clock(expected - backlog.began);
-        let ahead = (expected - time).min((soonest - time).max(USB_FRAME / 2));
+        let idle = if is_near { Span::ZERO } else { soonest - time };
+        let ahead = (expected - time).min(idle.max(USB_FRAME / 2));
         Step::Look(self.progress.nap(ahead.max(late)), self.first_questions())
     }
 

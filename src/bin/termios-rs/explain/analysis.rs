@@ -6,7 +6,8 @@ use super::fault::Fault;
 use super::findings::{Findings, Row, Verdict};
 use super::jobs::Jobs;
 use super::record::{self, Record, seconds};
-use super::waits::{End, Waits};
+use super::wait::End;
+use super::waits::Waits;
 use super::words::shortened;
 use std::collections::BTreeMap;
 

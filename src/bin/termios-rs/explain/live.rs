@@ -5,7 +5,7 @@ use super::child::{self, Child, Event};
 use super::onlooker::{self, Onlooker};
 use super::record::{self, Line as Parsed};
 use super::report;
-use super::waits::End;
+use super::wait::End;
 use super::words::harmless;
 use crate::slips::Line;
 use crate::variables::Given;

@@ -17,6 +17,7 @@ mod record;
 mod report;
 mod split;
 pub mod stored;
+mod wait;
 mod waits;
 mod witness;
 mod words;

@@ -113,7 +113,9 @@ struct Envelope {
 
 /// The message in a log's own JSON, or else the line itself.
 pub fn unwrapped(line: &[u8]) -> Cow<'_, [u8]> {
-    let has = |key: &[u8]| line.windows(key.len()).any(|it| it == key);
+    let has = |key: &[u8]| {
+        !line.starts_with(b"{\"time\":") && line.windows(key.len()).any(|it| it == key)
+    };
     let envelope = (has(b"\"MESSAGE\"") || has(b"\"log\""))
         .then(|| serde_json::from_slice::<Envelope>(line).ok());
     envelope.flatten().map_or(line.into(), |it| it.message.into_bytes().into())

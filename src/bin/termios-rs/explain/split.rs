@@ -38,6 +38,13 @@ impl Object {
     }
 }
 
+/// The first line, if it is one object with none inside. Nearly all are, and need no closer look.
+fn whole_record(buffer: &[u8]) -> Option<&[u8]> {
+    let rest = buffer.strip_prefix(b"{")?;
+    let end = rest.iter().position(|byte| matches!(byte, b'\n' | b'{'))?;
+    (rest[end] == b'\n' && rest[..end].ends_with(b"}")).then(|| &buffer[..=end])
+}
+
 impl<R: BufRead> Splitter<R> {
     pub fn new(source: R) -> Self {
         Self { source, line: 1 }
@@ -65,6 +72,11 @@ impl<R: BufRead> Splitter<R> {
     pub fn piece(&mut self) -> io::Result<Option<Piece>> {
         let Some(first) = self.start()? else { return Ok(None) };
         let mut piece = Piece { bytes: Vec::new(), line: self.line };
+        if let Some(line) = whole_record(self.source.fill_buf()?) {
+            piece.bytes.extend(line);
+            self.source.consume(piece.bytes.len());
+            return Ok(Some(piece));
+        }
         let (mut object, mut is_spread) = ((first == b'{').then(Object::default), false);
         while let Some(byte) = self.peek()? {
             self.advance(byte);

@@ -4,7 +4,7 @@ use super::analysis::Analysis;
 use super::record::{self, Line, Record};
 use super::report;
 use super::split::{LONGEST, Splitter};
-use super::waits::End;
+use super::wait::End;
 use super::words::harmless;
 use crate::say;
 use crate::variables::Given;

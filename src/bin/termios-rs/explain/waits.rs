@@ -1,18 +1,11 @@
-//! Follows each call that waits for output, from record to record, and tells a hang from a wait.
+//! Follows each call that waits for output, from record to record.
 
-use super::doubt::Doubt;
-use super::fault::Fault;
-use super::findings::{Findings, Verdict};
+use super::findings::Findings;
 use super::record::{Record, seconds};
-use super::words::{counted, shortened, time};
+use super::wait::{End, HANG, RETRY, State, Wait};
+use super::words::shortened;
 use std::collections::BTreeMap;
 
-/// Output that is this many seconds overdue is hanging.
-const HANG: f64 = 2.0;
-/// The same, where something ended the wait before it could get that far.
-const CUT_SHORT: f64 = 0.5;
-/// A call that is repeated within this time is a retry.
-const RETRY: f64 = 0.05;
 /// A trace before 1.2.0 does not give the speed, so we allow for 1200 baud and a full chip.
 const SLOW_FRAME: f64 = 0.01;
 const FULL_CHIP: u64 = 256;
@@ -21,135 +14,12 @@ const MOST_THREADS: usize = 10_000;
 
 pub type Thread = (i64, i64);
 
-#[derive(Clone, Copy, PartialEq)]
-enum State {
-    Waiting,
-    /// It failed with `EINTR` at that time, and may be tried again.
-    Interrupted(f64),
-    /// The process is exiting, and the kernel waits after our last record.
-    Exiting,
-}
-
 /// What a look from outside shows of a write that is blocked.
 pub struct Glance {
     pub has_moved: bool,
     /// The longest that a healthy port may show no movement, if we could look at the port.
     pub due: Option<f64>,
     pub is_cts_off: bool,
-}
-
-/// A call that waits for output, or a write that waits for room.
-struct Wait {
-    port: String,
-    call: String,
-    fd: i64,
-    state: State,
-    /// When the output last moved, and how long a healthy port may take from then.
-    since: f64,
-    due: f64,
-    /// The time of the latest record or look that showed it waiting.
-    seen: f64,
-    unsent: Option<u64>,
-    is_cts_off: bool,
-    obeys_xoff: bool,
-    /// Whether we would have known if a write's output had moved.
-    is_watched: bool,
-    is_announced: bool,
-}
-
-impl Wait {
-    fn is_write(&self) -> bool {
-        self.call == "write"
-    }
-
-    fn is_retried_by(&self, record: &Record) -> bool {
-        matches!(self.state, State::Interrupted(time) if record.time - time < RETRY)
-            && self.call == record.name()
-    }
-
-    fn overdue(&self, now: f64) -> f64 {
-        now - self.since - self.due
-    }
-
-    fn evidence(&self) -> String {
-        let unsent =
-            self.unsent.filter(|&it| it > 0).map(|it| format!("{} unsent", counted(it, "byte")));
-        let parts =
-            Vec::from_iter(unsent.into_iter().chain(self.is_cts_off.then(|| "CTS off".into())));
-        if parts.is_empty() { String::new() } else { format!(", with {}", parts.join(" and ")) }
-    }
-
-    fn cause(&self) -> &str {
-        match (self.is_cts_off, self.obeys_xoff, self.unsent) {
-            (true, ..) => "CTS is off",
-            (_, true, Some(_)) => "the line has stopped, as after an XOFF",
-            (_, true, None) => "an XOFF has stopped the line, or nothing reads its other end",
-            (_, false, Some(_)) => "the device takes no data, or tcflow has stopped the line",
-            (_, false, None) => "nothing reads its other end, or tcflow has stopped the line",
-        }
-    }
-
-    fn waited(&self, now: f64) -> String {
-        let waited = time(now - self.since);
-        match self.is_write() {
-            true if self.is_watched || self.is_cts_off => {
-                format!("waited {waited} for room: {}", self.cause())
-            }
-            true => format!("waited {waited} for room"),
-            false => format!("waited {waited} for output that did not leave{}", self.evidence()),
-        }
-    }
-
-    fn judge(&self, now: f64, threshold: f64, findings: &mut Findings) -> bool {
-        let verdict: Verdict = match self.is_write() {
-            true if self.is_watched || self.is_cts_off => Fault::BlockedWrite.into(),
-            true => Doubt::SlowWrite.into(),
-            false => Fault::Hang.into(),
-        };
-        let hangs = self.overdue(now) >= threshold;
-        if hangs {
-            findings.find(verdict, &self.port, &self.call, &self.waited(now));
-        }
-        hangs
-    }
-
-    /// Judges a wait that never came to a proper end.
-    fn abandon(&self, end: End, findings: &mut Findings) {
-        let mut find = |verdict: Verdict, detail: &str| {
-            _ = findings.find(verdict, &self.port, &self.call, detail)
-        };
-        match (self.state, end) {
-            (State::Interrupted(time), _) if self.overdue(time) < CUT_SHORT => match end {
-                _ if self.is_write() || self.call.starts_with("termios_rs_") => {}
-                End::Interrupt(_) => {}
-                _ if self.due == 0.0 => find(Doubt::TimedOut.into(), ""),
-                _ => find(Fault::Interrupted.into(), ""),
-            },
-            (State::Exiting, End::Exit(now)) => _ = self.judge(now, HANG, findings),
-            (State::Interrupted(now), _) | (_, End::Exit(now) | End::Interrupt(now)) => {
-                self.judge(now, CUT_SHORT, findings);
-            }
-            (State::Exiting, End::Unknown) if self.due > 0.0 => {}
-            (_, End::Unknown) if self.overdue(self.seen) >= CUT_SHORT => {
-                _ = self.judge(self.seen, CUT_SHORT, findings)
-            }
-            (_, End::Unknown) if self.is_write() => {
-                find(Doubt::SlowWrite.into(), "never returned in this trace")
-            }
-            (_, End::Unknown) => find(Doubt::UnfinishedWait.into(), &self.evidence()),
-        }
-    }
-}
-
-/// Why there are no more records.
-#[derive(Clone, Copy)]
-pub enum End {
-    /// The program ended at that time.
-    Exit(f64),
-    /// The same after Ctrl-C or another signal from outside.
-    Interrupt(f64),
-    /// A stored trace ends, or goes on after a boot, and nothing says when or why.
-    Unknown,
 }
 
 #[derive(Default)]

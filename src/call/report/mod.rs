@@ -1,0 +1,179 @@
+//! Collects what happens in one call, and hands the trace its records.
+
+mod discards;
+mod waits;
+
+use super::environment::{Active, Library};
+use super::evidence::{self, Pending};
+use super::request::Request;
+use crate::port::{Port, descriptors, watch};
+use crate::posix::job_control::Verdict;
+use crate::sys::time::{Instant, now_from_libc, wall_clock};
+use crate::sys::{Errno, Result, directory, inspect, process, tty};
+use crate::trace::record::{Event, Note, Record};
+use crate::trace::sink::Sink;
+
+/// With no sink it makes no system call.
+pub struct Report<'a> {
+    sink: Option<&'a Sink>,
+    wants_evidence: bool,
+    started: Instant,
+    port: Port,
+    /// What the port had to send when the call began. Only JSON has a use for it.
+    pending: Option<Pending>,
+    /// Whether the call has waited, so that the queues may have changed since it began.
+    has_waited: bool,
+    is_close: bool,
+    record: Record<'a>,
+}
+
+impl<'a> Report<'a> {
+    /// `path` is room for the descriptor's path.
+    pub fn begin(
+        active: Option<&'a Active>,
+        is_selected: bool,
+        request: &Request,
+        port: &Port,
+        path: &'a mut [u8],
+    ) -> Self {
+        let Request { function, fd, detail, selector } = *request;
+        let record =
+            Record { call: function.name(), fd, request: detail, selector, ..Record::default() };
+        let mut report = Self {
+            sink: None,
+            wants_evidence: false,
+            started: Instant::BOOT,
+            port: *port,
+            pending: None,
+            has_waited: false,
+            is_close: function.closes(),
+            record,
+        };
+        let is_shown =
+            |active: &&Active| active.sink.is_some() && (is_selected || active.settings.verbose);
+        let Some(active) = active.filter(is_shown) else {
+            return report;
+        };
+        (report.sink, report.wants_evidence) = (active.sink.as_ref(), active.settings.evidence);
+        report.record.pid = process::pid();
+        report.record.tid =
+            if process::has_one_thread() { report.record.pid } else { process::tid() };
+        report.record.path = directory::path_of(fd, path);
+        if is_selected && port.device.is_some() {
+            report.look_at_queues(active);
+        }
+        report.started = now_from_libc();
+        if !is_selected {
+            report.emit(Event::Unselected);
+            report.sink = None;
+        }
+        report
+    }
+
+    fn look_at_queues(&mut self, active: &Active) {
+        let (port, record) = (&self.port, &mut self.record);
+        record.queued_in = inspect::queued_in(port.fd).ok();
+        // A pty has no output queue.
+        record.queued_out = match port.is_serial() {
+            true => tty::queued_out(port.fd).ok(),
+            false => record.queued_in.and(Some(0)),
+        };
+        if !active.settings.json && !active.settings.evidence {
+            return;
+        }
+        if let Some(modes) =
+            active.settings.evidence.then(|| inspect::flags(port.fd).ok()).flatten()
+        {
+            record.evidence.canonical = Some(modes.local & libc::ICANON != 0);
+            record.evidence.xoff = Some(modes.input & libc::IXON != 0);
+        }
+        let pending = Pending::of(port);
+        if active.library == Library::AllCalls {
+            let entry = descriptors::get(port.fd);
+            record.evidence.untouched = (entry.is_used
+                || !descriptors::may_be_read_unseen(port.fd))
+            .then_some(!entry.is_used);
+            record.evidence.flushed = pending.map(|_| watch::has_only_flushed_output(port));
+        }
+        self.began_with(pending);
+    }
+
+    /// What the port had to send when the call began.
+    pub fn began_with(&mut self, pending: Option<Pending>) {
+        self.pending = pending;
+        self.record.evidence.unsent = pending.map(|pending| pending.unsent);
+        self.record.evidence.wire = pending.map(|pending| pending.wire);
+    }
+
+    pub fn is_on(&self) -> bool {
+        self.sink.is_some()
+    }
+
+    pub fn note(&mut self, note: Note) {
+        self.record.notes |= 1 << note as u32;
+    }
+
+    /// Notes a limit on the wait, if it `is_set`.
+    pub fn limit(&mut self, note: Note, is_set: bool) {
+        if is_set {
+            self.note(note);
+            self.record.gave_up = Some(false);
+        }
+    }
+
+    pub fn gave_up(&mut self) {
+        self.record.gave_up = Some(true);
+    }
+
+    pub fn verdict(&mut self, verdict: Verdict) {
+        self.record.job_control = Some(match verdict {
+            Verdict::NotControlling => "not-controlling",
+            Verdict::Master => "master",
+            Verdict::Foreground => "foreground",
+            Verdict::Blocked => "blocked",
+            Verdict::Ignored => "ignored",
+            Verdict::Background => "background",
+            Verdict::Unknown => "unknown",
+        });
+    }
+
+    pub fn orphaned(&mut self) {
+        self.record.job_control = Some("orphaned");
+    }
+
+    /// After a drain of libc's that has succeeded.
+    pub fn note_lateness(&mut self) {
+        self.record.evidence.late = self.pending.and_then(|pending| pending.lateness(&self.port));
+        if self.pending.is_some() {
+            evidence::believe_drained(&self.port);
+        }
+    }
+
+    /// After a last close that was left to the kernel.
+    pub fn note_lost_tail(&mut self, is_exit: bool) {
+        let cut_off = self.pending.and_then(|pending| pending.cut_off(&self.port, is_exit));
+        self.record.evidence.late = cut_off.map(|time| -(time.as_nanos() as i64));
+    }
+
+    /// For a record that stands alone.
+    pub fn mark(mut self, event: Event) {
+        self.emit(event);
+    }
+
+    pub fn end(mut self, result: Result) -> Result {
+        // libc's drain succeeds when a hang-up ends it.
+        if self.wants_evidence && (self.has_waited || result.is_err()) && !self.is_close {
+            self.record.evidence.hung_up = Some(tty::check(self.port.fd) == Err(Errno(libc::EIO)));
+        }
+        self.emit(Event::Return(result));
+        result
+    }
+
+    fn emit(&mut self, event: Event) {
+        if let Some(sink) = self.sink {
+            (self.record.duration, self.record.time) =
+                (now_from_libc() - self.started, wall_clock());
+            sink.write(&self.record, event);
+        }
+    }
+}
