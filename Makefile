@@ -12,10 +12,12 @@ TARGET := $(if $(CROSS_COMPILE),$(or $(shell pkgconfig/target.sh '$(CROSS_COMPIL
 CROSS := $(or $(CROSS_COMPILE),$(if $(TARGET),$(subst riscv64gc,riscv64,$(subst armv7,arm,$(subst -unknown,,$(TARGET))))-))
 # The archive that `make libc` takes: minimal or tiny.
 OBJECT := minimal
+# With LAUNCHER= only the libraries are built.
+LAUNCHER := yes
 OUT := target/$(if $(TARGET),$(TARGET)/)out
 VERSION := $(shell sed -n 's/^version = "\(.*\)"/\1/p' Cargo.toml)
 SOURCES := Cargo.toml Cargo.lock build.rs .cargo/config.toml $(shell find src pkgconfig/*.sh pkgconfig/*.c -type f)
-export PREFIX BINDIR LIBDIR INCLUDEDIR DATADIR MANDIR DESTDIR TARGET CROSS OUT VERSION
+export PREFIX BINDIR LIBDIR INCLUDEDIR DATADIR MANDIR DESTDIR TARGET CROSS LAUNCHER OUT VERSION
 
 .PHONY: all help demo deps check quick soak bench generate install uninstall libc dist deb clean
 .NOTPARALLEL:

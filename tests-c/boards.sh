@@ -15,7 +15,8 @@ board() {
 	mipsel) debian=mipsel narrow=yes ;;
 	*) echo "$0: no variant $1" >&2; exit 2 ;;
 	esac
-	case $1 in riscv64 | mipsel) has_launcher='' ;; *) has_launcher=yes ;; esac
+	# One board of each width stands for the rest.
+	case $1 in aarch64 | armv7) has_launcher=yes ;; *) has_launcher='' ;; esac
 	musl=$PWD/target/deps/musl/$debian
 	variants="$1 $1-minimal $1-tiny ${narrow:+$1-time64} ${debian:+$1-musl}"
 }

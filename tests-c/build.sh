@@ -36,7 +36,7 @@ dietlibc | dietlibc-tiny)
 	;;
 *)
 	board "${variant%%-*}"
-	make -s TARGET="$target" >&2
+	make -s TARGET="$target" LAUNCHER="$has_launcher" >&2
 	cc=$cross-gcc link=
 	case $variant in
 	*-minimal | *-tiny) link="$static -DLINKED_IN target/$target/out/libtermios_rs_$object.a" ;;

@@ -87,7 +87,8 @@ suites() {
 	product launcher "go zsh fish"
 	product all_calls strace
 	product corpus "python:serial picocom mbpoll"
-	product explain "python:serial picocom less jq"
+	product explain "python:serial picocom less"
+	product explain_trace jq
 	product bystanders "strace python:seccomp bash busybox"
 	product clients "python:serial picocom"
 	for name in trace hosts settings probe; do product $name ''; done

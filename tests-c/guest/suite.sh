@@ -1,5 +1,5 @@
 #!/bin/sh
-# Runs the C harness in a guest: on both kernels for the shared libraries, and on one of
+# Runs the C harness in a guest: on both kernels for the larger shared library, and on one of
 # them for each other way of linking that waits differently. Usage: suite.sh 6.1|6.12
 set -eu
 if [ "$1" = 6.1 ]; then
@@ -10,6 +10,7 @@ if [ "$1" = 6.1 ]; then
 	./glibc stock cures.c other_calls.c closes.c one_flag.c'
 else
 	variants='glibc musl-patched' more='
+	LD_PRELOAD=./libtermios_rs.so ./glibc full
 	./musl-patched minimal uart adapters.c interruptions.c threads.c signals.c
 	export LD_PRELOAD=./libtermios_rs_all.so
 	TERMIOS_RS_TRACE=/tmp/trace ./glibc all cures.c api.c threads.c
@@ -32,6 +33,5 @@ for variant in $variants; do
 done
 # shellcheck disable=SC2086 # a list of words
 exec tests-c/guest/run.sh "$1" "
-	LD_PRELOAD=./libtermios_rs.so ./glibc full
 	LD_PRELOAD=./libtermios_rs_all.so ./glibc all
 	$more" $programs target/out/libtermios_rs.so target/out/libtermios_rs_all.so

@@ -72,7 +72,7 @@ def test_from_the_tarball_with_the_oldest_rust_and_no_network(tmp_path):
 
 
 def test_cargo_install_from_a_git_url_leaves_a_launcher_that_works_alone(tmp_path):
-    source = ["--git", repository(tmp_path), "--root", tmp_path]
+    source = ["--git", repository(tmp_path), "--root", tmp_path, "--debug"]
     run(
         "cargo", "install", *source, "--target-dir", tmp_path / "target", cwd=tmp_path, timeout=1800
     )

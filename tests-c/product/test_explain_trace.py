@@ -1,0 +1,148 @@
+"""--explain-trace, on traces as people keep them."""
+
+import gzip
+import json
+
+import pytest
+from support import LAUNCHER, ROOT, records, run
+
+NOTHING = "Nothing was found."
+
+
+def explained(path, status=0):
+    return run(LAUNCHER, "--explain-trace", path, status=status).stderr
+
+
+STORED = (ROOT / "tests-c/product/format-1.jsonl").read_text()
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        STORED.replace("\n", "\r\n"),
+        "\n" + STORED.replace("\n", "\n \n"),
+        "\ufeff" + STORED,
+        STORED.rstrip(),
+        STORED + STORED[:100],
+        STORED + "{",
+        "The program's own line\n" + STORED.replace('{"time', 'Dec 23 host poll[7]: {"time'),
+        STORED.replace('"cts":', '"a later key":[1],"cts":'),
+        json.dumps(records(STORED)),
+        json.dumps(records(STORED), indent=2),
+        "".join(json.dumps({"_PID": "7", "MESSAGE": it}) + "\n" for it in STORED.splitlines()),
+        STORED.replace("\n", '\n{"time":"noon","pid":7,"msg":"} {"}\n{\n[warn] a {\n'),
+    ],
+    ids=range(12),
+)
+def test_a_trace_as_people_save_it(tmp_path, text):
+    (tmp_path / "log").write_bytes(text.encode())
+    plain = explained(ROOT / "tests-c/product/format-1.jsonl")
+    assert plain.endswith("termios-rs --background skip PROGRAM\n")
+    assert explained(tmp_path / "log").endswith(plain)
+
+
+def test_a_trace_as_jq_prints_it():
+    pretty = run("jq", ".", ROOT / "tests-c/product/format-1.jsonl").stdout
+    said = run(LAUNCHER, "--explain-trace", "-", stdin=None, input=pretty).stderr
+    assert said == explained(ROOT / "tests-c/product/format-1.jsonl")
+
+
+@pytest.mark.parametrize(
+    "data, said",
+    [
+        (b"1797855466.695425 [pid 8 tid 8] tcdrain(3) = 0 <0.000006>\n", "--trace-format json"),
+        (b"", "has no record"),
+        (b"\x7fELF\x00\x01\n", "line 1 is no record"),
+        (gzip.compress(STORED.encode()), "zcat"),
+        (STORED.encode("utf-16"), "UTF-16"),
+        (STORED.encode() + b"x" * 1_000_000, "line 5 is longer than"),
+        (STORED.replace('"fd":4', '"fd":"\\u001b"').encode(), "line 1 is no record"),
+        (STORED.replace('"event":"', '"event":"x').encode(), "line 1 is no record"),
+    ],
+    ids=range(8),
+)
+def test_what_is_no_json_trace_gets_its_cause(tmp_path, data, said):
+    (tmp_path / "log").write_bytes(data)
+    message = explained(tmp_path / "log", status=125)
+    assert said in message and "\x1b" not in message
+
+
+def trace_of(tmp_path, *changes):
+    """A trace in which each record is a healthy tcdrain's, but for its changes."""
+    plain = records(STORED)[3] | {"job_control": "not-controlling", "override": None, "time": 0}
+    (tmp_path / "log").write_text("".join(json.dumps(plain | it) + "\n" for it in changes))
+    return explained(tmp_path / "log")
+
+
+def test_text_from_a_trace_stays_text(tmp_path):
+    said = trace_of(
+        tmp_path, dict(path="\x1b[2J\ntermios-rs evil\u202e", call="\x9b", errno="EBADF")
+    )
+    assert "Bad descriptor" in said and not set(said) & set("\x1b\x9b\u202e")
+    assert "\ntermios-rs " not in said
+
+
+WAIT = dict(event="wait", waits_for="output", result=None, queued_out=100)
+FLUSH = dict(call="tcflush", selector="TCIFLUSH", discarded_in=5)
+
+
+@pytest.mark.parametrize(
+    "changes, flags",
+    [
+        # As 1.0.0 and 1.1.0 wrote them.
+        ([FLUSH], None),
+        ([WAIT | dict(cts="off"), dict(time=3)], None),
+        ([WAIT | dict(call="close"), dict(call="close", time=30)], "--no-hang 200ms"),
+        ([WAIT, dict(errno="EINTR")], "--drain-retry"),
+        ([WAIT, dict(errno="EINTR"), WAIT, {}], None),
+        ([WAIT, dict(errno="ETIMEDOUT", override="drain-stall")], "--no-hang 200ms"),
+        ([dict(errno="EINTR", override="inject-result")], None),
+        (
+            [dict(call="ioctl", selector="TCOFLUSH", discarded_out=9)],
+            "--all-calls --flush-keep output",
+        ),
+        # A long wait is healthy for as long as its output moves.
+        ([*(WAIT | dict(time=it, due_ns=0) for it in range(9)), dict(time=9)], None),
+        (
+            [
+                WAIT | dict(due_ns=0),
+                WAIT | dict(time=2, duration_ns=2 * 10**9, overdue_ns=2 * 10**9),
+            ],
+            "--no-hang 200ms",
+        ),
+        ([dict(late_ns=5_000_000), dict(call="ioctl", request="TIOCMBIC", unsent=0)], ""),
+        ([dict(late_ns=5_000_000)] * 3, None),
+        ([dict(late_ns=5_000_000)] * 30, ""),
+    ],
+)
+def test_the_advice_for_a_stored_trace(tmp_path, changes, flags):
+    last = trace_of(tmp_path, *changes).splitlines()[-1]
+    if flags is None:
+        assert last == NOTHING or "only doubts" in last
+    else:
+        assert last.split() == ["termios-rs", *flags.split(), "PROGRAM"]
+
+
+@pytest.mark.parametrize(
+    "changes, words",
+    [
+        ([WAIT], "Doubt. Unfinished wait"),
+        ([WAIT | dict(time=90), WAIT | dict(time=5), dict(time=5.01)], "Doubt. Unfinished wait"),
+        ([WAIT | dict(time=90), dict(time=5)], "Doubt. Unfinished wait"),
+        ([WAIT | dict(time=90), WAIT | dict(time=900), dict(time=900)], "Doubt. Unfinished wait"),
+        ([dict(time=9, duration_ns=10**9), WAIT | dict(time=8, duration_ns=0)], "reverse order"),
+        ([it | dict(time=9 - at) for at, it in enumerate([{}, WAIT] * 2)], "reverse order"),
+    ],
+)
+def test_a_wait_of_unknown_length_is_no_hang(tmp_path, changes, words):
+    said = trace_of(tmp_path, *changes)
+    assert words in said and "Hang" not in said and "\ntermios-rs " not in said
+
+
+def test_memory_does_not_grow_with_the_trace():
+    record = json.dumps(records(STORED)[3] | WAIT | {"pid": "@", "path": "/dev/@"})
+    words = ["prlimit", f"--as={50 * 2**20}", LAUNCHER, "--explain-trace", "-"]
+    text = "".join(
+        record.replace('"@"', str(it)).replace("@", str(it)) + "\n" for it in range(200_000)
+    )
+    assert "--no-hang" in run(*words, stdin=None, input=text).stderr
