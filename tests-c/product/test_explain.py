@@ -177,10 +177,17 @@ def test_a_drain_after_a_hang_up_is_reported(call):
     assert "Fault. Hang-up" in said and "failed with EIO" in said
 
 
-@pytest.mark.parametrize("words", [["env", "-i"], ["sh", "-c", 'env -i "$@"; true', "sh"]])
-def test_a_library_that_is_lost_on_the_way_gives_no_all_clear(words):
-    said = " ".join(run(*EXPLAIN, *words, "/bin/true").stderr.split())
-    assert "lost in /usr/bin/env" in said and NOTHING not in said
+@pytest.mark.parametrize(
+    "script, words",
+    [
+        ("exec env -i /bin/true", "/usr/bin/env was not seen"),
+        ("env -i /bin/true; true", "/usr/bin/env was not seen"),
+        ("unset LD_PRELOAD; sleep 1; true", "sleep ran without the library"),
+    ],
+)
+def test_a_library_that_is_lost_on_the_way_gives_no_all_clear(script, words):
+    said = " ".join(run(*EXPLAIN, "sh", "-c", script).stderr.split())
+    assert words in said and NOTHING not in said
 
 
 class Terminal:

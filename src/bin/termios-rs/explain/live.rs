@@ -11,6 +11,7 @@ use crate::slips::Line;
 use crate::variables::Given;
 use crate::{places, say};
 use libc::c_int;
+use std::collections::BTreeSet;
 use std::ffi::OsString;
 use std::fs::File;
 use std::io::{self, Write};
@@ -167,21 +168,31 @@ pub fn run(mut given: Given, line: Line) -> Result<c_int, String> {
         Some(obstacle) if obstacle.is_certain || !is_watched => Some(obstacle.text),
         _ => (!is_watched).then(|| "it did not start, or its loader refused the library".into()),
     };
-    let lost =
-        onlooker.lost(&analysis.running, child.was_interrupted() || libc::WIFSIGNALED(status));
     match unwatched {
         Some(reason) => gaps.push(format!(
             "The library could not be preloaded, so the program's own calls were not seen: {reason}."
         )),
-        None => gaps.extend(lost.iter().take(5).map(|program| format!(
-            "The library was lost in {program}. Unless a signal killed that, it became a program whose \
-             calls were not seen: one that is static or setuid, or lacks LD_PRELOAD and our variables, \
-             as after env -i."
-        ))),
+        None => gaps.extend(losses(&analysis, &onlooker, child.was_interrupted() || libc::WIFSIGNALED(status))),
     }
     tell(&format!("\n{}", report::summary(&analysis, kept, &program, &gaps)));
     drop(child);
     Ok(child::end_alike(status))
+}
+
+/// Where the library was lost on the way, or may have been. After a signal has ended the job, it is
+/// no wonder that a process was not seen to end.
+fn losses(analysis: &Analysis, onlooker: &Onlooker, was_signalled: bool) -> Vec<String> {
+    const WHY: &str = "one that is static or setuid, or lacks our variables, as after env -i";
+    let seen = onlooker.unseen.iter().map(|program| {
+        format!("{program} ran without the library, so its calls were not seen. It is {WHY}.")
+    });
+    let gone =
+        analysis.running.iter().filter(|it| !was_signalled && !onlooker::is_alive(*it.0, None));
+    let guessed = BTreeSet::from_iter(gone.map(|it| it.1)).into_iter().take(5).map(|program| format!(
+        "The end of {program} was not seen. A signal killed it, or it became a program whose calls \
+         were not seen: {WHY}."
+    ));
+    if onlooker.unseen.is_empty() { guessed.collect() } else { seen.collect() }
 }
 
 /// Returns the program's status.
@@ -197,7 +208,7 @@ fn watch(
         // The time first, so that no record from before it is missing.
         let time = now();
         records.feed(analysis);
-        onlooker.check_programs(&analysis.running);
+        onlooker.check_programs(child.pid.into());
         match event {
             Event::Ended(status) => return status,
             Event::Stopped(signal) => {
@@ -219,7 +230,7 @@ fn watch(
                     .for_each(|hang| tell(&format!("termios-rs: {}\n", harmless(hang))));
                 if gaps.is_empty()
                     && child.has_left_the_foreground()
-                    && onlooker::has_stopped_child(&child.pid.to_string())
+                    && onlooker::has_stopped_child(child.pid.into())
                 {
                     tell(&format!("termios-rs: {OUT_OF_FOREGROUND}\n"));
                     gaps.push(OUT_OF_FOREGROUND.into());

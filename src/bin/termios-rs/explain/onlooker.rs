@@ -2,6 +2,7 @@
 
 use super::waits::{Glance, Thread};
 use super::witness::{stat_fields, status_field};
+use crate::carried::ALL_CALLS;
 use std::collections::{BTreeMap, BTreeSet};
 use std::fs;
 use std::os::fd::{AsRawFd, FromRawFd, OwnedFd};
@@ -12,8 +13,10 @@ use termios_rs_core::port::Port;
 pub struct Onlooker {
     /// How often each writer had gone to sleep, and what its port showed.
     writers: BTreeMap<Thread, (Option<String>, Option<Sign>)>,
-    /// The processes that were last seen to run another program than the one that loaded us.
-    replaced: BTreeSet<i64>,
+    /// Whether each process lacked the library at the last look. A loader needs a moment to bring it.
+    lacking: BTreeMap<(i64, String), bool>,
+    /// The programs that lacked it at two looks in a row.
+    pub unseen: BTreeSet<String>,
 }
 
 fn state(task: &str) -> String {
@@ -30,13 +33,25 @@ pub fn is_alive(pid: i64, tid: Option<i64>) -> bool {
     }
 }
 
-/// Whether some process that `pid` has started is stopped.
-pub fn has_stopped_child(pid: &str) -> bool {
+/// All that the main thread of `pid` has started, and they in their turn.
+fn descendants(pid: i64) -> Vec<i64> {
     let children =
         fs::read_to_string(format!("/proc/{pid}/task/{pid}/children")).unwrap_or_default();
-    children
-        .split_whitespace()
-        .any(|child| state(&format!("/proc/{child}")) == "T" || has_stopped_child(child))
+    let children = children.split_whitespace().filter_map(|child| child.parse().ok());
+    children.flat_map(|child| descendants(child).into_iter().chain([child])).collect()
+}
+
+pub fn has_stopped_child(pid: i64) -> bool {
+    descendants(pid).iter().any(|child| state(&format!("/proc/{child}")) == "T")
+}
+
+fn program_of(pid: i64) -> Option<String> {
+    Some(fs::read_link(format!("/proc/{pid}/exe")).ok()?.to_string_lossy().into())
+}
+
+fn lacks_the_library(pid: i64) -> bool {
+    let maps = fs::read(format!("/proc/{pid}/maps")).unwrap_or_default();
+    !maps.is_empty() && !String::from_utf8_lossy(&maps).contains(ALL_CALLS)
 }
 
 /// A copy of another process's descriptor, from Linux 5.6 on. To open the port would raise its DTR.
@@ -74,25 +89,16 @@ impl Onlooker {
         Glance { has_moved, due, is_cts_off }
     }
 
-    /// `running` has the program in which each process last loaded the library.
-    pub fn check_programs(&mut self, running: &BTreeMap<i64, String>) {
-        self.replaced.retain(|pid| running.contains_key(pid));
-        for (&pid, program) in running.iter().rev().take(64) {
-            match fs::read_link(format!("/proc/{pid}/exe")) {
-                Ok(now) if now.to_string_lossy().starts_with(program) => {
-                    _ = self.replaced.remove(&pid)
-                }
-                Ok(_) => _ = self.replaced.insert(pid),
-                Err(_) => {}
+    /// Looks for processes that run without the library, among `root` and its descendants.
+    pub fn check_programs(&mut self, root: i64) {
+        let before = std::mem::take(&mut self.lacking);
+        for pid in [root].into_iter().chain(descendants(root)).take(256) {
+            let Some(process) = program_of(pid).map(|program| (pid, program)) else { continue };
+            let lacks = before.get(&process) != Some(&false) && lacks_the_library(pid);
+            if lacks && before.contains_key(&process) && self.unseen.len() < 5 {
+                self.unseen.insert(process.1.clone());
             }
+            self.lacking.insert(process, lacks);
         }
-    }
-
-    /// The programs that went on without the library, or may have. After a signal has ended the
-    /// job, it is no wonder that a process was not seen to end.
-    pub fn lost(&self, running: &BTreeMap<i64, String>, was_signalled: bool) -> BTreeSet<String> {
-        let is_lost =
-            |pid: i64| self.replaced.contains(&pid) || !was_signalled && !is_alive(pid, None);
-        running.iter().filter(|it| is_lost(*it.0)).map(|it| it.1.clone()).collect()
     }
 }

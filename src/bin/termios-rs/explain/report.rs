@@ -77,7 +77,7 @@ fn sight(analysis: &Analysis) -> String {
         (true, false) => {
             "Watched: the calls above, and the order of reads and writes on each terminal."
         }
-        (true, true) => "Watched: every terminal, and no drain or flush was made on any.",
+        (true, true) => "Watched: the drains and flushes of any terminal, and there were none.",
         (false, _) => {
             "Watched: only the calls above. Without --trace-evidence, a trace has no reads or writes."
         }
