@@ -5,7 +5,7 @@ set -eu
 only=${1:-}
 case $only in '' | minimal | tiny) ;; *) echo "make: OBJECT must be minimal or tiny, not $only" >&2; exit 1 ;; esac
 set -- --locked --package termios-rs --target-dir target
-launcher=$LAUNCHER
+launcher=${LAUNCHER-yes}
 if [ -n "$TARGET" ]; then
 	set -- "$@" --target "$TARGET"
 	# A build system for boards may have named a linker that knows its sysroot.

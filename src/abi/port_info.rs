@@ -1,6 +1,6 @@
 //! `termios_rs_port_info` and its structure. Their comments become the C header.
 
-#![allow(non_camel_case_types)]
+#![allow(non_camel_case_types, dead_code, reason = "the names are for the header")]
 
 use crate::extensions::writable;
 use crate::to_c;

@@ -3,7 +3,7 @@
 use crate::port::Port;
 use crate::port::descriptors;
 use crate::posix::job_control::Verdict;
-use crate::sys::{directory, tty};
+use crate::sys::{directory, inspect};
 
 /// Whether a flush of the port's input is to be left out.
 pub fn keeps(port: &Port, verdict: Verdict) -> bool {
@@ -21,7 +21,7 @@ pub fn keeps(port: &Port, verdict: Verdict) -> bool {
 fn stdio_has(port: &Port) -> bool {
     let is_stdios = |fd| fd == 0 || descriptors::get(fd).has_stream;
     directory::find_descriptor(|fd| {
-        (is_stdios(fd) && tty::device(fd).ok() == port.device).then_some(())
+        (is_stdios(fd) && inspect::device(fd).ok() == port.device).then_some(())
     })
     .is_some()
 }

@@ -14,17 +14,19 @@ fn main() {
         return println!("cargo::error=termios-rs supports only Linux, not {}", var("TARGET"));
     }
     let is_full = env::var_os("CARGO_FEATURE_FULL").is_some();
-    let mut files = match is_full {
+    let files = match is_full {
         true => vec!["sys/syscall.c", "sys/host.c", "sys/versions.c"],
         false => vec!["sys/syscall.c", "sys/bytes.c"],
     };
-    files.extend(env::var_os("CARGO_FEATURE_STD").is_none().then_some("sys/personality.c"));
     for file in files.iter().chain(&["sys/arch.h"]) {
         println!("cargo::rerun-if-changed={file}");
     }
     let mut build = cc::Build::new();
     build.inherit_rustflags(false);
     write_arch_numbers(build.clone());
+    if env::var_os("CARGO_FEATURE_STD").is_some() {
+        build.define("WITH_STD", None);
+    }
     build
         .files(files)
         .opt_level_str("s")

@@ -69,3 +69,12 @@ INTERNAL long termios_rs_sys_cancellable(long a, long b, long c, long number)
 	termios_rs_sys_close_window(type);
 	return result;
 }
+
+/* Some unwind tables name this, and only std defines it. We have nothing to drop. It stands
+ * here because those tables may be linked after this archive has been searched. */
+#ifndef WITH_STD
+INTERNAL OPTIONAL int rust_eh_personality(void)
+{
+	return PERSONALITY_ANSWER;
+}
+#endif

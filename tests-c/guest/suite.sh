@@ -5,7 +5,8 @@ set -eu
 if [ "$1" = 6.1 ]; then
 	variants='glibc glibc-static dietlibc musl-tiny' more='
 	./glibc-static full threads.c signals.c api.c
-	./musl-tiny tiny
+	# Not the UARTs on which the kernel is early.
+	./musl-tiny tiny uart.c queues.c signals.c threads.c
 	./dietlibc minimal uart signals.c
 	./glibc stock cures.c other_calls.c closes.c one_flag.c'
 else

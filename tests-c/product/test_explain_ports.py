@@ -40,7 +40,7 @@ INCURABLE = {
     ("unplugged", "ftdi_sio"): "Fault. Hang-up",
 }
 # How often --no-hang says that it cannot tell, beside a writer that is blocked.
-DOUBTS = {("two-writers", "ftdi_sio"): 0, ("two-writers", "ch341"): 1, ("two-closers", "ch341"): 0}
+DOUBTS = {("two-writers", "ftdi_sio"): 0, ("chatty-pause", "ch341"): 1, ("two-closers", "ch341"): 0}
 CORRECT = [
     *((it, port) for it in ("few", "slow", "slow-exit", "retrying") for port in (UART, "ftdi_sio")),
     *(("stuttering", port) for port in (UART, "ftdi_sio")),

@@ -151,6 +151,12 @@ static bool habit(const char *name)
 
 	/* The correct ones. */
 	HABIT("two-writers") return loses_bytes_beside_a_blocked_writer(tcdrain);
+	HABIT("chatty-pause") {
+		set_knob(port, "chatter_us", 5000);
+		set_knob(port, "depth", -1);
+		later(SECOND, "depth", 32);
+		return loses_bytes_beside_a_blocked_writer(tcdrain);
+	}
 	HABIT("two-closers") return loses_bytes_beside_a_blocked_writer(close);
 	HABIT("odd-speed") return overtakes_by_an_odd_speed();
 	HABIT("false-clock") return is_misled_by_a_false_clock();
