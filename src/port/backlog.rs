@@ -32,7 +32,7 @@ pub struct Backlog {
     pub end: Instant,
     /// The bytes that nobody has seen leave the queue, and when that was last news.
     pub latest: Sighting,
-    /// The bytes that looks have found in the queue since the last write.
+    /// The bytes that looks have found in the queue, since the last write and without a break.
     pub watched: u32,
     /// Since when `end` has depended on bytes that the chip has yet to take.
     pub awaited: Option<Instant>,
@@ -121,6 +121,10 @@ impl Backlog {
             self.date_delivery(chip, fall, time);
         }
         self.see_hold(chip, fall, is_cts_low, time);
+        // What is queued now may have come after the queue had emptied.
+        if before.queued == 0 || time - before.time > SLOWEST_BUS {
+            self.watched = 0;
+        }
         if look.queued > before.queued {
             self.add_unseen(chip, look.queued - before.queued, time);
         }

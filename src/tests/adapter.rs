@@ -224,6 +224,16 @@ fn a_chip_that_takes_more_than_it_could_hold_is_asked_at_once() {
 }
 
 #[test]
+fn bytes_that_an_earlier_drain_has_watched_do_not_count_again() {
+    let driver = drivers::adapter_of(b"pl2303", 0).unwrap();
+    let mut backlog = Backlog::idle(Framing::plain(libc::CS8, 10_000).unwrap().frame, Span::ZERO);
+    for (queued, time) in [(200, 0), (0, 1), (20, 150), (0, 151)] {
+        backlog.see(driver, Sighting { queued, time: at(time * MS) }, false);
+    }
+    assert!((at(220 * MS)..at(223 * MS)).contains(&backlog.end));
+}
+
+#[test]
 fn a_change_of_speed_that_nobody_saw_is_no_ground_for_a_wait() {
     let [slow, fast] = [1200, 19200].map(|baud| Framing::plain(libc::CS8, baud).unwrap().frame);
     for (before, after) in [(slow, fast), (fast, slow)] {

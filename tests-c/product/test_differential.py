@@ -12,7 +12,8 @@ from collections import namedtuple
 import pytest
 from support import ALL_CALLS, LAUNCHER, ROOT, build_for_guest, in_guest
 
-SEEDS = os.environ.get("SEEDS", "1-16")
+# Those beyond the range have each found a fault.
+SEEDS = os.environ.get("SEEDS", "1-14 83")
 WAYS = {
     "no flag": "./termios-rs",
     "all calls": "./termios-rs --all-calls",

@@ -137,10 +137,14 @@ COUNTS_SIGNALS = """
 @pytest.mark.parametrize("send, leaves", [(os.kill, ""), (os.killpg, ""), (os.killpg, "yes")])
 def test_a_SIGTERM_comes_once(send, leaves):
     words, env = [*EXPLAIN, *python(COUNTS_SIGNALS)], environment(LEAVES=leaves)
-    for _ in range(3):
+    for is_slow in (False, True):
         with subprocess.Popen(words, stdout=-1, stderr=-1, env=env, process_group=0) as launcher:
             launcher.stdout.readline()
+            # Two signals merge, unless the launcher is slow to pass on the second.
+            launcher.send_signal(signal.SIGSTOP if is_slow else 0)
             send(launcher.pid, signal.SIGTERM)
+            time.sleep(0.05)
+            launcher.send_signal(signal.SIGCONT if is_slow else 0)
             assert launcher.stdout.read() == b"1\n"
 
 
