@@ -101,10 +101,7 @@ pub fn write(fd: Fd, count: usize, write: &dyn Fn() -> Result) {
                 write()
             },
         );
-    } else if write() == Err(Errno(libc::EIO))
-        && tty::check(fd) == Err(Errno(libc::EIO))
-        && route::has_room()
-    {
+    } else if write() == Err(Errno(libc::EIO)) && tty::has_hung_up(fd) && route::has_room() {
         record(Function::Write, fd, Event::Return(Err(Errno(libc::EIO))));
     }
 }

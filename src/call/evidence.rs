@@ -143,6 +143,6 @@ impl Sign {
 pub fn believe_drained(port: &Port) {
     let is_asked = !matches!(port.kind, Kind::Adapter(driver, _) if driver.empty != Empty::Exact);
     if let Some(record) = port.record().filter(|_| is_asked) {
-        record.keep(&record.backlog().cleared());
+        record.clear();
     }
 }

@@ -14,7 +14,7 @@ use crate::port::descriptors::{self, Class};
 use crate::port::{Port, watch};
 use crate::settings::Changes;
 use crate::sys::wait::OnSignal;
-use crate::sys::{Errno, Result, inspect, tty};
+use crate::sys::{Result, inspect, tty};
 use crate::trace::record::Note;
 use core::sync::atomic::{AtomicBool, Ordering};
 use libc::{TCIFLUSH, c_int};
@@ -31,7 +31,7 @@ pub struct Setters<'a> {
 fn run(request: &Request, libc: Rest, perform: Perform) -> Result {
     let was_terminal = descriptors::get(request.fd).class != Class::Other;
     watch::identify(request.fd);
-    let has_hung_up = || was_terminal && tty::check(request.fd) == Err(Errno(libc::EIO));
+    let has_hung_up = || was_terminal && tty::has_hung_up(request.fd);
     match environment::get(Library::AllCalls) {
         Some(active)
             if active.has_all_calls && inspect::is_terminal(request.fd) && route::has_room() =>

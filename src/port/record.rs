@@ -102,6 +102,11 @@ impl Record {
         }
     }
 
+    /// The port has nothing left to send.
+    pub fn clear(&self) {
+        self.keep(&self.backlog().cleared());
+    }
+
     pub fn keep(&self, it: &Backlog) {
         let held = it.held.map_or(0, |taken| taken.saturating_add(1));
         let numbers =

@@ -6,7 +6,7 @@
 use super::backlog::Backlog;
 use super::descriptors::{self, Class, Entry};
 use super::record::{Flag, PORTS, Record};
-use super::writes::Write;
+use super::writes::{Write, slot_behind};
 use super::{Kind, Port, has_wire};
 use crate::sys::time::{Span, now};
 use crate::sys::{Fd, directory, file, inspect, tty};
@@ -82,14 +82,10 @@ fn reopened(record: &Record) {
 /// time, as its descriptor may have been closed behind our back.
 pub fn identify(fd: Fd) -> Entry {
     let entry = descriptors::get(fd);
-    let is_still = |slot: u8| {
-        let device = tty::device(fd).ok().filter(|&device| has_wire(device));
-        device.and_then(Record::slot_of) == Some(slot.into())
-    };
     let entry = match entry.class {
         Class::Other | Class::Maybe => entry.found_to_be(classify(fd, Class::Pty)),
         Class::InheritedPty | Class::Pty => entry.found_to_be(Class::Pty),
-        Class::Port(slot) if is_still(slot) => entry,
+        Class::Port(slot) if slot_behind(fd) == Some(slot.into()) => entry,
         Class::Port(_) => Entry::opened_as(classify(fd, Class::Pty)),
     };
     descriptors::set(fd, entry);
@@ -147,7 +143,7 @@ fn output_flushed(port: &Port) {
         }
         // Its chip sends what it has.
         (_, Kind::Adapter(..)) => {}
-        _ => record.keep(&record.backlog().cleared()),
+        _ => record.clear(),
     }
 }
 

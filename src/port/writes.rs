@@ -9,6 +9,11 @@ use super::{acm, has_wire};
 use crate::sys::time::{Instant, now};
 use crate::sys::{Fd, inspect, tty};
 
+/// The slot of the record of the port that `fd` is now, by the kernel's word.
+pub(super) fn slot_behind(fd: Fd) -> Option<usize> {
+    Record::slot_of(tty::device(fd).ok().filter(|&device| has_wire(device))?)
+}
+
 /// A write that is under way.
 pub struct Write {
     fd: Fd,
@@ -23,7 +28,7 @@ impl Write {
     /// `pieces` are the bytes that the kernel took. Returns the slot of the port's record,
     /// or `None` if the descriptor is no port.
     pub fn end<'a>(self, pieces: impl Iterator<Item = &'a [u8]>) -> Option<usize> {
-        let slot = Record::slot_of(tty::device(self.fd).ok().filter(|&it| has_wire(it))?)?;
+        let slot = slot_behind(self.fd)?;
         let (record, modes) = (Record::at(slot)?, tty::modes(self.fd).ok());
         let processing = modes.map_or(0, |modes| modes.output);
         let count = pieces.map(|it| length_on_wire(it, processing)).fold(0, u32::saturating_add);

@@ -122,6 +122,10 @@ pub fn check(fd: Fd) -> Result {
     }
 }
 
+pub fn has_hung_up(fd: Fd) -> bool {
+    check(fd) == Err(Errno(libc::EIO))
+}
+
 /// The error that we owe for a failed ioctl. Drivers of things that are not
 /// terminals answer with `EINVAL`, `ENOSYS` and worse.
 pub fn explain(fd: Fd, error: Errno) -> Errno {

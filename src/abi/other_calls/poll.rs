@@ -29,10 +29,9 @@ fn in_epoll(fd: c_int) -> bool {
 
 /// Each line has a name, libc's function, their arguments, and whether they include `fd`.
 macro_rules! waits {
-    ($($(#[$attribute:meta])* $name:ident $next:ident($($argument:ident: $kind:ty),*) $includes:expr;)*) => {$(
+    ($($name:ident $next:ident($($argument:ident: $kind:ty),*) $includes:expr;)*) => {$(
         /// # Safety
         /// As for libc's.
-        $(#[$attribute])*
         #[unsafe(no_mangle)]
         pub unsafe extern "C" fn $name($($argument: $kind),*) -> c_int {
             if turns::is_asking_expected() {

@@ -9,7 +9,7 @@ use super::request::Request;
 use crate::port::{Port, descriptors, watch};
 use crate::posix::job_control::Verdict;
 use crate::sys::time::{Instant, now_from_libc, wall_clock};
-use crate::sys::{Errno, Result, directory, inspect, process, tty};
+use crate::sys::{Result, directory, inspect, process, tty};
 use crate::trace::record::{Event, Note, Record};
 use crate::trace::sink::Sink;
 
@@ -163,7 +163,7 @@ impl<'a> Report<'a> {
     pub fn end(mut self, result: Result) -> Result {
         // libc's drain succeeds when a hang-up ends it.
         if self.wants_evidence && (self.has_waited || result.is_err()) && !self.is_close {
-            self.record.evidence.hung_up = Some(tty::check(self.port.fd) == Err(Errno(libc::EIO)));
+            self.record.evidence.hung_up = Some(tty::has_hung_up(self.port.fd));
         }
         self.emit(Event::Return(result));
         result

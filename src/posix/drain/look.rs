@@ -44,6 +44,7 @@ pub struct Look {
     pub cost: Option<Span>,
 }
 
+#[cfg(test)]
 impl Look {
     pub fn at_queue(queued: u32, time: Instant) -> Self {
         Self { time, queued: Some(queued), status: Status::NotAsked, cts: None, cost: None }

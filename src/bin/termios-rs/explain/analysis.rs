@@ -113,8 +113,7 @@ impl Analysis {
     }
 
     fn judge_failure(&mut self, record: &Record) {
-        let is_background =
-            matches!(record.job_control.as_deref(), Some("background" | "orphaned"));
+        let is_background = record.is_background();
         // libc passes on the EINVAL by which some files answer a terminal's requests.
         let is_no_terminal =
             record.failed_with("EINVAL") && record.queued_out.is_none() && record.call != "write";

@@ -41,8 +41,8 @@ struct Dropped {
 enum Turn {
     #[default]
     None,
-    /// It began to write at that time, and has not asked for the reply.
-    Wrote(f64),
+    /// It has written, and has not asked for the reply.
+    Wrote,
     Asked,
     Read,
     /// That call flushed the input at that time, and whether it dropped any.
@@ -107,12 +107,11 @@ impl Judge<'_> {
             (_, Some(bytes)) => self.findings.find_in(Doubt::UnreadInput, record).add(bytes, 0.0),
         }
         self.line.writing.get_or_insert(record.time);
-        (self.line.turn, self.line.user) =
-            (Turn::Wrote(record.time), Some((record.pid, record.fd)));
+        (self.line.turn, self.line.user) = (Turn::Wrote, Some((record.pid, record.fd)));
     }
 
     fn ask(&mut self, record: &Record) {
-        if matches!(self.line.turn, Turn::Wrote(_)) {
+        if self.line.turn == Turn::Wrote {
             self.line.turn = Turn::Asked;
         }
         let Some(dropped) = &mut self.line.dropped else { return };
@@ -153,7 +152,7 @@ impl Judge<'_> {
             Loss::Other
         } else if record.untouched != Some(false) && !is_in_use {
             Loss::Greeting
-        } else if matches!(self.line.turn, Turn::Wrote(_)) {
+        } else if self.line.turn == Turn::Wrote {
             Loss::Reply
         } else {
             Loss::Other

@@ -16,8 +16,7 @@ pub struct Jobs {
 
 impl Jobs {
     pub fn add(&mut self, record: &Record, findings: &mut Findings) {
-        let is_background =
-            matches!(record.job_control.as_deref(), Some("background" | "orphaned"));
+        let is_background = record.is_background();
         let is_foreground = record.job_control.as_deref() == Some("foreground");
         match &*record.event {
             "wait"

@@ -26,10 +26,10 @@ fn state(task: &str) -> String {
 /// Whether that thread, or any thread of the process, is neither dead nor stopped.
 pub fn is_alive(pid: i64, tid: Option<i64>) -> bool {
     let runs = |task: &str| matches!(&*state(task), "R" | "S" | "D");
-    let mut tasks = fs::read_dir(format!("/proc/{pid}/task")).into_iter().flatten().flatten();
+    let tasks = || fs::read_dir(format!("/proc/{pid}/task")).into_iter().flatten().flatten();
     match tid {
         Some(tid) => runs(&format!("/proc/{pid}/task/{tid}")),
-        None => tasks.any(|it| runs(&it.path().to_string_lossy())),
+        None => tasks().any(|it| runs(&it.path().to_string_lossy())),
     }
 }
 

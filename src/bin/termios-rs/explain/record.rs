@@ -68,6 +68,10 @@ impl Record<'_> {
         !matches!(self.job_control.as_deref(), None | Some("not-controlling" | "master"))
     }
 
+    pub fn is_background(&self) -> bool {
+        matches!(self.job_control.as_deref(), Some("background" | "orphaned"))
+    }
+
     /// Whether a person is at the other end.
     pub fn is_console(&self) -> bool {
         self.is_controlling() || (0..=2).contains(&self.fd) && self.unsent.is_none()
