@@ -44,6 +44,7 @@ VALUES = {
     "keep-greeting": ["on"],
     "drain-before": ["speed", "rts,speed"],
     "background": ["signal", "skip"],
+    "trace-evidence": ["off"],
 }
 NEED_ALL_CALLS = ("all-calls", "close-timeout", "no-hang", "keep-greeting", "drain-before")
 # What differs from run to run.
