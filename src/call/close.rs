@@ -7,6 +7,7 @@ use crate::cures::abandon::{self, BLOCKED, Output};
 use crate::cures::close::{self, Ending};
 use crate::cures::no_hang;
 use crate::port::descriptors::{self, Class, Entry};
+use crate::port::flow::WAKEUP_CHARS;
 use crate::port::{acm, watch};
 use crate::settings::Profile;
 use crate::settings::function::Function;
@@ -116,12 +117,13 @@ impl Call<'_> {
                         no_hang.map(Span::nanos) == timeout || deadline != Instant::NEVER;
                     self.report.note(if is_no_hang { Note::NoHang } else { Note::CloseTimeout });
                     self.report.gave_up();
-                    let is_full = tty::queued_out(port.fd).is_ok_and(|it| port.is_full(it));
+                    let may_be_topped_up =
+                        tty::queued_out(port.fd).is_ok_and(|it| it >= WAKEUP_CHARS);
                     let mut path = [0; LONGEST_PATH];
                     let path = directory::path_of(port.fd, &mut path);
-                    // A full queue may be that of a blocked writer, who still has the port.
+                    // A long queue may be that of a waiting writer, who still has the port.
                     let (result, output) = self.abandon(BLOCKED, libc);
-                    if is_no_hang && (output == Output::Dropped || !is_full) {
+                    if is_no_hang && (output == Output::Dropped || !may_be_topped_up) {
                         self.report_drop_at(path, false);
                     }
                     Some(result)

@@ -4,8 +4,7 @@ use super::admit::Admission;
 use super::environment::Active;
 use super::environment::messages::show;
 use super::route::Call;
-use crate::cures::limits::{self, Then};
-use crate::cures::stall::{Limits, TIMED_OUT};
+use crate::cures::limits::{self, Limits, TIMED_OUT, Then};
 use crate::cures::zos::{self, Peer};
 use crate::cures::{guard, no_hang};
 use crate::port::record::Flag;
@@ -191,8 +190,8 @@ fn report_doubt(active: Option<&Active>, port: &Port) {
         let mut path = [0; LONGEST_PATH];
         let path = directory::path_of(port.fd, &mut path).unwrap_or(b"a port");
         active.say(&|line| {
-            show(line.add("the output queue of "), path).add(" stays full, as it does behind ");
-            line.add("a blocked writer; nothing shows a stall, so the drain goes on waiting");
+            show(line.add("the output queue of "), path).add(" stays level, as it does beside ");
+            line.add("another writer; nothing shows a stall, so the drain goes on waiting");
         });
     }
 }

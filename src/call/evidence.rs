@@ -1,13 +1,12 @@
 //! What a port has yet to send, as far as it shows and the record of writes tells. The trace
 //! carries this for `--explain`.
 
-use crate::cures::helped;
-use crate::port::drivers::{Empty, Habit};
-use crate::port::flow::Counter;
+use crate::cures::limits::stall::StallDetector;
+use crate::port::allowance::{Flow, Output, allowance, slowed_time};
+use crate::port::drivers::Empty;
 use crate::port::frame::Framing;
 use crate::port::{Kind, Port, acm};
 use crate::posix::drain::adapter::close_delay;
-use crate::posix::drain::uart::{LARGEST_DMA, LARGEST_FIFO};
 use crate::sys::time::{Instant, Span, now};
 use crate::sys::tty;
 
@@ -54,39 +53,46 @@ impl Pending {
         self.framing.cts_flow && port.is_held()
     }
 
-    /// The longest that a healthy port may take over it.
+    /// The longest that a healthy port may take over it, which is 0 on a line that has stopped.
     pub fn due(&self, port: &Port) -> Span {
-        let is_held = self.is_held(port);
-        let hidden = match port.kind {
-            _ if is_held && self.queued > 0 => return Span::ZERO,
-            Kind::Uart(_, serial) if is_held => serial.fifo.min(LARGEST_FIFO),
-            Kind::Uart(..) if self.queued > 0 && !is_busy(port) => return Span::ZERO,
-            Kind::Uart(driver, _) if driver.habit == Habit::HidesDma => {
-                driver.largest_fifo + LARGEST_DMA
-            }
-            Kind::Uart(driver, _) => driver.largest_fifo,
-            Kind::Adapter(driver, _) => driver.most,
-            _ => return helped::in_flight(port, self.queued, now()),
-        };
-        self.framing.frame.at_most(self.queued.saturating_add(hidden + 2))
-    }
-
-    /// The longest that it may show no movement, which on USB is far less than the queue needs.
-    pub fn due_to_move(&self, port: &Port) -> Span {
-        let due = self.due(port);
-        match port.kind {
-            Kind::Adapter(driver, _) => {
-                due.min(self.framing.frame.at_most(4 * driver.transfer + driver.most))
-            }
-            Kind::Acm => due.min(self.framing.frame.at_most(2 * acm::FULL_SPEED)),
-            _ => due,
+        let mut detector = StallDetector::new(port);
+        detector.look(port);
+        match detector.flow() {
+            Flow::Held | Flow::Stopped if self.queued > 0 => Span::ZERO,
+            // One look does not show that CTS stays high.
+            Flow::Free if self.framing.cts_flow => self.time_for(port, Flow::MayBeSlowed, 0),
+            flow => self.time_for(port, flow, 0),
         }
     }
 
-    /// The time for the queue and `count` more bytes, though the line may start or stop meanwhile.
-    pub fn due_after(&self, count: u32) -> Span {
-        let hidden = LARGEST_DMA + LARGEST_FIFO;
-        self.framing.frame.at_most(self.queued.saturating_add(count).saturating_add(hidden))
+    /// The same with `count` more bytes, and with no look, since that can take a bus transfer.
+    pub fn due_after(&self, port: &Port, count: u32) -> Span {
+        self.time_for(
+            port,
+            if self.framing.may_be_held() { Flow::MayBeSlowed } else { Flow::Free },
+            count,
+        )
+    }
+
+    /// The time for the queue and `more` bytes to reach the chip, and the allowance for the rest.
+    fn time_for(&self, port: &Port, flow: Flow, more: u32) -> Span {
+        let (frame, is_acm) = (self.framing.frame, matches!(port.kind, Kind::Acm));
+        // The allowance of a cdc-acm port has its first transfer in it, which is all of a short queue.
+        let rest =
+            if is_acm { self.queued.saturating_sub(acm::transfer(port)) } else { self.queued };
+        let bytes = rest.min(acm::unsent(port, self.queued).unwrap_or(rest)).saturating_add(more);
+        let output = Output {
+            frame,
+            queued: if is_acm { self.queued } else { 0 },
+            at_most: port.unconfirmed(self.queued),
+            flow,
+        };
+        allowance(port.transmitter(frame, self.queued, now()), output)
+            + if flow == Flow::Free && !is_acm {
+                frame.at_most(bytes)
+            } else {
+                slowed_time(frame, bytes)
+            }
     }
 
     /// The nanoseconds from the last bit until now, when a drain has just returned.
@@ -119,30 +125,11 @@ fn is_busy(port: &Port) -> bool {
     tty::transmitter_empty(port.fd) == Ok(false)
 }
 
-/// What changes while a port's output moves. Behind a blocked writer, only a counter does.
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub struct Sign(u32, Option<Counter>);
-
-impl Sign {
-    pub fn of(port: &Port, pending: &Pending) -> Self {
-        Self(pending.queued, port.is_full(pending.queued).then(|| port.counter()))
-    }
-
-    /// Whether the output may have moved since the sign was `before`.
-    pub fn may_have_moved(self, before: Self, is_held: impl FnOnce() -> bool) -> bool {
-        match self.1 {
-            _ if self.0 != before.0 => true,
-            None | Some(Counter::Sent(_)) => self != before,
-            Some(Counter::Transfers(_)) => self != before && !is_held(),
-            Some(Counter::Missing) => !is_held(),
-        }
-    }
-}
-
 /// After libc's drain. A port that can say so has sent it all, whatever the record expected.
 pub fn believe_drained(port: &Port) {
     let is_asked = !matches!(port.kind, Kind::Adapter(driver, _) if driver.empty != Empty::Exact);
     if let Some(record) = port.record().filter(|_| is_asked) {
         record.clear();
+        record.confirm(record.unconfirmed());
     }
 }

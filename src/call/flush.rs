@@ -2,8 +2,8 @@
 
 use super::admit::Admission;
 use super::route::Call;
+use crate::cures::limits::TIMED_OUT;
 use crate::cures::quiet::{self, Flusher, Outcome};
-use crate::cures::stall::TIMED_OUT;
 use crate::cures::{greeting, keep};
 use crate::port::watch;
 use crate::posix::flush::discard;

@@ -3,8 +3,9 @@
 //! Nothing tells us for sure whether a descriptor is its port's last. So we only wait
 //! here, and never flush. If output is dropped, the kernel drops it, in the last close.
 
-use super::limits::{self, Then};
-use super::stall::{Limits, TIMED_OUT};
+use super::limits::stall::StallDetector;
+use super::limits::{self, Limits, TIMED_OUT, Then};
+use crate::port::allowance::Flow;
 use crate::port::drivers::{Empty, SLOWEST_BUS};
 use crate::port::record::Flag;
 use crate::port::{Kind, Port, descriptors};
@@ -14,12 +15,8 @@ use crate::sys::time::{Instant, Span};
 use crate::sys::wait::{INTERRUPTED, Waiter};
 use crate::sys::{Fd, directory, file, process, tty};
 
-/// How overdue an adapter's tail may be before we leave it to the kernel.
-const PATIENCE: Span = Span::millis(20);
 /// The time that giving up takes, which must fit into the kernel's own limit.
 const GIVING_UP: Span = Span::millis(100);
-/// The most that any port holds beyond its queue.
-const HIDDEN: u32 = 4096 + 258;
 
 /// How a descriptor is to be closed after our wait.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -48,8 +45,7 @@ pub fn would_lose_tail(port: &Port) -> bool {
     };
     let (full, backlog) =
         (framing.frame.on_chip(driver.full()), port.backlog(framing.frame, first.time));
-    let by_record =
-        if backlog.held.is_some() { full } else { backlog.end + SLOWEST_BUS - first.time };
+    let by_record = backlog.end + SLOWEST_BUS - first.time;
     let in_chip = by_record.max(framing.frame.on_chip(first.queued)).min(full);
     driver.empty != Empty::Exact && in_chip > close_delay(driver, &framing)
 }
@@ -78,13 +74,12 @@ pub fn wait(port: &Port, timeout: Option<Span>, deadline: Instant, waiter: &mut 
         && port.record().is_some_and(|record| record.has(Flag::Stopped));
     if let (true, Some(timeout)) = (is_stopped, timeout) {
         // Another process may have restarted it, so there must be time for all of it.
-        let bytes = tty::queued_out(port.fd).unwrap_or(0).saturating_add(HIDDEN);
-        return Ending::Stopped(
-            port.framing().map_or(timeout, |it| it.frame.at_most(bytes) + timeout),
-        );
+        let mut detector = StallDetector::new(port);
+        detector.look(port);
+        return Ending::Stopped(detector.allowance(Flow::Free) + timeout);
     }
     let goal = Goal::Close(closing_wait(port).unwrap_or(Span::ZERO) - GIVING_UP);
-    let limits = Limits { goal, deadline, stall: timeout.or(Some(PATIENCE)), on_doubt: None };
+    let limits = Limits { goal, deadline, stall: timeout, on_doubt: None };
     match limits::drain(port, &limits, Then::KernelDrains, waiter) {
         Err(TIMED_OUT) if timeout.is_some() => Ending::Overdue,
         Err(INTERRUPTED) => Ending::Interrupted,

@@ -1,7 +1,6 @@
 //! `--drain-before`: bytes already written leave before the speed or RTS changes.
 
-use super::limits::{self, Then};
-use super::stall::Limits;
+use super::limits::{self, Limits, Then};
 use crate::port::Port;
 use crate::sys::time::Span;
 use crate::sys::wait::{OnSignal, Waiter};

@@ -1,6 +1,6 @@
 //! `--drain-guard`: more time after a drain.
 
-use super::stall::TIMED_OUT;
+use super::limits::TIMED_OUT;
 use crate::port::Port;
 use crate::settings::Guard;
 use crate::sys::Result;

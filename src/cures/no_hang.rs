@@ -1,7 +1,6 @@
 //! `--no-hang`: overdue output is dropped, and the call goes on.
 
-use super::limits::{self, Then};
-use super::stall::Limits;
+use super::limits::{self, Limits, Then};
 use crate::port::{Port, watch};
 use crate::sys::time::{Instant, Span, now};
 use crate::sys::wait::{OnSignal, Waiter};

@@ -1,7 +1,7 @@
 //! A drain for an event loop. Each call takes up the port's record, makes one look, and says when
 //! to ask again.
 
-use super::helped;
+use super::limits::kernel_drain;
 use crate::port::drivers::Empty;
 use crate::port::record::{Mark, PORTS};
 use crate::port::{Kind, Port};
@@ -86,11 +86,13 @@ pub fn drain(fd: Fd) -> Result<Polled> {
         }
         Some(Step::End(Finding::Sent | Finding::LeftToClose, unseen)) => unseen,
         // The status bit is dead, and the kernel too would give up on it.
-        Some(Step::End(Finding::Unsure { in_chip: Some(Span::ZERO), .. }, _)) => Span::ZERO,
-        Some(Step::End(Finding::Unsure { unseen, .. }, _)) if helped::is_empty(&port)? => unseen,
+        Some(Step::End(Finding::DeadStatus, _)) => Span::ZERO,
+        Some(Step::End(Finding::Unsure { unseen, .. }, _)) if kernel_drain::is_empty(&port)? => {
+            unseen
+        }
         None if queued > 0 => return Ok(Polled::Again(wait_for_queue(&port, queued))),
         // The kernel's drain waits for nothing but the queue there.
-        None if matches!(port.kind, Kind::Acm) || helped::is_empty(&port)? => Span::ZERO,
+        None if matches!(port.kind, Kind::Acm) || kernel_drain::is_empty(&port)? => Span::ZERO,
         _ => {
             let waited = emptied.map_or(Span::ZERO, |time| now() - time);
             return Ok(Polled::Again((waited / 16).max(BLIND_STEP).min(LONGEST_NAP)));

@@ -1,7 +1,7 @@
 //! On z/OS, a drain on a pty slave lasts until the master has been read.
 //! Only the master shows that, so we need one among the caller's own descriptors.
 
-use super::stall::TIMED_OUT;
+use super::limits::TIMED_OUT;
 use crate::port::{Kind, Port};
 use crate::sys::time::{Instant, Span, now};
 use crate::sys::wait::Waiter;

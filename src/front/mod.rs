@@ -7,10 +7,9 @@ mod info;
 pub use crate::port::info::{Exactness, PortKind};
 pub use info::{PortInfo, port_info};
 
-use crate::cures::limits::{self, Then};
+use crate::cures::limits::{self, Limits, TIMED_OUT, Then};
 use crate::cures::poll::{self, Polled};
 use crate::cures::quiet::{self, Flusher, Outcome};
-use crate::cures::stall::{Limits, TIMED_OUT};
 use crate::port::{Port, watch, writes};
 use crate::posix::{self, job_control};
 use crate::settings::Quiet;

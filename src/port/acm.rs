@@ -38,17 +38,23 @@ pub fn queued_bytes(port: &Port) -> Result<u32> {
 /// The bytes behind a queue that shows `queued`. `None` if we have not seen them written.
 pub fn unsent(port: &Port, queued: u32) -> Option<u32> {
     let writes = WRITES.get(port.slot().filter(|_| matches!(port.kind, Kind::Acm))?)?;
-    if descriptors::may_be_written_unseen(port.fd, &[]) {
+    let record = port.record()?;
+    if queued == 0 {
+        return Some(0);
+    }
+    if descriptors::may_be_written_unseen(port.fd, &[]) || !record.has_every_write() {
         return None;
     }
     let count = writes.count.load(Relaxed);
     let latest_first = (0..count).rev().take(TRANSFERS).filter_map(|index| {
         writes.sizes.get(index % TRANSFERS).map(|size| size.load(Relaxed).into())
     });
-    bytes_in(queued, transfer(port), latest_first)
+    // Writes that a drain has accounted for since cannot be the ones in these transfers.
+    bytes_in(queued, transfer(port), latest_first).filter(|&bytes| bytes <= record.unconfirmed())
 }
 
-fn transfer(port: &Port) -> u32 {
+/// The size of a full transfer.
+pub fn transfer(port: &Port) -> u32 {
     port.device.and_then(sysfs::acm_packet).map_or(FULL_SPEED, |packet| PACKETS * packet)
 }
 

@@ -20,6 +20,15 @@ pub struct Sighting {
     pub time: Instant,
 }
 
+/// A stretch in which every look of a drain has found CTS low. The drain's cap judges it.
+#[derive(Clone, Copy, PartialEq, Eq, Debug)]
+pub struct WatchedHold {
+    /// When it began to keep bytes in the chip alone.
+    pub since: Instant,
+    /// The bytes that the chip has taken all the same.
+    pub taken: u32,
+}
+
 #[derive(Clone, Copy, PartialEq, Eq, Debug)]
 pub struct Backlog {
     pub frame: Frame,
@@ -36,8 +45,8 @@ pub struct Backlog {
     pub watched: u32,
     /// Since when `end` has depended on bytes that the chip has yet to take.
     pub awaited: Option<Instant>,
-    /// While CTS is low: the bytes that the chip has taken all the same.
-    pub held: Option<u32>,
+    /// Kept here so that a drain that is interrupted or polled can go on with it.
+    pub held: Option<WatchedHold>,
 }
 
 impl Backlog {
@@ -78,20 +87,10 @@ impl Backlog {
         self.watched = 0;
     }
 
-    /// The same for a write that has seen CTS.
-    pub fn add_under(&mut self, is_cts_low: bool, count: u32, time: Instant) {
-        if self.held.is_some() {
-            self.end = self.end + (time - self.latest.time);
-            self.latest.time = self.latest.time.max(time);
-        }
-        self.add(count, time);
-        self.held = is_cts_low.then_some(0);
-    }
-
     /// What was unsent at `time` goes at the new speed.
     pub fn change_speed(&mut self, frame: Frame, time: Instant) {
         let left = self.end - time;
-        if frame != self.frame && left == Span::ZERO && self.held.is_none() {
+        if frame != self.frame && left == Span::ZERO {
             *self = Self::idle(frame, self.bus);
         } else if frame != self.frame {
             let bytes = self.frame.count_in(left).saturating_add(1).min(self.burst);
@@ -113,14 +112,16 @@ impl Backlog {
         self.end + SLOWEST_BUS * 2 < time
     }
 
-    /// Takes in one look at a USB adapter.
-    pub fn see(&mut self, chip: &Adapter, look: Sighting, is_cts_low: bool) {
+    /// Takes in one look at a USB adapter. If CTS `was_held`, the time since the last does not count.
+    pub fn see(&mut self, chip: &Adapter, look: Sighting, was_held: bool) {
         let (before, time) = (self.latest, look.time.max(self.latest.time));
         let fall = before.queued.saturating_sub(look.queued);
+        if was_held {
+            self.end = self.end + (time - before.time);
+        }
         if fall > 0 {
             self.date_delivery(chip, fall, time);
         }
-        self.see_hold(chip, fall, is_cts_low, time);
         // What is queued now may have come after the queue had emptied.
         if before.queued == 0 || time - before.time > SLOWEST_BUS {
             self.watched = 0;
@@ -163,11 +164,9 @@ impl Backlog {
         let Some(since) = self.awaited.take() else { return };
         let Sighting { queued, time: before } = self.latest;
         let (arrival, overcount) = (time.min(before + self.delivery()), chip.overcount(queued));
-        // A transfer that stood for longer than any bus takes has waited for room.
-        let full = if before - since > SLOWEST_BUS { chip.full() } else { 0 };
         // One that is larger than the buffer ends long after its delivery, and dates nothing.
         if overcount == 0 {
-            self.end = self.end.max(arrival + self.wire(self.unsent_at_least(chip).max(full)));
+            self.end = self.end.max(arrival + self.wire(self.unsent_at_least(chip)));
         }
         // After a short transfer the rest is a later write's, with a delivery of its own.
         if fall < queued && fall.checked_rem(chip.transfer) != Some(0) {
@@ -186,27 +185,13 @@ impl Backlog {
         if chip.empty == Empty::Blind {
             self.end = self.end.max(time.min(before + self.delivery() * rounds) + self.wire(last));
         }
-        if queued == self.burst && self.watched > 0 && overcount == 0 && full == 0 {
+        if queued == self.burst
+            && self.watched > 0
+            && overcount == 0
+            && before - since <= SLOWEST_BUS
+        {
             self.bus = time.min(before + USB_FRAME / 2) - since;
         }
-    }
-
-    /// Time does not count while CTS holds the line. A receiver may also lower CTS because it
-    /// has had the last byte, so a hold that is first seen after the end is none.
-    fn see_hold(&mut self, chip: &Adapter, fall: u32, is_cts_low: bool, time: Instant) {
-        let was_held = self.is_held(chip);
-        self.held = match self.held {
-            Some(taken) if is_cts_low => Some(taken.saturating_add(fall)),
-            _ => (is_cts_low && (time < self.end || fall < self.latest.queued)).then_some(0),
-        };
-        if (was_held || self.is_held(chip)) && (fall == 0 || self.watched == 0) {
-            self.end = self.end + (time - self.latest.time);
-        }
-    }
-
-    /// A chip that goes on taking bytes does not obey its CTS.
-    pub fn is_held(&self, chip: &Adapter) -> bool {
-        self.held.is_some_and(|taken| taken <= chip.fullest())
     }
 
     /// Whether the chip has taken more than its buffer and its wire could have. Where a mistake

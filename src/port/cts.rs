@@ -8,59 +8,80 @@ use super::{Kind, Port, sysfs};
 use crate::sys::{inspect, tty};
 use libc::{TIOCM_CAR, TIOCM_CTS, TIOCM_DSR, TIOCM_RNG};
 
+const INPUT_LINES: i32 = TIOCM_CTS | TIOCM_DSR | TIOCM_CAR | TIOCM_RNG;
+
+/// What `TIOCMGET` shows of CTS, on a port that has `CRTSCTS` set.
 #[derive(Clone, Copy, PartialEq, Eq, Debug)]
-pub struct Cts {
-    pub holds: bool,
-    /// How often it has changed, where the driver counts that.
-    pub changes: Option<u32>,
+pub enum Cts {
+    /// It is high, or the driver ignores it.
+    Clear,
+    /// It is low, and the chip obeys it. With its count of changes from `TIOCGICOUNT`, which is 0
+    /// where the driver does not count them.
+    Low(u32),
+    /// It cannot be read, or reads as low on a chip that may not have reported it or may ignore it.
+    Unknown,
+}
+
+impl Cts {
+    pub fn is_low(self) -> bool {
+        matches!(self, Self::Low(_))
+    }
 }
 
 impl Port {
-    /// For a port that has `CRTSCTS` set.
-    pub fn cts(&self) -> Cts {
-        let holds = self.is_held();
-        Cts { holds, changes: holds.then(|| Some(inspect::counts(self.fd).ok()?.cts)).flatten() }
+    /// Reads CTS, and notes for later looks whether the chip has reported its lines.
+    pub fn watch_cts(&self) -> Cts {
+        let lines = inspect::modem_lines(self.fd).inspect(|&lines| self.note_report(lines));
+        lines.map_or(Cts::Unknown, |lines| self.cts_in(lines))
     }
 
-    /// Notes whether the chip has reported its lines, while they may still be high.
-    pub fn note_modem_lines(&self) {
-        if matches!(self.kind, Kind::Adapter(chip, _) if matches!(chip.hold, Hold::OnceReported | Hold::Since(..)))
-        {
-            self.is_held();
-        }
-    }
-
+    /// Whether a low CTS holds the line now. It changes nothing.
     pub fn is_held(&self) -> bool {
-        let Ok(lines) = inspect::modem_lines(self.fd) else {
-            return false;
-        };
-        let is_low = lines & TIOCM_CTS == 0;
-        let hold = match self.kind {
-            Kind::Adapter(driver, _) => driver.hold,
-            Kind::Uart(..) => Hold::Seen,
-            // A driver that we do not know may ignore CTS.
-            _ => Hold::Never,
-        };
-        // The driver answers from a copy, so that a write can afford to ask too.
-        let by_copy = |is_obeyed: bool| {
-            self.record().map(|record| record.set(Flag::CopiesCts, is_obeyed));
-            is_low && is_obeyed
-        };
-        match hold {
-            Hold::Never => false,
-            Hold::Seen => is_low,
-            Hold::UnlessRs485 => is_low && tty::rs485_delay(self.fd).is_none(),
-            Hold::Since(major, minor) => by_copy(
-                self.record().is_some_and(|it| it.has(Flag::CopiesCts))
-                    || sysfs::linux_version() >= Some((major, minor)),
-            ),
-            Hold::OnceReported => {
-                let is_any_high = lines & (TIOCM_CTS | TIOCM_DSR | TIOCM_CAR | TIOCM_RNG) != 0;
-                if let Some(record) = self.record().filter(|_| is_any_high) {
-                    record.set(Flag::HasReported, true);
-                }
-                by_copy(is_any_high || self.record().is_some_and(|it| it.has(Flag::HasReported)))
-            }
+        inspect::modem_lines(self.fd).is_ok_and(|lines| self.cts_in(lines).is_low())
+    }
+
+    /// Notes whether a pl2303 has reported its lines, while they may still be high.
+    pub fn note_modem_lines(&self) {
+        if self.hold() == Some(Hold::OnceReported) {
+            self.note_report(inspect::modem_lines(self.fd).unwrap_or(0));
         }
+    }
+
+    fn note_report(&self, lines: i32) {
+        if self.hold() == Some(Hold::OnceReported) && lines & INPUT_LINES != 0 {
+            self.record().map(|record| record.set(Flag::HasReported, true));
+        }
+    }
+
+    /// `None` for a driver that we do not know.
+    fn hold(&self) -> Option<Hold> {
+        match self.kind {
+            Kind::Adapter(driver, _) => Some(driver.hold),
+            Kind::Uart(..) => Some(Hold::Seen),
+            _ => None,
+        }
+    }
+
+    fn cts_in(&self, lines: i32) -> Cts {
+        let has_reported = || {
+            lines & INPUT_LINES != 0 || self.record().is_some_and(|it| it.has(Flag::HasReported))
+        };
+        match self.hold() {
+            _ if lines & TIOCM_CTS != 0 => Cts::Clear,
+            None => Cts::Unknown,
+            Some(Hold::OnceReported) if !has_reported() => Cts::Unknown,
+            Some(Hold::Never) => Cts::Clear,
+            Some(Hold::UnlessRs485) if tty::rs485_delay(self.fd).is_some() => Cts::Clear,
+            Some(Hold::Since(major, minor)) => match sysfs::linux_version() {
+                Some(version) if version < (major, minor) => Cts::Clear,
+                Some(_) => self.low(),
+                None => Cts::Unknown,
+            },
+            Some(_) => self.low(),
+        }
+    }
+
+    fn low(&self) -> Cts {
+        Cts::Low(inspect::counts(self.fd).map_or(0, |counts| counts.cts))
     }
 }

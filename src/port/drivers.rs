@@ -8,7 +8,7 @@ use crate::sys::time::Span;
 /// A plain USB bus delivers a transfer within this time, if the chip has room for it.
 pub const USB_FRAME: Span = Span::millis(1);
 /// Through a hub or a virtual machine, or under load, a transfer can take this long there and back.
-pub const SLOWEST_BUS: Span = Span::millis(12);
+pub const SLOWEST_BUS: Span = Span::millis(20);
 
 /// What a driver's "the transmitter is empty" is worth.
 #[derive(Clone, Copy, PartialEq, Eq, Debug)]
@@ -52,17 +52,19 @@ pub struct Uart {
     pub rts: Rts,
     /// No chip of this driver's has a larger FIFO.
     pub largest_fifo: u32,
+    /// Whether the chip latches each change of CTS, and the driver is known to count them.
+    pub counts_cts: bool,
 }
 
 const fn uart(name: &'static str, empty: Empty, habit: Habit, largest_fifo: u32) -> Uart {
-    Uart { name, empty, habit, rts: Rts::AfterDelay, largest_fifo }
+    Uart { name, empty, habit, rts: Rts::AfterDelay, largest_fifo, counts_cts: false }
 }
 
 /// `kind` is the `type` that `TIOCGSERIAL` gives, one of the kernel's `PORT_*` numbers.
 /// `is_named` compares the driver's name in sysfs, where several drivers share a number.
 pub fn uart_of(kind: u32, is_named: &mut dyn FnMut(&str) -> bool) -> Uart {
     use {Empty::*, Habit::*};
-    let family = uart("8250 family", Exact, None, 256);
+    let family = Uart { counts_cts: true, ..uart("8250 family", Exact, None, 256) };
     match kind {
         1 if is_named("omap8250") => uart("8250_omap", Exact, None, 64),
         1 if is_named("liteuart") => uart("liteuart", Blind, None, 16),
@@ -117,6 +119,8 @@ pub struct Adapter {
     /// The bytes in one USB transfer, all of which count as queued until it completes.
     pub transfer: u32,
     pub hold: Hold,
+    /// Whether the driver hands `IXON` to the chip, where nothing shows an XOFF.
+    pub obeys_xoff: bool,
     /// Whether `TIOCSERGETLSR` gives a copy of the chip's status, one latency timer old.
     pub copies_status: bool,
     /// The characters for which the kernel's last close sleeps, whatever the chip holds.
@@ -133,6 +137,11 @@ impl Adapter {
         self.most + 1
     }
 
+    /// Whether `TIOCMGET` gives the chip's last report, and so takes no bus transfer.
+    pub fn copies_cts(&self) -> bool {
+        matches!(self.hold, Hold::OnceReported | Hold::Since(..))
+    }
+
     /// How many of `queued` bytes may have been sent. A transfer that is larger than the buffer
     /// counts as queued until its last byte fits.
     pub fn overcount(&self, queued: u32) -> u32 {
@@ -147,8 +156,18 @@ impl Adapter {
 }
 
 const fn adapter(name: &'static str, empty: Empty, least: u32, most: u32) -> Adapter {
-    let (transfer, hold) = (256, Hold::Seen);
-    Adapter { name, empty, least, most, transfer, hold, copies_status: false, close_delay: 0 }
+    let (transfer, hold, obeys_xoff) = (256, Hold::Seen, true);
+    Adapter {
+        name,
+        empty,
+        least,
+        most,
+        transfer,
+        hold,
+        obeys_xoff,
+        copies_status: false,
+        close_delay: 0,
+    }
 }
 
 // Three more drivers can ask their chip, and are left to the kernel, since the plan needs a
@@ -159,7 +178,7 @@ static FULL_SPEED_FTDI: Adapter =
 static ADAPTERS: [Adapter; 6] = [
     Adapter { most: 4096, ..FULL_SPEED_FTDI },
     adapter("cp210x", Empty::ButForAFrame, 256, 1536),
-    Adapter { hold: Hold::Never, ..adapter("f81232", Empty::Exact, 128, 256) },
+    Adapter { hold: Hold::Never, obeys_xoff: false, ..adapter("f81232", Empty::Exact, 128, 256) },
     Adapter {
         transfer: 64,
         hold: Hold::UnlessRs485,
@@ -169,6 +188,7 @@ static ADAPTERS: [Adapter; 6] = [
     Adapter {
         transfer: 32,
         hold: Hold::Since(6, 14),
+        obeys_xoff: false,
         ..adapter("ch341-uart", Empty::Blind, 32, 256)
     },
     Adapter {

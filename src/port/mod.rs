@@ -2,6 +2,7 @@
 
 #[cfg(feature = "full")]
 pub mod acm;
+pub mod allowance;
 pub mod backlog;
 pub mod cts;
 #[cfg(feature = "full")]

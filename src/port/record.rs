@@ -6,7 +6,7 @@
 #![forbid(unsafe_code)]
 
 use super::Port;
-use super::backlog::{Backlog, Sighting};
+use super::backlog::{Backlog, Sighting, WatchedHold};
 use super::frame::Frame;
 use crate::sys::time::{Instant, Span, Stamp};
 use core::sync::atomic::{AtomicU32, Ordering::Relaxed};
@@ -18,8 +18,9 @@ static RECORDS: [Record; PORTS] = [const {
     Record {
         device: AtomicU32::new(0),
         flags: AtomicU32::new(0),
+        unconfirmed: AtomicU32::new(0),
         numbers: [const { AtomicU32::new(0) }; 6],
-        times: [const { Stamp::new() }; 4],
+        times: [const { Stamp::new() }; 5],
     }
 }; PORTS];
 
@@ -27,8 +28,6 @@ static RECORDS: [Record; PORTS] = [const {
 pub enum Flag {
     /// The chip has reported its modem lines since the port was opened.
     HasReported,
-    /// CTS may hold bytes where no drain sees them, and the driver has a copy of its level.
-    CopiesCts,
     /// This process has written to the port, rather than one that it was forked from.
     WrittenHere,
     /// `tcflow` has stopped the output.
@@ -37,7 +36,7 @@ pub enum Flag {
     Flushed,
     /// A drop of output has been reported on stderr.
     DropReported,
-    /// So has a full queue that may or may not be moving.
+    /// So has a level queue that may or may not be moving.
     DoubtReported,
 }
 
@@ -48,8 +47,10 @@ pub struct Record {
     /// 0, which is no device's number, while the record is unused.
     device: AtomicU32,
     flags: AtomicU32,
+    unconfirmed: AtomicU32,
+    /// The fields of the backlog.
     numbers: [AtomicU32; 6],
-    times: [Stamp; 4],
+    times: [Stamp; 5],
 }
 
 impl Record {
@@ -80,15 +81,36 @@ impl Record {
         change(&self.flags, if on { bit } else { !bit }, Relaxed) & bit != 0
     }
 
+    /// The bytes that were written since the port last showed that it had sent everything. Unlike
+    /// the backlog, this count does not fall as time passes, since flow control may hold them.
+    pub fn unconfirmed(&self) -> u32 {
+        self.unconfirmed.load(Relaxed)
+    }
+
+    /// Whether that count may be all that the port has to send.
+    pub fn has_every_write(&self) -> bool {
+        self.has(Flag::WrittenHere) && (1..u32::MAX).contains(&self.unconfirmed())
+    }
+
+    /// `u32::MAX` stands for bytes that have passed us by.
+    pub fn add_unconfirmed(&self, count: u32) {
+        self.unconfirmed.store(self.unconfirmed().saturating_add(count), Relaxed);
+    }
+
+    /// The port has sent the `count` bytes that were unconfirmed when a drain began.
+    pub fn confirm(&self, count: u32) {
+        let _ = self.unconfirmed.compare_exchange(count, 0, Relaxed, Relaxed);
+    }
+
     /// A number that differs after each change of the backlog.
     pub fn edition(&self) -> u32 {
         self.flags.load(Relaxed) / CHANGE
     }
 
     pub fn backlog(&self) -> Backlog {
-        let [frame, bus, burst, queued, watched, held] =
+        let [frame, bus, burst, queued, watched, taken] =
             self.numbers.each_ref().map(|number| number.load(Relaxed));
-        let [began, end, time, awaited] = self.times.each_ref().map(Stamp::load);
+        let [began, end, time, awaited, held] = self.times.each_ref().map(Stamp::load);
         Backlog {
             frame: Frame(frame),
             bus: Span::nanos(bus.into()),
@@ -98,8 +120,17 @@ impl Record {
             latest: Sighting { queued, time },
             watched,
             awaited: Some(awaited).filter(|&since| since != Instant::BOOT),
-            held: held.checked_sub(1),
+            held: (held != Instant::BOOT).then_some(WatchedHold { since: held, taken }),
         }
+    }
+
+    /// The last close has either sent or dropped what is on record, and the device may be another.
+    pub fn reset(&self) {
+        for flag in [Flag::HasReported, Flag::Stopped, Flag::Flushed] {
+            self.set(flag, false);
+        }
+        self.unconfirmed.store(0, Relaxed);
+        self.keep(&Backlog::idle(self.backlog().frame, Span::ZERO));
     }
 
     /// The port has nothing left to send.
@@ -108,10 +139,17 @@ impl Record {
     }
 
     pub fn keep(&self, it: &Backlog) {
-        let held = it.held.map_or(0, |taken| taken.saturating_add(1));
-        let numbers =
-            [it.frame.0, it.bus.as_nanos() as u32, it.burst, it.latest.queued, it.watched, held];
-        let times = [it.began, it.end, it.latest.time, it.awaited.unwrap_or(Instant::BOOT)];
+        let held = it.held.unwrap_or(WatchedHold { since: Instant::BOOT, taken: 0 });
+        let numbers = [
+            it.frame.0,
+            it.bus.as_nanos() as u32,
+            it.burst,
+            it.latest.queued,
+            it.watched,
+            held.taken,
+        ];
+        let times =
+            [it.began, it.end, it.latest.time, it.awaited.unwrap_or(Instant::BOOT), held.since];
         self.numbers.iter().zip(numbers).for_each(|(place, number)| place.store(number, Relaxed));
         self.times.iter().zip(times).for_each(|(place, time)| place.store(time));
         self.flags.fetch_add(CHANGE, Relaxed);

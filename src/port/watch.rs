@@ -3,12 +3,11 @@
 
 #![forbid(unsafe_code)]
 
-use super::backlog::Backlog;
 use super::descriptors::{self, Class, Entry};
 use super::record::{Flag, PORTS, Record};
 use super::writes::{Write, slot_behind};
 use super::{Kind, Port, has_wire};
-use crate::sys::time::{Span, now};
+use crate::sys::time::now;
 use crate::sys::{Fd, directory, file, inspect, tty};
 use core::sync::atomic::{AtomicU32, Ordering::Relaxed};
 
@@ -63,19 +62,11 @@ fn classify(fd: Fd, pty: Class) -> Class {
         Ok(Some(None)) => Class::Maybe,
         Ok(Some(Some(slot))) => {
             if !descriptors::possible_ports().any(|other| slot_of(other) == Some(slot)) {
-                Record::at(slot).inspect(|record| reopened(record));
+                Record::at(slot).inspect(|record| record.reset());
             }
             Class::Port(slot as u8)
         }
     }
-}
-
-/// The last close has either sent or dropped what is on record, and the device may be another.
-fn reopened(record: &Record) {
-    for flag in [Flag::HasReported, Flag::CopiesCts, Flag::Stopped, Flag::Flushed] {
-        record.set(flag, false);
-    }
-    record.keep(&Backlog::idle(record.backlog().frame, Span::ZERO));
 }
 
 /// Finds out what `fd` is, since a terminal call is about to be made. A port is asked each

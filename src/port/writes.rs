@@ -7,7 +7,7 @@ use super::frame::Frame;
 use super::record::{Flag, Record};
 use super::{acm, has_wire};
 use crate::sys::time::{Instant, now};
-use crate::sys::{Fd, inspect, tty};
+use crate::sys::{Fd, tty};
 
 /// The slot of the record of the port that `fd` is now, by the kernel's word.
 pub(super) fn slot_behind(fd: Fd) -> Option<usize> {
@@ -34,18 +34,11 @@ impl Write {
         let count = pieces.map(|it| length_on_wire(it, processing)).fold(0, u32::saturating_add);
         record.set(Flag::Flushed, false);
         record.set(Flag::WrittenHere, true);
+        record.add_unconfirmed(count);
         acm::note_write(slot, count);
-        if let Some((modes, frame)) =
-            modes.and_then(|it| Some((it, Frame::new(it.control, it.speed)?)))
-        {
+        if let Some(frame) = modes.and_then(|it| Frame::new(it.control, it.speed)) {
             let mut backlog = record.backlog().at_speed(frame, self.began);
-            // If these bytes go into a held chip, nothing will show it by the time of a drain.
-            let may_be_held = modes.control & libc::CRTSCTS != 0 && record.has(Flag::CopiesCts);
-            backlog.add_under(
-                may_be_held && inspect::clear_to_send(self.fd) == Ok(false),
-                count,
-                self.began,
-            );
+            backlog.add(count, self.began);
             record.keep(&backlog);
         }
         Some(slot)

@@ -20,6 +20,8 @@ pub struct Status {
     pub is_pipe: bool,
     pub size: u64,
     pub links: u64,
+    /// `st_mtime`, in seconds.
+    pub modified: i64,
     /// The number of a character device.
     pub device: Option<u32>,
 }
@@ -48,6 +50,7 @@ fn stat_with(fill: impl FnOnce(usize) -> Result<usize>) -> Result<Status> {
         is_pipe: kind == libc::S_IFIFO,
         size: stat.st_size as u64,
         links: stat.st_nlink as _,
+        modified: stat.st_mtime as _,
         device: (kind == libc::S_IFCHR).then_some(stat.st_rdev as u32),
     })
 }

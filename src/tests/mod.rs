@@ -1,7 +1,7 @@
 //! Tests of the pure logic. What touches a terminal is tested in `tests-c`.
 
-mod adapter;
-mod chip;
+mod allowance;
+mod backlog;
 mod descriptors;
 mod floors;
 mod front;

@@ -59,18 +59,10 @@ fn only_a_driver_whose_source_was_read_is_believed() {
 }
 
 #[test]
-fn a_busy_transmitter_is_overdue_once_it_could_have_sent_all_that_it_may_hide() {
-    let (plain, stm32) = (4, 113);
-    for (kind, healthy) in [(plain, 256), (stm32, 4096 + 256)] {
-        let mut line = line(kind, 10_000, 16, 0);
-        for (frames, is_overdue) in
-            [(0, false), (healthy * 103 / 100, false), (healthy * 11 / 10, true)]
-        {
-            nap(&mut line, 0, false, frames * 1000 * MICROSECOND);
-            assert_eq!(line.progress().overdue() > Span::ZERO, is_overdue);
-        }
-        assert_eq!(nap(&mut line, 0, false, 1_000_000_000_000), SHORT_NAP);
-    }
+fn a_transmitter_that_stays_busy_is_looked_at_seldom() {
+    let mut line = line(4, 10_000, 16, 0);
+    assert!(nap(&mut line, 0, false, 260_000 * MICROSECOND) < Span::millis(1));
+    assert_eq!(nap(&mut line, 0, false, 400_000 * MICROSECOND), SHORT_NAP);
 }
 
 proptest! {

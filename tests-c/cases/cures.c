@@ -170,15 +170,14 @@ CASE(flush_when_drops_a_trickle_and_eats_no_reply, .settings = "FLUSH_QUIET=300m
 	EQUAL(take(pty.slave), 4);
 }
 
-/* Whether or not any of it fits into the chip. */
 EACH_PORT(drain_stall_ends_a_hang, .needs = GUEST, .settings = "DRAIN_STALL=100ms")
 {
-	int fd = port == PACED ? held_fifo(1000) : stalled_port(port, 1000);
+	int fd = held_port(port);
 	catch_signal(SIGALRM, 0);
-	alarm_in(SECOND, 0);
+	alarm_in(stock * SECOND, 0);
 	long long start = now();
 	FAILS(tcdrain(fd), stock ? EINTR : ETIMEDOUT);
-	WITHIN(now() - start, 100 * MS, stock ? LLONG_MAX : 310 * MS);
+	WITHIN(now() - start, 100 * MS, stock ? LLONG_MAX : 310 * MS + allowance_when_held(port));
 }
 
 CASE(flush_keep_saves_a_greeting_from_TCSAFLUSH, .needs = ALL, .settings = "FLUSH_KEEP=input")
@@ -198,23 +197,23 @@ CASE(flush_keep_saves_a_greeting_from_TCSAFLUSH, .needs = ALL, .settings = "FLUS
 
 EACH_PORT(drain_stall_ends_a_hang_in_tcsetattr, .needs = GUEST | ALL, .settings = "DRAIN_STALL=100ms")
 {
-	int fd = stalled_port(port, 1000);
+	int fd = held_port(port);
 	struct termios modes;
 	OK(tcgetattr(fd, &modes));
 	catch_signal(SIGALRM, 0);
-	alarm_in(SECOND, 0);
+	alarm_in(SECOND + !stock * allowance_when_held(port), 0);
 	FAILS(tcsetattr(fd, TCSADRAIN, &modes), stock ? EINTR : ETIMEDOUT);
 }
 
 EACH_PORT(close_timeout_ends_a_hang_in_close, .needs = GUEST | ALL, .settings = "CLOSE_TIMEOUT=100ms")
 {
-	int fd = port == PACED ? held_fifo(1000) : stalled_port(port, 1000), free = next_descriptor();
+	int fd = held_port(port), free = next_descriptor();
 	catch_signal(SIGALRM, 0);
 	catch_signal(SIGCHLD, 0);
-	alarm_in(SECOND, 0);
+	alarm_in(SECOND + !stock * allowance_when_held(port), 0);
 	long long start = now();
 	OK(close(fd));
-	WITHIN(now() - start, stock ? 900 * MS : 100 * MS, stock ? LLONG_MAX : 350 * MS);
+	WITHIN(now() - start, stock ? 900 * MS : 100 * MS, stock ? LLONG_MAX : 350 * MS + allowance_when_held(port));
 	EQUAL(caught, stock);
 	CHECK(next_descriptor() < free);
 	expect_no_child();
@@ -235,7 +234,7 @@ static void exit_with_a_held_port(int way)
 {
 	pid_t child = spawn();
 	if (!child) {
-		int fd = with_closing_wait(way % 2 ? held_fifo(0) : stalled_port(FTDI, 0), 2);
+		int fd = with_closing_wait(way % 2 ? held_fifo(0) : stalled_port(FTDI, 0), way % 2 ? 2 : 6);
 		FILE *stream = fdopen(dup(fd), "w");
 		fputs("held", stream);
 		if (way == 2)
@@ -246,7 +245,8 @@ static void exit_with_a_held_port(int way)
 	}
 	long long start = now();
 	expect_success(child);
-	WITHIN(now() - start, stock ? 2 * SECOND : 100 * MS, stock ? LLONG_MAX : 250 * MS);
+	/* We do not see what stdio writes, so an FTDI may be full. */
+	WITHIN(now() - start, stock ? 2 * SECOND : 100 * MS, stock ? LLONG_MAX : way % 2 ? 250 * MS : 5400 * MS);
 	with_closing_wait(open_port(way % 2 ? PACED : FTDI), 30);
 }
 #define CLOSE_TIMEOUT .needs = GUEST | ALL, .settings = "CLOSE_TIMEOUT=100ms"

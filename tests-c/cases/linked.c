@@ -225,8 +225,11 @@ EACH_PORT(drain_stall_tells_a_stall_from_a_slow_line, IN_GUEST)
 	OK(termios_rs_drain_stall(fd, 20));
 	set_line(fd, 115200, CS8 | CRTSCTS);
 	set_knob(port, "hold", 1);
-	send_by(true, fd, 1000);
+	/* A USB chip whose CTS is low may be sending 100 a second unseen. A pl2303 may also still have the
+	 * last 257 of the first message, for all that it can tell. */
+	int count = port == PACED || port == CH341 ? 1000 : 8, unseen = port == PL2303 ? 257 : count % 1000;
+	send_by(true, fd, count);
 	long long start = now();
 	FAILS(termios_rs_drain_stall(fd, 50), ETIMEDOUT);
-	WITHIN(now() - start, 50 * MS, 200 * MS);
+	WITHIN(now() - start - unseen * 10 * MS, 50 * MS, 200 * MS);
 }

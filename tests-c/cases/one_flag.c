@@ -8,10 +8,10 @@
 static int held(int port)
 {
 	catch_signal(SIGALRM, 0);
-	alarm_in(SECOND, SECOND);
+	alarm_in(SECOND + !stock * allowance_when_held(port), SECOND);
 	/* The line that reports the drop is tested with the launcher. */
 	OK(close(2));
-	return port == PACED ? held_fifo(1000) : stalled_port(port, 1000);
+	return held_port(port);
 }
 
 EACH_PORT(no_hang_lets_a_drain_succeed, NO_HANG)
@@ -19,7 +19,7 @@ EACH_PORT(no_hang_lets_a_drain_succeed, NO_HANG)
 	int fd = held(port);
 	long long start = now();
 	FAILS(tcdrain(fd), stock ? EINTR : 0);
-	WITHIN(now() - start, 200 * MS, stock ? LLONG_MAX : 400 * MS);
+	WITHIN(now() - start, 200 * MS, stock ? LLONG_MAX : 400 * MS + allowance_when_held(port));
 	if (port == PACED)
 		EQUAL(queued(fd) == 0, !stock);
 }
@@ -40,7 +40,7 @@ EACH_PORT(no_hang_ends_a_hang_in_close, NO_HANG)
 	int fd = held(port);
 	long long start = now();
 	OK(close(fd));
-	WITHIN(now() - start, stock ? 900 * MS : 200 * MS, stock ? LLONG_MAX : 400 * MS);
+	WITHIN(now() - start, stock ? 900 * MS : 200 * MS, stock ? LLONG_MAX : 400 * MS + allowance_when_held(port));
 }
 
 CASE(no_hang_lets_a_break_and_a_change_of_discipline_go_ahead, NO_HANG)

@@ -132,17 +132,16 @@ CASE(tcdrain_does_not_take_a_CTS_that_was_never_reported_for_a_hold, OURS_IN_GUE
 }
 
 /* The line is held before a short write, and for 100 ms after it. */
-static void expect_to_outwait_a_hold(int port, int fd, long long pause)
+static void expect_to_outwait_a_hold(int port, int fd)
 {
 	set_knob(port, "hold", 1);
 	pause_for(5 * MS);
-	put(fd, 10);
 	if (!spawn()) {
 		pause_for(100 * MS);
 		set_knob(port, "hold", 0);
 		_exit(0);
 	}
-	pause_for(pause);
+	put(fd, 10);
 	OK(tcdrain(fd));
 	EQUAL(reading(port, "hold"), 0);
 	expect_sent(port, 6 * MS);
@@ -154,7 +153,7 @@ CASE(tcdrain_believes_a_low_CTS_that_it_has_seen_high, WATCHING)
 	int fd = open_port(PL2303);
 	pause_for(5 * MS);
 	set_line(fd, 115200, CS8 | CRTSCTS);
-	expect_to_outwait_a_hold(PL2303, fd, 20 * MS);
+	expect_to_outwait_a_hold(PL2303, fd);
 }
 
 CASE(tcdrain_waits_for_a_held_ch341_from_Linux_6_14_on, OURS_IN_GUEST)
@@ -162,7 +161,7 @@ CASE(tcdrain_waits_for_a_held_ch341_from_Linux_6_14_on, OURS_IN_GUEST)
 	pretend_linux_6_14();
 	int fd = open_port(CH341);
 	set_line(fd, 115200, CS8 | CRTSCTS);
-	expect_to_outwait_a_hold(CH341, fd, 0);
+	expect_to_outwait_a_hold(CH341, fd);
 }
 
 CASE(tcdrain_ignores_CTS_on_a_ch341_whose_driver_does, OURS_IN_GUEST)
@@ -175,17 +174,18 @@ CASE(tcdrain_ignores_CTS_on_a_ch341_whose_driver_does, OURS_IN_GUEST)
 	expect_sent(CH341, 3 * MS);
 }
 
-static void expect_a_stall_on_time(int fd)
+static void expect_a_stall_on_time(int fd, long long allowance)
 {
 	long long start = now();
 	FAILS(tcdrain(fd), ETIMEDOUT);
-	WITHIN(now() - start, 200 * MS, 300 * MS);
+	WITHIN(now() - start - allowance, 200 * MS, 300 * MS);
 }
 
 CASE(drain_stall_fires_on_a_held_ch341_from_Linux_6_14_on, STALL)
 {
 	pretend_linux_6_14();
-	expect_a_stall_on_time(stalled_port(CH341, 10));
+	/* Unless we see the writes, the chip may be full. */
+	expect_a_stall_on_time(stalled_port(CH341, 10), (is_in("libtermios_rs_all.so", write) ? 10 : 257) * 10 * MS);
 }
 
 static int held_pl011(unsigned baud, int count)
@@ -200,7 +200,7 @@ static int held_pl011(unsigned baud, int count)
 
 CASE(drain_stall_allows_nothing_for_DMA_while_CTS_shows_a_hold, STALL)
 {
-	expect_a_stall_on_time(held_pl011(9600, 100));
+	expect_a_stall_on_time(held_pl011(9600, 100), 0);
 }
 
 /* Our looks may never fall into the short times when CTS is high, and DMA hides what moves. */

@@ -51,26 +51,26 @@ EACH_PORT_AND_ACM(drain_stall_still_fires_behind_a_blocked_writer, STALL)
 	long long start = now();
 	OK(close(2));
 	FAILS(tcdrain(fd), ETIMEDOUT);
-	/* Nothing may be expected of a cdc-acm port whose writes we have not seen. */
-	WITHIN(now() - start, 780 * MS, port == ACM ? 3500 * MS : 1100 * MS);
+	/* A cdc-acm board may be taking its transfer of 1,280 bytes at 100 a second. */
+	WITHIN(now() - start, 780 * MS, port == ACM ? 14500 * MS : 1100 * MS);
 }
 
-CASE(a_full_queue_on_a_device_that_chatters_is_waited_for_until_CTS_shows_a_hold, STALL)
+/* Its reads raise the count of transfers, and a CTS that is low at each look may be pulsing. */
+CASE(a_full_queue_on_a_device_that_chatters_is_waited_for_until_the_device_is_quiet, STALL)
 {
 	int fd = open_port(CP210X);
 	OK(close(2));
-	set_line(fd, 115200, CS8 | CRTSCTS);
 	set_knob(CP210X, "chatter_us", 5000);
 	set_knob(CP210X, "depth", -1);
 	start_writer(fd, flood(CP210X));
 	if (!spawn()) {
 		pause_for(SECOND);
-		set_knob(CP210X, "hold", 1);
+		set_knob(CP210X, "chatter_us", 0);
 		_exit(0);
 	}
 	long long start = now();
 	FAILS(tcdrain(fd), ETIMEDOUT);
-	WITHIN(now() - start, 1200 * MS, 1250 * MS);
+	WITHIN(now() - start, 1400 * MS, 1500 * MS);
 }
 
 EVERY_ADAPTER(a_write_takes_no_longer_than_libcs_on_a_slow_bus, WATCHING)

@@ -123,7 +123,8 @@ static volatile long long *chip_field(enum port port, const char *name)
 		       FIELD(latency_us), FIELD(clock), FIELD(reset), FIELD(last_bit_ns),
 		       FIELD(accepted), FIELD(lost), FIELD(overtaken), FIELD(control_us),
 		       FIELD(return_us), FIELD(no_wire), FIELD(silent), FIELD(four_wire), FIELD(deaf),
-		       FIELD(batches), FIELD(chatter_us), FIELD(reply), FIELD(rts_fell_ns) };
+		       FIELD(batches), FIELD(chatter_us), FIELD(reply), FIELD(rate), FIELD(pulses), FIELD(stops_at),
+		       FIELD(rts_fell_ns) };
 	static char *states[ACM + 1];
 	if (!states[port]) {
 		char path[32];
@@ -191,6 +192,23 @@ void release_ports(void)
 		while (access(port_path(port), F_OK))
 			pause_for(10 * MS);
 	}
+}
+
+static int enough_to_hang(enum port port)
+{
+	return port == FTDI || port == CP210X ? 8 : port == PL2303 ? 260 : 1000;
+}
+
+int held_port(enum port port)
+{
+	return port == PACED ? held_fifo(enough_to_hang(port)) : stalled_port(port, enough_to_hang(port));
+}
+
+long long allowance_when_held(enum port port)
+{
+	/* The ch341's driver ignores CTS, and a UART's counts its changes. */
+	static const int most[ACM + 1] = { [FTDI] = 513, [CP210X] = 1537, [PL2303] = 257 + 4 };
+	return (most[port] && is_in("libtermios_rs_all.so", write) ? enough_to_hang(port) : most[port]) * 10 * MS;
 }
 
 long long lateness(enum port port, long long time)

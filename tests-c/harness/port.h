@@ -61,6 +61,12 @@ long long delivered(enum port port);
 /* Makes the guest's kernel call itself Linux 6.14, for this process and its children. */
 void pretend_linux_6_14(void);
 
+/* A port whose CTS is low, with enough bytes to make libc's drain and close hang. */
+int held_port(enum port port);
+/* What a limit may allow for those bytes beyond its own time, since a USB chip may be sending 100 of
+ * them a second unseen. It allows for the largest buffer unless the library sees the writes. */
+long long allowance_when_held(enum port port);
+
 /* How long ago the last bit left, as of `time`. Negative if it has yet to. */
 long long lateness(enum port port, long long time);
 /* Checks that the last bit has left, and not longer ago than that. */

@@ -151,4 +151,4 @@ def test_a_fault_that_no_flag_cures_is_named(said, case):
 @pytest.mark.parametrize("case", DOUBTS)
 def test_no_hang_says_once_that_a_full_queue_proves_nothing(said, case):
     *lines, result = said[*case, 0].splitlines()
-    assert result == "fine" and ["stays full" in it for it in lines] == [True] * DOUBTS[case]
+    assert result == "fine" and ["stays level" in it for it in lines] == [True] * DOUBTS[case]

@@ -1,7 +1,8 @@
 //! Announces a call's waits, so that one which hangs leaves its reason in the trace.
 
 use super::Report;
-use crate::call::evidence::{Pending, Sign};
+use crate::call::evidence::Pending;
+use crate::cures::limits::stall::StallDetector;
 use crate::port::{Kind, Port};
 use crate::posix::drain::progress::LONGEST_NAP;
 use crate::sys::time::{Span, now};
@@ -35,7 +36,8 @@ impl Report<'_> {
     /// Announces a write of `count` bytes that may block.
     pub fn wait_for_room(&mut self, count: usize) {
         let count = u32::try_from(count).unwrap_or(u32::MAX);
-        self.record.evidence.due = Some(self.pending.map_or(Span::ZERO, |it| it.due_after(count)));
+        self.record.evidence.due =
+            Some(self.pending.map_or(Span::ZERO, |it| it.due_after(&self.port, count)));
         // Only a port that has stopped is worth a bus transfer in a write.
         match self.pending.is_some_and(|pending| self.port.is_full(pending.queued)) {
             true => self.wait_with_cts("room"),
@@ -49,6 +51,7 @@ impl Report<'_> {
         pending.queued > 0
             && (pending.wire > NEARLY_DONE
                 || may_be_refilled
+                || pending.is_held(&self.port)
                 || pending.due(&self.port) == Span::ZERO)
     }
 
@@ -58,8 +61,8 @@ impl Report<'_> {
 
     /// Waits while the queue is long or held, and records that it moves, or that it hangs.
     pub fn watch_queue(&mut self, waiter: &mut Waiter) -> Result {
-        let (mut said, mut said_at) = (self.pending.map(|it| Sign::of(&self.port, &it)), now());
-        let mut due = self.pending.map(|pending| pending.due(&self.port));
+        let (mut detector, mut said_at, mut is_hang_told) =
+            (StallDetector::new(&self.port), now(), false);
         let mut wire = self.pending.map_or(Span::ZERO, |pending| pending.wire);
         loop {
             waiter.sleep((wire / 2).max(Span::millis(1)).min(LONGEST_NAP))?;
@@ -68,16 +71,18 @@ impl Report<'_> {
                 return waiter.hand_over();
             };
             wire = pending.wire;
-            let (is_long, silence) = (self.is_long(&pending), now() - said_at);
-            let sign = (!is_long || silence >= HEARTBEAT).then(|| Sign::of(&port, &pending));
-            let has_moved =
-                |(sign, said): (Sign, _)| sign.may_have_moved(said, || pending.is_held(&port));
-            if !is_long || sign.zip(said).is_some_and(has_moved) {
-                (said, said_at, due) = (sign, now(), Some(pending.due(&port)));
-                self.record.evidence.due = due;
+            detector.look(&port);
+            let (is_long, time) = (self.is_long(&pending), now());
+            let (has_moved, overdue) = (
+                detector.may_have_moved() > said_at + HEARTBEAT / 10,
+                time - detector.surely_due(),
+            );
+            if !is_long || has_moved && time - said_at >= HEARTBEAT {
+                (said_at, is_hang_told) = (time, false);
+                self.record.evidence.due = Some(pending.due(&port));
                 self.wait("output");
-            } else if let Some(due) = due.take_if(|due| silence - *due >= HANG) {
-                self.record.evidence.overdue = Some(silence - due);
+            } else if overdue >= HANG && !core::mem::replace(&mut is_hang_told, true) {
+                self.record.evidence.overdue = Some(overdue);
                 self.wait_with_cts("output");
             }
             if !is_long {

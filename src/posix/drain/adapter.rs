@@ -2,21 +2,22 @@
 //! be done. Where the driver asks the chip, the kernel's drain then finds it empty at once,
 //! and not a tick later.
 
+use super::cap::Cap;
 use super::look::{AskStatus, Look, Questions, Status};
 use super::plan::{Finding, Goal, Plan, Step};
-use super::progress::{InFlight, LONGEST_NAP, Progress, SHORT_NAP};
+use super::progress::{LONGEST_NAP, SHORT_NAP};
+use crate::port::allowance::UNDER_WAY;
 use crate::port::backlog::{Backlog, Sighting, USUAL_BUS};
-use crate::port::cts::Cts;
 use crate::port::drivers::{self, Empty, SLOWEST_BUS, USB_FRAME};
 use crate::port::frame::{Frame, Framing};
 use crate::sys::time::{Instant, Span};
 
 /// The sleep while the queue is about to fall.
 const STEP: Span = Span::micros(50);
-/// The two transfers that usb-serial keeps under way hold no more than this.
-const UNDER_WAY: u32 = 1024;
 /// A chip that has been sending for this long has said so: the usual latency timer is 16 ms.
 const STATUS_IS_FRESH: Span = Span::millis(18);
+/// Two calls that are further apart have not watched the same hold.
+const LONGEST_GAP: Span = Span::millis(40);
 
 pub struct Adapter {
     framing: Framing,
@@ -25,7 +26,9 @@ pub struct Adapter {
     backlog: Backlog,
     /// Whether a look has found the queue empty. Later writers are not ours to wait for.
     has_emptied: bool,
-    progress: Progress,
+    cap: Cap,
+    /// The time of the latest look.
+    time: Instant,
 }
 
 /// The least time for which the kernel's last close sleeps after the queue has emptied.
@@ -47,20 +50,32 @@ impl Adapter {
         mut backlog: Backlog,
         goal: Goal,
     ) -> Self {
-        // What is queued now was written later, unless the line has been held.
-        if backlog.is_stale(first.time) && !framing.may_be_held() {
+        // What is queued now was written later, or has been held where nobody watched.
+        if backlog.is_stale(first.time) {
             backlog = backlog.cleared();
         }
+        // A drain that was interrupted or is polled goes on with its hold, if its looks have no gap.
+        backlog.held = backlog.held.filter(|_| first.time - backlog.latest.time <= LONGEST_GAP);
         // With no bytes to catch before they go, the next look says as much, and has CTS too.
         if first.queued > 0 {
             backlog.see(chip, first, backlog.held.is_some());
         }
-        let progress = Progress::new(first.time);
-        Self { framing, chip, goal, backlog, has_emptied: false, progress }
+        let cap = Cap::new(chip, &backlog, first);
+        Self { framing, chip, goal, backlog, has_emptied: false, cap, time: first.time }
+    }
+
+    fn is_held(&self) -> bool {
+        self.cap.believes(self.backlog.held, self.time)
     }
 
     fn may_hide_a_hold(&self) -> bool {
         self.framing.cts_flow && self.chip.empty == Empty::Blind
+    }
+
+    /// Whether a look at CTS would take a bus transfer, just as the queue is about to fall.
+    fn would_miss_a_delivery(&self) -> bool {
+        let is_near = self.backlog.awaited.is_some_and(|since| self.time - since <= SLOWEST_BUS);
+        is_near && !self.chip.copies_cts() && self.backlog.held.is_none()
     }
 
     fn status_is_fresh_in(&self, time: Instant) -> Span {
@@ -85,14 +100,14 @@ impl Adapter {
         let soonest = expected - Frame::fast_clock(expected - backlog.began);
         let idle = if is_near { Span::ZERO } else { soonest - time };
         let ahead = (expected - time).min(idle.max(USB_FRAME / 2));
-        Step::Look(self.progress.nap(ahead.max(late)), self.first_questions())
+        Step::Look(ahead.max(late).min(LONGEST_NAP), self.first_questions())
     }
 
     /// The queue is empty, and the kernel's drain will not be early.
     fn before_asking(&self, look: &Look) -> Step {
         let (frame, left) = (self.framing.frame, self.backlog.end - look.time);
         let unseen = frame.at_most((self.chip.empty == Empty::ButForAFrame).into());
-        let finding = Finding::Unsure { in_chip: Some(frame.at_most(self.chip.fullest())), unseen };
+        let finding = Finding::Unsure { unseen };
         // On any sign that the chip is done, as when it has no wire, it is time to ask.
         if left == Span::ZERO || look.status == Status::Empty {
             return Step::End(finding, Span::ZERO);
@@ -119,7 +134,7 @@ impl Adapter {
             Goal::Close(_) => (Finding::LeftToClose, left - close_delay(self.chip, &self.framing)),
         };
         let longest = if self.may_hide_a_hold() { SHORT_NAP / 2 } else { LONGEST_NAP };
-        match (self.backlog.is_held(self.chip), self.goal) {
+        match (self.is_held(), self.goal) {
             (true, Goal::Close(_)) => Step::End(finding, Span::ZERO),
             (true, Goal::LastBit) => Step::Look(SHORT_NAP, self.first_questions()),
             // The look shows an unplug.
@@ -131,10 +146,14 @@ impl Adapter {
 
 impl Plan for Adapter {
     fn first_questions(&self) -> Questions {
-        let is_fresh = self.status_is_fresh_in(self.progress.time) == Span::ZERO;
+        let is_fresh = self.status_is_fresh_in(self.time) == Span::ZERO;
         let asks = self.chip.copies_status && is_fresh;
         let status = if asks { AskStatus::IfQueueIsEmpty } else { AskStatus::No };
-        Questions { status, cts: self.may_hide_a_hold(), ..Questions::QUEUE }
+        Questions {
+            status,
+            cts: self.may_hide_a_hold() && !self.would_miss_a_delivery(),
+            ..Questions::QUEUE
+        }
     }
 
     fn next(&mut self, look: &Look) -> Step {
@@ -142,27 +161,18 @@ impl Plan for Adapter {
         else {
             return Step::End(Finding::NOTHING, Span::ZERO);
         };
-        let (time, frame, is_blind) = (look.time, self.framing.frame, self.may_hide_a_hold());
-        let is_cts_low = is_blind && look.cts.is_some_and(|cts| cts.holds);
-        self.backlog.see(self.chip, Sighting { queued, time }, is_cts_low);
-        self.has_emptied = queued == 0;
-
-        let running = match queued {
-            0 => self.backlog.end + frame.at_most(2) - self.progress.moved,
-            _ => frame.at_most(queued.min(UNDER_WAY) + self.chip.fullest()) + SLOWEST_BUS,
-        };
-        let obeys = !is_blind || self.backlog.is_held(self.chip);
-        let cts = look.cts.map(|cts| Cts { holds: cts.holds && obeys, ..cts });
-        self.progress.see(&Look { cts, ..*look }, InFlight { running, held: frame.at_most(2) });
+        let (time, was_held) = (look.time, self.is_held());
+        let (sample, cts) =
+            (Sighting { queued, time }, look.cts.filter(|_| self.may_hide_a_hold()));
+        let held = self.cap.see(sample, cts, self.backlog.held);
+        self.backlog.see(self.chip, sample, was_held || self.cap.believes(held, time));
+        (self.backlog.end, self.backlog.held) = (self.backlog.end.min(self.cap.end()), held);
+        (self.has_emptied, self.time) = (queued == 0, time);
         match (queued, self.chip.empty) {
             (1.., _) => self.while_queued(time),
             (0, Empty::Blind) => self.by_forecast(time),
             (0, _) => self.before_asking(look),
         }
-    }
-
-    fn progress(&self) -> &Progress {
-        &self.progress
     }
 
     fn backlog(&self) -> Option<&Backlog> {

@@ -60,10 +60,11 @@ pub enum Status {
     Failed,
 }
 
-/// The queue first, and then the transmitter, as the bytes go.
+/// CTS comes first, so that a low one beside a queue that is not empty cannot be the receiver's answer
+/// to the last byte. Then come the queue and the transmitter, as the bytes go.
 pub fn look(port: &Port, questions: Questions) -> Look {
+    let cts = questions.cts.then(|| port.watch_cts());
     let queued = if questions.queue { tty::queued_out(port.fd).ok() } else { Some(0) };
-    let cts = questions.cts.then(|| port.cts());
     let (time, mut status) = (now(), Status::NotAsked);
     if questions.status.applies(queued) {
         status = match tty::transmitter_empty(port.fd) {

@@ -5,6 +5,7 @@
 //! This file does the looking and the sleeping. What to do next is up to a [`Plan`].
 
 pub mod adapter;
+pub mod cap;
 pub mod look;
 pub mod plan;
 pub mod progress;
@@ -17,9 +18,8 @@ use crate::port::{Kind, Port};
 use crate::sys::time::{Instant, Span, now};
 use crate::sys::wait::{INTERRUPTED, OnSignal, Waiter};
 use crate::sys::{Cancel, Fd, Result, tty};
-use look::{Questions, look};
+use look::{Look, Questions, look};
 use plan::{Finding, Goal, Plan, Step};
-use progress::Progress;
 
 /// What a caller may add to a drain, to end it before the output has left.
 pub trait Limit {
@@ -28,12 +28,12 @@ pub trait Limit {
     }
 
     /// `planned`, and whatever else it needs to know from the next look.
-    fn questions(&mut self, planned: Questions, _: &Progress) -> Questions {
+    fn questions(&self, planned: Questions) -> Questions {
         planned
     }
 
     /// Fails if the drain must end, and else cuts `nap` to the time that is left.
-    fn allow(&mut self, nap: Span, _: &Progress) -> Result<Span> {
+    fn allow(&mut self, nap: Span, _: &Look) -> Result<Span> {
         Ok(nap)
     }
 }
@@ -59,12 +59,13 @@ pub fn follow(port: &Port, limit: &mut dyn Limit, waiter: &mut Waiter) -> Result
     let followed = with_plan(port, goal, now, |plan| {
         let mut questions = plan.first_questions();
         let (finding, rest) = loop {
-            let step = plan.next(&look(port, limit.questions(questions, plan.progress())));
+            let look = look(port, limit.questions(questions));
+            let step = plan.next(&look);
             // A handler or a cancellation may take over at any sleep, and the next drain goes on.
             plan.backlog().inspect(|backlog| record.leave(backlog));
             match step {
                 Step::Look(nap, next) => {
-                    waiter.sleep(limit.allow(nap, plan.progress())?)?;
+                    waiter.sleep(limit.allow(nap, &look)?)?;
                     questions = next;
                 }
                 Step::End(finding, rest) => break (finding, rest),
@@ -108,7 +109,7 @@ pub fn with_plan<T>(
 
 /// The kernel's own wait, with the error that we owe.
 pub fn confirm(port: &Port, finding: Finding, waiter: &mut Waiter) -> Result {
-    let Finding::Unsure { unseen, .. } = finding else {
+    let Some(unseen) = finding.unseen_by_kernel() else {
         waiter.release();
         return tty::drain(port.fd, waiter.cancel).map_err(|error| tty::explain(port.fd, error));
     };

@@ -1,7 +1,6 @@
 //! What passes between the drain's loop and its decisions, which make no system call.
 
 use super::look::{Look, Questions};
-use super::progress::Progress;
 use crate::port::backlog::Backlog;
 use crate::sys::time::Span;
 
@@ -19,7 +18,6 @@ pub trait Plan {
     fn first_questions(&self) -> Questions;
     /// What to do after `look`.
     fn next(&mut self, look: &Look) -> Step;
-    fn progress(&self) -> &Progress;
     /// What the looks have added to the record, from which any later drain can go on.
     fn backlog(&self) -> Option<&Backlog>;
 }
@@ -39,15 +37,24 @@ pub enum Finding {
     Sent,
     /// Only the kernel's drain can tell.
     Unsure {
-        /// The longest that the chip may need for what it holds, if we know the chip.
-        in_chip: Option<Span>,
         /// The time by which the kernel's drain may be early.
         unseen: Span,
     },
+    /// A UART has said "busy" for longer than it could be, and the kernel too will give up on it.
+    DeadStatus,
     /// The kernel's last close will do all that can be done for the rest.
     LeftToClose,
 }
 
 impl Finding {
-    pub const NOTHING: Self = Self::Unsure { in_chip: None, unseen: Span::ZERO };
+    pub const NOTHING: Self = Self::Unsure { unseen: Span::ZERO };
+
+    /// If the kernel's drain is to decide, the time by which that may be early.
+    pub fn unseen_by_kernel(self) -> Option<Span> {
+        match self {
+            Self::Unsure { unseen } => Some(unseen),
+            Self::DeadStatus => Some(Span::ZERO),
+            Self::Sent | Self::LeftToClose => None,
+        }
+    }
 }

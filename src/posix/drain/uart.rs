@@ -6,7 +6,8 @@
 
 use super::look::{AskStatus, Look, Questions, Status};
 use super::plan::{Finding, Goal, Plan, Step};
-use super::progress::{InFlight, Progress, SHORT_NAP};
+use super::progress::{LONGEST_NAP, Progress, SHORT_NAP};
+use crate::port::allowance::{Flow, Output, Transmitter, allowance, likely_fifo};
 use crate::port::backlog::Backlog;
 use crate::port::drivers::{self, Empty, Habit, Rts};
 use crate::port::frame::{Frame, Framing};
@@ -26,11 +27,8 @@ const SELDOM: Span = Span::millis(2);
 /// The longest first sleep. A virtual machine's UART has no wire, and is done by then.
 const SOON: Span = Span::millis(1);
 
-/// No FIFO is larger. A larger stated size is that of a DMA buffer.
-pub const LARGEST_FIFO: u32 = 256;
 /// A stated size may be wrong, so we count on no more of it than this.
 const TRUSTED_FIFO: u32 = 16;
-pub const LARGEST_DMA: u32 = 4096;
 /// A queue that stands still for this many frames may have been stopped.
 const PATIENCE: u32 = 32;
 
@@ -71,6 +69,20 @@ pub fn rts_delay(framing: &Framing, rts: Rts, delay: u32) -> Span {
         }
 }
 
+/// A frame with the pause that the chip may put after it.
+pub fn slowest_frame(framing: &Framing, rts: Rts, rs485_delay: Option<u32>) -> Frame {
+    let guard = rs485_delay.filter(|_| rts == Rts::AfterTimeGuard).unwrap_or(0);
+    Frame(
+        u32::try_from((framing.frame.times(1) + framing.bits(guard)).as_nanos())
+            .unwrap_or(u32::MAX),
+    )
+}
+
+/// Whether the line status can be read freely, and shows a transmitter that has been stopped.
+pub fn shows_a_stop(driver: &drivers::Uart) -> bool {
+    driver.empty != Empty::Blind && driver.habit != Habit::LosesErrors
+}
+
 impl Uart {
     /// `stated` is the FIFO's size as the driver states it.
     pub fn new(
@@ -82,17 +94,14 @@ impl Uart {
         goal: Goal,
         start: Instant,
     ) -> Self {
-        let (frame, is_fifo) = (framing.frame, (1..=LARGEST_FIFO).contains(&stated));
-        let fifo = if is_fifo { stated } else { LARGEST_FIFO };
-        let guard = rs485_delay.filter(|_| driver.rts == Rts::AfterTimeGuard).unwrap_or(0);
-        let slowest = (frame.times(1) + framing.bits(guard)).as_nanos();
+        let (frame, fifo) = (framing.frame, likely_fifo(stated));
         let mut uart = Self {
             framing,
             driver,
             goal,
-            slowest: Frame(u32::try_from(slowest).unwrap_or(u32::MAX)),
+            slowest: slowest_frame(&framing, driver.rts, rs485_delay),
             fifo,
-            trusted: if is_fifo { stated.min(TRUSTED_FIFO) } else { 1 },
+            trusted: if fifo == stated { stated.min(TRUSTED_FIFO) } else { 1 },
             unseen: match driver.empty {
                 Empty::Exact => 0,
                 Empty::ButForAFrame => 1,
@@ -133,22 +142,21 @@ impl Uart {
         self.window = time + self.framing.frame.times(before.min(self.fifo) + 2) - self.soonest;
     }
 
-    fn in_flight(&self, queued: u32, status: Status) -> InFlight {
-        let dma = if self.driver.habit == Habit::HidesDma { LARGEST_DMA } else { 0 };
-        let hidden = self.driver.largest_fifo.max(self.fifo) + 2 + dma;
-        // An idle transmitter behind a queue has been stopped.
-        let bytes = if status == Status::Empty { 0 } else { queued.saturating_add(hidden) };
-        // Where the driver obeys CTS in the chip's place, the FIFO is still sent.
-        InFlight {
-            running: self.slowest.at_most(bytes),
-            held: self.slowest.at_most(self.fifo.min(64) + 1),
-        }
+    /// For how long the output has stood still beyond its allowance. An idle transmitter behind a
+    /// queue has been stopped.
+    fn overdue(&self, status: Status) -> Span {
+        let flow = if status == Status::Empty { Flow::Stopped } else { Flow::Free };
+        let output =
+            Output { frame: self.slowest, queued: self.progress.queued(), at_most: None, flow };
+        self.progress.time
+            - self.progress.moved
+            - allowance(Transmitter::Uart(self.driver, self.fifo), output)
     }
 
     /// The step that ends the drain, once the queue is empty.
     fn ending(&self, look: &Look) -> Option<Step> {
         let unseen = self.framing.frame.at_most(self.unseen) + self.rts_delay;
-        let unsure = Step::End(Finding::Unsure { in_chip: None, unseen }, Span::ZERO);
+        let unsure = Step::End(Finding::Unsure { unseen }, Span::ZERO);
         // Without flow control the kernel's wait has an end, which only hidden DMA outlasts.
         let is_bounded = !self.framing.cts_flow;
         let loses_dma = self.driver.habit == Habit::HidesDma;
@@ -156,10 +164,9 @@ impl Uart {
             _ if self.goal != Goal::LastBit && is_bounded && !loses_dma => {
                 Some(Step::End(Finding::LeftToClose, Span::ZERO))
             }
-            Status::Busy if is_bounded && self.progress.overdue() > Span::ZERO => Some(Step::End(
-                Finding::Unsure { in_chip: Some(Span::ZERO), unseen: Span::ZERO },
-                Span::ZERO,
-            )),
+            Status::Busy if is_bounded && self.overdue(look.status) > Span::ZERO => {
+                Some(Step::End(Finding::DeadStatus, Span::ZERO))
+            }
             Status::Busy => None,
             _ if look.queued.is_none() || look.status == Status::Failed => Some(unsure),
             _ => Some(Step::End(Finding::Sent, unseen)),
@@ -175,7 +182,7 @@ impl Uart {
         if is_within_budget { EAGER_PERIOD } else { STEADY_PERIOD - Span::nanos(0x2000) + dither }
     }
 
-    fn nap(&mut self, queued: u32, time: Instant) -> Span {
+    fn nap(&mut self, queued: u32, status: Status, time: Instant) -> Span {
         let (frame, ahead) = (self.framing.frame.times(1), self.soonest - time);
         let mut period = (frame / 3).max(self.spend(time));
         if queued == 0 && time - self.soonest < self.window {
@@ -192,15 +199,17 @@ impl Uart {
             _ => step.max(ahead / 2),
         };
         let has_just_begun = queued > 0 && time - self.start < SOON;
-        self.progress.nap(if has_just_begun { planned.min(SOON) } else { planned })
+        let planned = if has_just_begun { planned.min(SOON) } else { planned };
+        // We look less often the longer the line has stood still.
+        planned.max((self.overdue(status) / 8).min(SHORT_NAP)).min(LONGEST_NAP)
     }
 
     /// The questions for a look at `time`.
     fn questions(&self, queued: u32, time: Instant) -> Questions {
         let may_be_stopped = time - self.progress.moved > self.framing.frame.times(PATIENCE);
-        let status = match (self.driver.empty, self.driver.habit) {
-            (Empty::Blind, _) => AskStatus::No,
-            (_, Habit::None | Habit::HidesDma) if may_be_stopped => AskStatus::Yes,
+        let status = match self.driver.empty {
+            Empty::Blind => AskStatus::No,
+            _ if may_be_stopped && shows_a_stop(&self.driver) => AskStatus::Yes,
             _ => AskStatus::IfQueueIsEmpty,
         };
         // Once the queue is empty only later writers can fill it, and the status shows those.
@@ -221,21 +230,17 @@ impl Plan for Uart {
     fn next(&mut self, look: &Look) -> Step {
         let queued = look.queued.unwrap_or(0);
         self.learn(queued, look.time);
-        self.progress.see(look, self.in_flight(queued, look.status));
+        self.progress.see(queued, look.time);
         if let Some(end) = (queued == 0).then(|| self.ending(look)).flatten() {
             return end;
         }
-        let mut nap = self.nap(queued, look.time);
+        let mut nap = self.nap(queued, look.status, look.time);
         // A look may be a bus transfer: leave the bus free two thirds of the time.
         if let Some(cost) = look.cost {
             let least = *self.cost.insert(self.cost.map_or(cost, |least| least.min(cost)));
             nap = nap.max(least * 2 + LOOK);
         }
         Step::Look(nap, self.questions(queued, look.time + nap))
-    }
-
-    fn progress(&self) -> &Progress {
-        &self.progress
     }
 
     fn backlog(&self) -> Option<&Backlog> {

@@ -58,6 +58,8 @@ static long long now(void)
 
 static long long frame(void)
 {
+	if (state->rate)
+		return 1000000000 / state->rate;
 	return state->no_wire ? 1 : line.bits * 1e6 * state->clock / (line.baud ?: 9600);
 }
 
@@ -189,10 +191,22 @@ static long long take_up(struct transfer *it)
 	return 0;
 }
 
+/* Sets CTS as the receiver has it now. Returns when that will change by itself. */
+static long long follow_the_receiver(void)
+{
+	bool is_last = state->stops_at && state->accepted >= state->stops_at, is_pulsing = state->pulses && unsent();
+	bool cts = !state->hold && !state->deaf && !is_pulsing && !(is_last && unsent() <= 1);
+	must_report |= cts != line.cts;
+	line.cts = cts;
+	if (held_since)
+		return NEVER;
+	return is_pulsing ? state->last_bit_ns : is_last && cts ? state->last_bit_ns - frame() : NEVER;
+}
+
 /* Completes what it can, and returns when there will be more to do. */
 static long long serve(void)
 {
-	long long next = NEVER;
+	long long next = follow_the_receiver();
 	bool output_waits = false;
 	for (struct transfer *it = transfers; it < transfers + count; it++) {
 		long long due = it->due > now() ? it->due : 0;
@@ -302,8 +316,6 @@ static void heed_the_knobs(void)
 					      .depth = model->depth, .latency_us = 200, .control_us = 100 };
 		held_since = answered = 0;
 	}
-	must_report |= line.cts == (state->hold || state->deaf);
-	line.cts = !state->hold && !state->deaf;
 	if (state->hold != (held_since != 0)) {
 		if (held_since && unsent())
 			state->last_bit_ns += now() - held_since;

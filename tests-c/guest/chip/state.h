@@ -27,6 +27,9 @@ struct chip_state {
 	volatile long long batches;    /* once full, it takes nothing until it is empty */
 	volatile long long chatter_us; /* it receives a byte this often */
 	volatile long long reply;      /* it receives so many bytes, 1 ms after each message has left */
+	volatile long long rate;       /* the receiver slows the line to so many characters a second */
+	volatile long long pulses;     /* it does so by CTS, which is high too briefly for any report */
+	volatile long long stops_at;   /* it lowers CTS as the byte of this number begins to leave */
 	/* Another reading. */
 	volatile long long rts_fell_ns;
 };

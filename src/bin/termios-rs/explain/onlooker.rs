@@ -6,13 +6,14 @@ use crate::carried::ALL_CALLS;
 use std::collections::{BTreeMap, BTreeSet};
 use std::fs;
 use std::os::fd::{AsRawFd, FromRawFd, OwnedFd};
-use termios_rs_core::call::evidence::{Pending, Sign};
+use termios_rs_core::cures::limits::stall::StallDetector;
 use termios_rs_core::port::Port;
+use termios_rs_core::port::allowance::Flow;
 
 #[derive(Default)]
 pub struct Onlooker {
     /// How often each writer had gone to sleep, and what its port showed.
-    writers: BTreeMap<Thread, (Option<String>, Option<Sign>)>,
+    writers: BTreeMap<Thread, (Option<String>, Option<StallDetector>)>,
     /// Whether each process lacked the library at the last look. A loader needs a moment to bring it.
     lacking: BTreeMap<(i64, String), bool>,
     /// The programs that lacked it at two looks in a row.
@@ -71,22 +72,26 @@ impl Onlooker {
     pub fn glance(&mut self, (pid, tid): Thread, fd: i64) -> Glance {
         let sleeps = status_field(&format!("/proc/{pid}/task/{tid}"), "voluntary_ctxt_switches");
         let copy = borrow(pid, fd);
-        let port = copy.as_ref().map(|copy| Port::of(copy.as_raw_fd()));
-        let seen = port.and_then(|port| Some((port, Pending::of(&port)?)));
-        let sign = seen.map(|(port, pending)| Sign::of(&port, &pending));
-        let is_cts_off = seen.is_some_and(|(port, pending)| pending.is_held(&port));
+        let port = copy.as_ref().map(|copy| Port::of(copy.as_raw_fd())).filter(Port::is_serial);
         if self.writers.len() > 1000 {
             self.writers.clear();
         }
-        let has_moved =
-            self.writers.insert((pid, tid), (sleeps.clone(), sign)).is_some_and(|before| {
-                before.0 != sleeps
-                    || sign
-                        .zip(before.1)
-                        .is_some_and(|(sign, old)| sign.may_have_moved(old, || is_cts_off))
-            });
-        let due = seen.map(|(port, pending)| pending.due_to_move(&port).as_nanos() as f64 / 1e9);
-        Glance { has_moved, due, is_cts_off }
+        let (before, detector) = self.writers.entry((pid, tid)).or_insert((sleeps.clone(), None));
+        let has_woken = std::mem::replace(before, sleeps.clone()) != sleeps;
+        // It may be in another write by now, even to another port.
+        detector.take_if(|_| has_woken);
+        let Some(port) = port else {
+            return Glance { has_moved: has_woken, due: None, is_cts_off: false };
+        };
+        let detector = detector.get_or_insert_with(|| StallDetector::new(&port));
+        let moved = detector.may_have_moved();
+        detector.look(&port);
+        let flow = detector.flow();
+        Glance {
+            has_moved: has_woken || detector.may_have_moved() > moved,
+            due: Some(detector.allowance(flow).as_nanos() as f64 / 1e9),
+            is_cts_off: matches!(flow, Flow::CtsLow | Flow::Held),
+        }
     }
 
     /// Looks for processes that run without the library, among `root` and its descendants.

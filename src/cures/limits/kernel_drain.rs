@@ -4,45 +4,25 @@
 //! ends. We may not use the host's signals, so a helper process makes that ioctl,
 //! and is killed when the time is up.
 
-use super::stall::{Limits, Referee};
+use super::limit::Limiter;
+use crate::port::Port;
 use crate::port::drivers::SLOWEST_BUS;
-use crate::port::{Port, acm};
 use crate::posix::drain::Limit;
 use crate::posix::drain::look::{Questions, look};
-use crate::posix::drain::progress::{InFlight, Progress, SHORT_NAP};
+use crate::posix::drain::progress::SHORT_NAP;
 use crate::sys::helper::{self, Descriptors, Helper, State};
-use crate::sys::time::{Instant, Span, now};
+use crate::sys::time::{Span, now};
 use crate::sys::wait::Waiter;
 use crate::sys::{Cancel, Errno, Fd, Result, signal, tty};
 use libc::c_int;
 
 /// The least time that a helper gets: enough to ask a USB chip once.
 const GRACE: Span = Span::millis(4);
-/// The most bytes that a port of which we know nothing may hold beyond its queue.
-const HIDDEN: u32 = 4096;
-/// A cdc-acm board is a program, which may be busy for this long and still be healthy.
-const FIRMWARE: Span = Span::millis(750);
 
 enum Ending {
     Exited(c_int),
     Signalled(c_int),
     GivenUp(Errno),
-}
-
-/// The longest that a port whose chip we do not know may show no movement from `since` on.
-pub fn in_flight(port: &Port, queued: u32, since: Instant) -> Span {
-    let Some(frame) = port.framing().map(|framing| framing.frame) else {
-        return Span::ZERO;
-    };
-    let Some(unsent) = acm::unsent(port, queued) else {
-        return frame.at_most(queued.saturating_add(HIDDEN));
-    };
-    // A bridge takes a transfer once it has sent enough of what it holds, and all of that is on record.
-    let by_record = port.backlog(frame, since).end - since;
-    let by_buffer = frame.at_most(unsent.saturating_add(HIDDEN));
-    // A board that has taken more than any bridge could hold has no wire behind it.
-    let backlog = if by_record > by_buffer { Span::ZERO } else { by_record };
-    backlog.max(frame.at_most(unsent.min(acm::FULL_SPEED))) + FIRMWARE
 }
 
 /// The helper's job, whose result is its exit status.
@@ -70,23 +50,13 @@ pub fn is_empty(port: &Port) -> Result<bool> {
     }
 }
 
-/// `in_chip` is the longest that the chip may need, once the queue is empty, if that is known.
-pub fn drain(port: &Port, in_chip: Option<Span>, limits: &Limits, waiter: &mut Waiter) -> Result {
-    let (fd, framing) = (port.fd, port.framing().filter(|framing| framing.cts_flow));
+/// The kernel's drain, for as long as the `limiter` allows.
+pub(super) fn within_limits(limiter: &mut Limiter, waiter: &mut Waiter) -> Result {
+    let (port, fd) = (limiter.port, limiter.port.fd);
     let job = || kernels_drain(fd);
-    let (mut progress, mut allowance) = (Progress::new(now()), None);
-    let mut referee = Referee::new(port, limits);
     let mut allow = |nap| {
-        let look = look(port, referee.questions(Questions::QUEUE, &progress));
-        let (queued, time) = (look.queued.unwrap_or(0), look.time);
-        allowance = allowance.filter(|_| queued == progress.queued());
-        let running = *allowance.get_or_insert_with(|| match in_chip {
-            Some(in_chip) if queued == 0 => in_chip,
-            _ => in_flight(port, queued, time),
-        });
-        let held = framing.map_or(running, |framing| framing.frame.at_most(2));
-        progress.see(&look, InFlight { running, held });
-        (queued, referee.allow(nap, &progress))
+        let look = look(port, limiter.questions(Questions::QUEUE));
+        (look.queued.unwrap_or(0), limiter.allow(nap, &look))
     };
     waiter.hold();
     loop {

@@ -1,13 +1,17 @@
-//! `--drain-timeout` and `--drain-stall`: a drain that gives up.
+//! A drain that gives up, for `--drain-timeout`, `--drain-stall`, `--no-hang` and the close.
 
-use super::helped;
-use super::stall::{Limits, Referee};
+pub mod kernel_drain;
+mod limit;
+pub mod stall;
+
+pub use limit::{Limits, TIMED_OUT};
+
 use crate::port::Port;
-use crate::posix::drain::plan::Finding;
 use crate::posix::drain::{confirm, follow, outwait};
 use crate::sys::Result;
 use crate::sys::time::Span;
 use crate::sys::wait::{self, INTERRUPTED, OnSignal, Waiter};
+use limit::Limiter;
 
 /// What comes after our part of a drain.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -18,10 +22,22 @@ pub enum Then {
 }
 
 pub fn drain(port: &Port, limits: &Limits, then: Then, waiter: &mut Waiter) -> Result {
-    let finding = follow(port, &mut Referee::new(port, limits), waiter)?;
-    match finding {
-        Finding::Unsure { in_chip, unseen } if limits.are_set() => {
-            helped::drain(port, in_chip, limits, waiter)?;
+    let unconfirmed = port.record().map(|record| (record, record.unconfirmed()));
+    follow_and_confirm(port, limits, then, waiter)?;
+    if let Some((record, count)) =
+        unconfirmed.filter(|_| limits.are_set() && port.confirms_writes())
+    {
+        record.confirm(count);
+    }
+    Ok(())
+}
+
+fn follow_and_confirm(port: &Port, limits: &Limits, then: Then, waiter: &mut Waiter) -> Result {
+    let mut limiter = Limiter::new(port, limits);
+    let finding = follow(port, &mut limiter, waiter)?;
+    match finding.unseen_by_kernel() {
+        Some(unseen) if limits.are_set() => {
+            kernel_drain::within_limits(&mut limiter, waiter)?;
             outwait(unseen, waiter)
         }
         // Nothing may act before the caller has closed the port.
@@ -33,15 +49,13 @@ pub fn drain(port: &Port, limits: &Limits, then: Then, waiter: &mut Waiter) -> R
             Ok(())
         }
         // The kernel's wait would not say which signal ended it, and so whether to restart.
-        Finding::Unsure { in_chip, unseen }
-            if unseen > Span::ZERO && waiter.on_signal == OnSignal::Restart =>
-        {
-            match helped::drain(port, in_chip, limits, waiter) {
+        Some(unseen) if unseen > Span::ZERO && waiter.on_signal == OnSignal::Restart => {
+            match kernel_drain::within_limits(&mut limiter, waiter) {
                 Err(INTERRUPTED) => Err(INTERRUPTED),
                 _ => outwait(unseen, waiter),
             }
         }
-        Finding::Unsure { unseen, .. } if unseen > Span::ZERO => confirm(port, finding, waiter),
+        Some(unseen) if unseen > Span::ZERO => confirm(port, finding, waiter),
         _ if then == Then::KernelDrains => waiter.hand_over(),
         _ => confirm(port, finding, waiter),
     }

@@ -1,0 +1,93 @@
+//! When a drain gives up: at a deadline, or once its output is overdue by some time.
+
+use super::stall::{PERIOD, StallDetector};
+use crate::port::Port;
+use crate::posix::drain::Limit;
+use crate::posix::drain::look::{Look, Questions};
+use crate::posix::drain::plan::Goal;
+use crate::sys::time::{Instant, Span};
+use crate::sys::{Errno, Result};
+
+pub const TIMED_OUT: Errno = Errno(libc::ETIMEDOUT);
+/// Someone else is writing, so that a close is not the last.
+const IN_USE: Errno = Errno(libc::EBUSY);
+/// How long a close with no limit waits for a line that is slowed, before the kernel takes over.
+const PATIENCE: Span = Span::millis(20);
+
+#[derive(Clone, Copy)]
+pub struct Limits<'a> {
+    pub goal: Goal,
+    pub deadline: Instant,
+    /// How overdue the output may be.
+    pub stall: Option<Span>,
+    /// Is told when a level queue may or may not be moving, and the wait goes on. With none
+    /// the wait ends, for a caller that loses nothing by that.
+    pub on_doubt: Option<&'a dyn Fn()>,
+}
+
+impl Limits<'_> {
+    pub const NONE: Self =
+        Self { goal: Goal::LastBit, deadline: Instant::NEVER, stall: None, on_doubt: None };
+
+    pub fn are_set(&self) -> bool {
+        self.deadline != Instant::NEVER || self.heed_movement()
+    }
+
+    fn heed_movement(&self) -> bool {
+        self.stall.is_some() || self.goal != Goal::LastBit
+    }
+}
+
+/// Holds one drain to its limits.
+pub struct Limiter<'a> {
+    pub port: &'a Port,
+    limits: &'a Limits<'a>,
+    detector: Option<StallDetector>,
+}
+
+impl<'a> Limiter<'a> {
+    pub fn new(port: &'a Port, limits: &'a Limits<'a>) -> Self {
+        let is_watched = limits.heed_movement() && port.is_serial();
+        Self { port, limits, detector: is_watched.then(|| StallDetector::new(port)) }
+    }
+}
+
+/// When to give up on output that may be overdue by `stall`, as it looks at `time`.
+fn stalled(detector: &StallDetector, limits: &Limits, stall: Span, time: Instant) -> Instant {
+    let (likely, surely) = (detector.due() + stall, detector.surely_due() + stall);
+    let Some(on_doubt) = limits.on_doubt else { return likely };
+    if likely + PERIOD * 2 <= time.min(detector.may_have_moved()) && surely > time {
+        on_doubt();
+    }
+    surely
+}
+
+impl Limit for Limiter<'_> {
+    fn goal(&self) -> Goal {
+        self.limits.goal
+    }
+
+    fn questions(&self, planned: Questions) -> Questions {
+        let planned = Questions { queue: planned.queue || self.limits.are_set(), ..planned };
+        self.detector.as_ref().map_or(planned, |detector| detector.questions(planned))
+    }
+
+    fn allow(&mut self, nap: Span, look: &Look) -> Result<Span> {
+        let (limits, time) = (self.limits, look.time);
+        let mut end = limits.deadline;
+        if let Some(detector) = &mut self.detector {
+            detector.see(self.port, look);
+            end = end.min(match (limits.stall, limits.goal) {
+                (_, Goal::Close(_)) if detector.has_other_writer() => return Err(IN_USE),
+                (None, _) => detector.slowed() + PATIENCE,
+                (Some(stall), Goal::LastBit) => stalled(detector, limits, stall, time),
+                (Some(stall), Goal::Close(longest)) => stalled(detector, limits, stall, time)
+                    .min(detector.moved() + longest.max(stall)),
+            });
+        }
+        match end - time {
+            Span::ZERO => Err(TIMED_OUT),
+            left => Ok(nap.min(left)),
+        }
+    }
+}

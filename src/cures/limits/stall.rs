@@ -1,0 +1,253 @@
+//! Has the output stalled? A [`StallDetector`] is shown each look at a port, and says when the
+//! output is overdue. The limits, the close and `--explain` all go by it.
+
+use crate::port::allowance::{Flow, Output, Transmitter, allowance};
+use crate::port::cts::Cts;
+use crate::port::flow::Counter;
+use crate::port::frame::{Frame, Framing};
+use crate::port::{Kind, Port};
+use crate::posix::drain::look::{AskStatus, Look, Questions, Status, look};
+use crate::posix::drain::progress::Progress;
+use crate::posix::drain::uart;
+use crate::sys::time::{Instant, Span, now};
+use crate::sys::{file, tty};
+
+/// How often a line that stands still is asked for its counter, and for CTS, which can take a
+/// bus transfer.
+pub const PERIOD: Span = Span::millis(8);
+/// The kernel moves a terminal's modification time only once in this long.
+const MTIME_STEP: Span = Span::millis(8000);
+
+pub struct StallDetector {
+    /// `None` at 0 baud, and under a line discipline that hides the modes.
+    framing: Option<Framing>,
+    frame: Frame,
+    progress: Progress,
+    /// When the queue, a counter or CTS last showed movement.
+    moved: Instant,
+    /// What lay behind the queue when it last changed, the most that it has shown, and the most that
+    /// can be unsent by our record of writes.
+    transmitter: Transmitter,
+    shown: u32,
+    at_most: Option<u32>,
+    /// Whether the queue has grown, or has stayed level while bytes left it.
+    has_other_writer: bool,
+
+    /// When CTS or a UART's line status was last read.
+    asked: Instant,
+    /// The latest look at CTS, and whether CTS was clear at every look.
+    cts: Option<Cts>,
+    was_always_clear: bool,
+    /// Since when a UART's transmitter has been idle behind its queue.
+    stopped: Option<Instant>,
+    shows_a_stop: bool,
+
+    /// The counter of a queue that is level, and when it was read.
+    counter: Option<Counter>,
+    counted: Instant,
+    /// The terminal's modification time, and when we first saw it so.
+    mtime: Option<(i64, Instant)>,
+    /// The last time that another writer may have been keeping the queue level.
+    doubted: Instant,
+}
+
+impl StallDetector {
+    pub fn new(port: &Port) -> Self {
+        let (framing, start) = (port.framing(), now());
+        let frame = match (framing, port.kind) {
+            (Some(it), Kind::Uart(driver, _)) => {
+                uart::slowest_frame(&it, driver.rts, tty::rs485_delay(port.fd))
+            }
+            _ => framing.map_or(Frame(0), |framing| framing.frame),
+        };
+        // An adapter's queue may have emptied since the call began.
+        let shown = if let Kind::Adapter(_, first) = port.kind { first.queued } else { 0 };
+        Self {
+            framing,
+            frame,
+            progress: Progress::new(start),
+            moved: start,
+            transmitter: Transmitter::Unknown,
+            shown,
+            at_most: None,
+            has_other_writer: false,
+            cts: None,
+            asked: Instant::BOOT,
+            was_always_clear: true,
+            stopped: None,
+            shows_a_stop: matches!(port.kind, Kind::Uart(driver, _) if uart::shows_a_stop(&driver)),
+            counter: None,
+            counted: Instant::BOOT,
+            mtime: None,
+            doubted: Instant::BOOT,
+        }
+    }
+
+    /// `planned`, and what else the next look must ask of a line that stands still.
+    pub fn questions(&self, planned: Questions) -> Questions {
+        let time = self.progress.time;
+        let is_time = time - self.moved.max(self.asked) >= PERIOD || time >= self.due();
+        if is_time { self.every_question(planned) } else { planned }
+    }
+
+    fn has_cts_flow(&self) -> bool {
+        self.framing.is_some_and(|framing| framing.cts_flow)
+    }
+
+    fn every_question(&self, planned: Questions) -> Questions {
+        let status = if self.shows_a_stop { AskStatus::Yes } else { planned.status };
+        Questions { status, cts: self.has_cts_flow(), ..planned }
+    }
+
+    /// Takes a look of its own.
+    pub fn look(&mut self, port: &Port) {
+        let ask = if self.progress.is_new() { Self::every_question } else { Self::questions };
+        self.see(port, &look(port, ask(self, Questions::QUEUE)));
+    }
+
+    pub fn see(&mut self, port: &Port, look: &Look) {
+        let (queued, time, is_first) =
+            (look.queued.unwrap_or(0), look.time, self.progress.is_new());
+        let before = self.progress.see(queued, time);
+        if let Some(before) = before {
+            if queued > before {
+                self.has_other_writer = true;
+                self.lose_count(port);
+            }
+            (self.moved, self.counter, self.stopped) = (time, None, None);
+        }
+        if is_first || before.is_some() {
+            self.shown = self.shown.max(queued);
+            self.transmitter = port.transmitter(self.frame, queued, time);
+            self.at_most = port.unconfirmed(self.shown);
+        }
+        if let Some(cts) = look.cts {
+            // While CTS was high, bytes that we cannot see may have left.
+            if self.cts.replace(cts).is_some_and(|before| before != cts) {
+                self.moved = time;
+            }
+            self.was_always_clear &= cts == Cts::Clear;
+        }
+        let has_asked =
+            if self.has_cts_flow() { look.cts.is_some() } else { look.status != Status::NotAsked };
+        if has_asked {
+            self.asked = time;
+        }
+        self.stopped = match look.status {
+            Status::Empty if queued > 0 && matches!(port.kind, Kind::Uart(..)) => {
+                self.stopped.or(Some(time))
+            }
+            Status::NotAsked => self.stopped,
+            _ => None,
+        };
+        if queued > 0 && time - self.progress.moved.max(self.counted) >= PERIOD {
+            self.read_counter(port);
+        }
+    }
+
+    /// A level queue is no evidence by itself, since another writer may be topping it up.
+    fn read_counter(&mut self, port: &Port) {
+        let (counter, time) = (port.counter(), self.progress.time);
+        if tty::queued_out(port.fd) != Ok(self.progress.queued()) {
+            return;
+        }
+        self.counted = time;
+        match (self.counter.replace(counter), counter) {
+            (None, _) => self.doubted = time,
+            (Some(before), _) if before == counter && counter != Counter::Missing => {}
+            (_, Counter::Sent(_)) => {
+                (self.moved, self.stopped, self.has_other_writer) = (time, None, true);
+                self.lose_count(port);
+            }
+            _ if self.may_be_written(port) => {
+                self.doubted = time;
+                self.lose_count(port);
+            }
+            _ => {}
+        }
+    }
+
+    /// A writer that is blocked keeps the queue full. Any other returns from its writes, and so
+    /// moves the terminal's modification time sooner or later.
+    fn may_be_written(&mut self, port: &Port) -> bool {
+        let (mtime, time) = (file::status(port.fd).map_or(0, |it| it.modified), self.progress.time);
+        let since = self.mtime.filter(|seen| seen.0 == mtime).map_or(time, |seen| seen.1);
+        self.mtime = Some((mtime, since));
+        time - since <= MTIME_STEP || port.is_full(self.progress.queued())
+    }
+
+    /// Bytes may have gone through the queue unseen, so our record of writes bounds nothing now.
+    fn lose_count(&mut self, port: &Port) {
+        port.record().inspect(|record| record.add_unconfirmed(u32::MAX));
+        self.at_most = None;
+        self.transmitter =
+            port.transmitter(self.frame, self.progress.queued(), self.progress.moved);
+    }
+
+    /// What the looks so far say of flow control.
+    pub fn flow(&self) -> Flow {
+        let hides_xoff = self.framing.is_some_and(|framing| framing.xoff_flow)
+            && match self.transmitter {
+                Transmitter::Uart(..) => false,
+                Transmitter::Adapter(chip) => chip.obeys_xoff,
+                _ => true,
+            };
+        match (self.transmitter, self.cts) {
+            _ if self.stopped.is_some() => Flow::Stopped,
+            // Only a UART latches each change. A USB driver counts those between two samples.
+            (Transmitter::Uart(driver, _), Some(Cts::Low(changes)))
+                if driver.counts_cts || changes > 0 =>
+            {
+                Flow::Held
+            }
+            (_, Some(Cts::Low(_))) => Flow::CtsLow,
+            _ if hides_xoff || !self.was_always_clear => Flow::MayBeSlowed,
+            _ => Flow::Free,
+        }
+    }
+
+    /// The longest that the port may now show no movement, if flow control is as `flow` says.
+    pub fn allowance(&self, flow: Flow) -> Span {
+        let output = Output {
+            frame: self.frame,
+            queued: self.progress.queued(),
+            at_most: self.at_most,
+            flow,
+        };
+        allowance(self.transmitter, output)
+    }
+
+    fn due_after(&self, moved: Instant) -> Instant {
+        self.stopped.map_or(moved, |since| since.max(moved)) + self.allowance(self.flow())
+    }
+
+    /// When the output is overdue, unless another writer is hiding its movement.
+    pub fn due(&self) -> Instant {
+        self.due_after(self.moved)
+    }
+
+    /// When it is overdue even so.
+    pub fn surely_due(&self) -> Instant {
+        self.due_after(self.may_have_moved())
+    }
+
+    /// From when on the line is known not to be running at its full speed.
+    pub fn slowed(&self) -> Instant {
+        match self.flow() {
+            Flow::Free | Flow::MayBeSlowed => self.moved + self.allowance(Flow::Free),
+            _ => self.moved,
+        }
+    }
+
+    pub fn moved(&self) -> Instant {
+        self.moved
+    }
+
+    pub fn may_have_moved(&self) -> Instant {
+        self.moved.max(self.doubted)
+    }
+
+    pub fn has_other_writer(&self) -> bool {
+        self.has_other_writer
+    }
+}

@@ -1,0 +1,352 @@
+//! A kernel with one serial port and a clock of its own. It defines the C functions by which the
+//! library makes its system calls, so the linker leaves the real ones out, and all of the library
+//! runs on it unchanged.
+
+#![allow(unsafe_code)]
+
+use crate::line::{Driver, Line};
+use crate::receiver::FlowControl;
+use crate::{MS, NEVER, SECOND, US};
+use libc::{EAGAIN, EINTR, ENOENT, ENOTTY, c_int, c_long};
+use std::cell::RefCell;
+use std::ffi::CStr;
+use termios_rs_core::port::drivers::Empty;
+use termios_rs_core::sys::arch;
+
+const TICK: u64 = 4 * MS;
+const LATENCY_TIMER: u64 = 16 * MS;
+const PID: isize = 7;
+
+/// The kernel's own drain, which a helper process may make while the caller goes on.
+#[derive(Clone, Copy, PartialEq)]
+enum Wait {
+    ForQueue,
+    /// The chip is asked at that time.
+    Asking(u64),
+    /// Its answer, whether it is empty, arrives then.
+    Answered(u64, bool),
+    Sleeping(u64),
+    Done,
+}
+
+pub struct Kernel {
+    pub line: Line,
+    /// When a handled signal next comes, and how often after that.
+    pub alarm: u64,
+    pub period: u64,
+    pub may_clone: bool,
+    pub has_proc: bool,
+    pub helpers: u32,
+    /// When the library first left the wait to the kernel.
+    pub handed_over: Option<u64>,
+    /// Each answer to `TIOCMGET`: when it was given, and whether CTS was low.
+    pub cts_looks: Vec<(u64, bool)>,
+    wait: Wait,
+    is_killed: bool,
+    open_file: String,
+}
+
+thread_local! {
+    static KERNEL: RefCell<Option<Kernel>> = const { RefCell::new(None) };
+}
+
+pub fn boot(line: Line) {
+    KERNEL.set(Some(Kernel {
+        line,
+        alarm: NEVER,
+        period: NEVER,
+        may_clone: true,
+        has_proc: true,
+        helpers: 0,
+        handed_over: None,
+        cts_looks: Vec::new(),
+        wait: Wait::Done,
+        is_killed: false,
+        open_file: String::new(),
+    }));
+}
+
+pub fn with<T>(body: impl FnOnce(&mut Kernel) -> T) -> T {
+    KERNEL.with_borrow_mut(|kernel| body(kernel.as_mut().unwrap()))
+}
+
+/// Gives the library the answer to a system call.
+fn fill<T>(address: usize, value: T) -> isize {
+    // SAFETY: the library has passed the address of a structure that begins with a `T`.
+    unsafe { std::ptr::with_exposed_provenance_mut::<T>(address).write_unaligned(value) };
+    0
+}
+
+fn fill_text(address: usize, text: &str) -> isize {
+    text.bytes().enumerate().for_each(|(index, byte)| _ = fill(address + index, byte));
+    text.len() as isize
+}
+
+fn fetch<T>(address: usize) -> T {
+    // SAFETY: the library has passed the address of a `T`.
+    unsafe { std::ptr::with_exposed_provenance::<T>(address).read_unaligned() }
+}
+
+fn path(address: usize) -> String {
+    // SAFETY: the library has passed a C string.
+    unsafe { CStr::from_ptr(std::ptr::with_exposed_provenance(address)) }.to_string_lossy().into()
+}
+
+fn fail(error: c_int) -> isize {
+    -error as isize
+}
+
+impl Kernel {
+    pub fn device(&self) -> u32 {
+        match self.line.hardware.driver {
+            Driver::Adapter(_) => 188 << 8,
+            Driver::Acm => 166 << 8,
+            Driver::Uart { .. } => 4 << 8 | 64,
+        }
+    }
+
+    fn next_event(&self) -> u64 {
+        match self.wait {
+            Wait::Asking(time) | Wait::Answered(time, _) | Wait::Sleeping(time) => time,
+            Wait::ForQueue if self.line.queued() == 0 => self.line.now,
+            Wait::ForQueue => self.line.next_event(),
+            Wait::Done => NEVER,
+        }
+    }
+
+    /// Takes the kernel's drain one step on, once the line has reached [`Self::next_event`].
+    fn step(&mut self) {
+        let (line, hardware) = (&self.line, self.line.hardware);
+        let is_asked = hardware.driver != Driver::Acm && !hardware.is_blind();
+        let hides_a_frame = hardware.adapter().is_some_and(|it| it.empty == Empty::ButForAFrame);
+        let unsent = if hides_a_frame { line.buffered } else { line.in_chip() };
+        self.wait = match self.wait {
+            Wait::ForQueue if line.queued() > 0 => Wait::ForQueue,
+            Wait::ForQueue | Wait::Sleeping(_) if is_asked => {
+                Wait::Asking(line.now + hardware.there)
+            }
+            Wait::Asking(_) => Wait::Answered(line.now + hardware.back, unsent == 0),
+            Wait::Answered(_, false) => Wait::Sleeping((line.now / TICK + 2) * TICK),
+            _ => Wait::Done,
+        };
+    }
+
+    pub fn advance(&mut self, until: u64) {
+        while self.next_event() <= until {
+            self.line.advance(self.next_event());
+            self.step();
+        }
+        self.line.advance(until);
+    }
+
+    pub fn spend(&mut self, time: u64) {
+        self.advance(self.line.now + time);
+    }
+
+    fn begin_drain(&mut self) {
+        self.handed_over.get_or_insert(self.line.now);
+        (self.wait, self.is_killed) = (Wait::ForQueue, false);
+    }
+
+    /// No signal ends a bus transfer.
+    fn end_drain(&mut self) {
+        while matches!(self.wait, Wait::Asking(_) | Wait::Answered(..)) {
+            self.advance(self.next_event());
+        }
+        self.wait = Wait::Done;
+    }
+
+    /// The kernel's drain, until `limit` at most. Returns whether the port has drained.
+    pub fn drain_until(&mut self, limit: u64) -> bool {
+        self.begin_drain();
+        while self.wait != Wait::Done && self.line.now < limit {
+            self.advance(self.next_event().min(limit));
+        }
+        let is_done = self.wait == Wait::Done;
+        self.end_drain();
+        is_done
+    }
+
+    /// Runs the handler of a signal that has come.
+    fn is_interrupted(&mut self) -> bool {
+        let has_come = self.alarm <= self.line.now;
+        if has_come {
+            self.alarm = self.line.now.saturating_add(self.period).min(NEVER);
+        }
+        has_come
+    }
+
+    fn modem_lines(&mut self) -> c_int {
+        let hardware = self.line.hardware;
+        // Some drivers answer from the chip's last report, and the others ask it.
+        if hardware.adapter().is_some_and(|row| !row.copies_cts()) {
+            self.spend(hardware.bus());
+        }
+        let is_low = self.line.is_cts_low(self.line.now - hardware.back);
+        self.cts_looks.push((self.line.now, is_low));
+        libc::TIOCM_DSR | if is_low { 0 } else { libc::TIOCM_CTS }
+    }
+
+    /// A USB driver counts the changes between two samples of CTS, so it can miss every pulse.
+    fn counts(&self) -> Option<[u32; 6]> {
+        let line = &self.line;
+        let (cts, sent) = match line.hardware.driver {
+            Driver::Uart { counts_cts: true, .. } => {
+                (line.receiver.changes(line.now), line.passed_on)
+            }
+            Driver::Uart { .. } => (0, line.passed_on),
+            Driver::Adapter(row) if row.name == "pl2303" => return None,
+            Driver::Adapter(row) if row.name == "ftdi_sio" => (1, line.passed_on),
+            _ => (1, 0),
+        };
+        Some([cts, 0, 0, 0, 0, sent])
+    }
+
+    fn transmitter_empty(&self) -> Option<bool> {
+        let line = &self.line;
+        match line.hardware.driver {
+            Driver::Uart { .. } => Some(line.in_chip() == 0),
+            Driver::Adapter(row) if row.copies_status => {
+                Some(line.buffered == 0 && line.now > line.last_bit + LATENCY_TIMER)
+            }
+            _ => None,
+        }
+    }
+
+    fn ioctl(&mut self, request: libc::Ioctl, address: usize) -> isize {
+        let hardware = self.line.hardware;
+        let flag = |flow, flag| if hardware.flow_control == flow { flag } else { 0 };
+        let answer = match request {
+            libc::TIOCGDEV => Some(fill(address, self.device())),
+            libc::TIOCOUTQ => Some(fill(address, self.line.queued())),
+            libc::TIOCMGET => Some(fill(address, self.modem_lines())),
+            libc::TIOCGICOUNT => self.counts().map(|counts| fill(address, counts)),
+            libc::TIOCSERGETLSR => self.transmitter_empty().map(|it| fill(address, u32::from(it))),
+            libc::TIOCGWINSZ => Some(0),
+            libc::TIOCGSERIAL => {
+                let kind = if let Driver::Uart { kind, .. } = hardware.driver { kind } else { 0 };
+                Some(fill(address, [kind, 0, 0, 0, 0, hardware.depth, 0, 24_000_000, 0, 0, 3000]))
+            }
+            _ if request == arch::GET_MODES.into() => {
+                let input = flag(FlowControl::Xoff, libc::IXON);
+                let control = libc::CS8 | flag(FlowControl::Cts, libc::CRTSCTS);
+                Some(fill(address, [input, 0, control, 0, 0, 0, 0, 0, 0, 0, hardware.baud]))
+            }
+            libc::TCFLSH => {
+                self.line.flush();
+                Some(0)
+            }
+            libc::TCSBRK => {
+                self.drain_until(self.alarm);
+                Some(if self.is_interrupted() { fail(EINTR) } else { 0 })
+            }
+            _ => None,
+        };
+        answer.unwrap_or(fail(ENOTTY))
+    }
+
+    fn open(&mut self, path: &str) -> isize {
+        let is_asleep = matches!(self.wait, Wait::ForQueue | Wait::Sleeping(_));
+        self.open_file = match path.rsplit('/').next() {
+            Some("urbnum") => self.line.transfers_in_all().to_string(),
+            Some("osrelease") => "6.14.0".into(),
+            Some("stat") if self.has_proc => {
+                format!("8 (helper) {} {PID} ", if is_asleep { 'S' } else { 'D' })
+            }
+            _ => return fail(ENOENT),
+        };
+        9
+    }
+
+    fn sleep(&mut self, hears_signals: bool, time: u64) -> isize {
+        let end = self.line.now + time + 3 * US;
+        if hears_signals && self.alarm <= end {
+            self.advance(self.alarm);
+            return libc::SIGALRM as isize;
+        }
+        self.advance(end);
+        fail(EAGAIN)
+    }
+
+    fn reap(&mut self, status: usize, options: c_int) -> isize {
+        if self.is_killed {
+            self.end_drain();
+        } else if options & libc::WNOHANG != 0 && self.wait != Wait::Done {
+            return 0;
+        }
+        fill(status, if self.is_killed { libc::SIGKILL } else { 0 }) + PID + 1
+    }
+
+    fn call(&mut self, number: c_long, [a, b, c]: [usize; 3]) -> isize {
+        self.spend(US / 2);
+        let now = self.line.now;
+        match number {
+            libc::SYS_clock_gettime => fill(b, [now / SECOND, now % SECOND]),
+            libc::SYS_ioctl => self.ioctl(b as libc::Ioctl, c),
+            libc::SYS_write => self.line.write(c as u32) as isize,
+            libc::SYS_rt_sigtimedwait => self.sleep(fetch::<u64>(a) != 0, fetch::<[u64; 2]>(c)[1]),
+            libc::SYS_ppoll if self.is_interrupted() => fail(EINTR),
+            libc::SYS_rt_sigaction => fill(c, 0x1000usize),
+            libc::SYS_getpid | libc::SYS_gettid => PID,
+            libc::SYS_readlinkat => match self.line.hardware.adapter() {
+                Some(row) => fill_text(c, row.name),
+                None => fail(ENOENT),
+            },
+            libc::SYS_openat => self.open(&path(b)),
+            libc::SYS_read => fill_text(b, &self.open_file),
+            // The kernel keeps a terminal's times only to eight seconds.
+            libc::SYS_fstat => fill(
+                b + std::mem::offset_of!(libc::stat64, st_mtime),
+                self.line.modified / SECOND / 8,
+            ),
+            libc::SYS_wait4 => self.reap(b, c as c_int),
+            libc::SYS_kill => {
+                self.is_killed = self.wait != Wait::Done;
+                0
+            }
+            // SAFETY: the library has mapped that stack for a helper, which never ran on it.
+            libc::SYS_munmap => unsafe { libc::munmap(a as *mut _, b) as isize },
+            _ => 0,
+        }
+    }
+}
+
+#[unsafe(no_mangle)]
+extern "C" fn termios_rs_sys(
+    a: usize,
+    b: usize,
+    c: usize,
+    _: usize,
+    _: usize,
+    number: c_long,
+) -> isize {
+    with(|kernel| kernel.call(number, [a, b, c]))
+}
+
+#[unsafe(no_mangle)]
+extern "C" fn termios_rs_sys_cancellable(a: usize, b: usize, c: usize, number: c_long) -> isize {
+    termios_rs_sys(a, b, c, 0, 0, number)
+}
+
+/// Every helper here is one that makes the kernel's drain.
+#[unsafe(no_mangle)]
+extern "C" fn termios_rs_sys_clone() -> isize {
+    with(|kernel| {
+        if !kernel.may_clone {
+            return fail(EAGAIN);
+        }
+        kernel.helpers += 1;
+        kernel.spend(100 * US);
+        kernel.begin_drain();
+        PID + 1
+    })
+}
+
+/// No thread is ever cancelled here.
+#[unsafe(no_mangle)]
+extern "C" fn termios_rs_sys_open_window() -> c_int {
+    -1
+}
+
+#[unsafe(no_mangle)]
+extern "C" fn termios_rs_sys_close_window(_: c_int) {}
