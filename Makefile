@@ -8,7 +8,7 @@ DATADIR ?= $(or $(datadir),$(datarootdir),$(PREFIX)/share)
 MANDIR ?= $(or $(mandir),$(or $(datarootdir),$(PREFIX)/share)/man)
 DESTDIR ?=
 # A Rust target such as aarch64-unknown-linux-gnu, and the prefix of its C tools. Either gives the other.
-TARGET := $(if $(CROSS_COMPILE),$(or $(shell pkgconfig/target.sh '$(CROSS_COMPILE)'),$(error $(CROSS_COMPILE)gcc does not run)))
+TARGET := $(if $(CROSS_COMPILE),$(or $(shell scripts/target.sh '$(CROSS_COMPILE)'),$(error $(CROSS_COMPILE)gcc does not run)))
 CROSS := $(or $(CROSS_COMPILE),$(if $(TARGET),$(subst riscv64gc,riscv64,$(subst armv7,arm,$(subst -unknown,,$(TARGET))))-))
 # The archive that `make libc` takes: minimal or tiny.
 OBJECT := minimal
@@ -16,7 +16,7 @@ OBJECT := minimal
 LAUNCHER := yes
 OUT := target/$(if $(TARGET),$(TARGET)/)out
 VERSION := $(shell sed -n 's/^version = "\(.*\)"/\1/p' Cargo.toml)
-SOURCES := Cargo.toml Cargo.lock build.rs .cargo/config.toml $(shell find src pkgconfig/*.sh pkgconfig/*.c -type f)
+SOURCES := Cargo.toml Cargo.lock build.rs .cargo/config.toml $(shell find src -name tests -prune -o -type f -print) $(wildcard scripts/*.sh pkgconfig/keep.*)
 export PREFIX BINDIR LIBDIR INCLUDEDIR DATADIR MANDIR DESTDIR TARGET CROSS LAUNCHER OUT VERSION
 
 .PHONY: all help demo deps check quick soak bench generate install uninstall libc dist deb clean
@@ -25,10 +25,10 @@ export PREFIX BINDIR LIBDIR INCLUDEDIR DATADIR MANDIR DESTDIR TARGET CROSS LAUNC
 all: $(OUT)/.built ## Build the libraries and the launcher; TARGET=... cross-builds
 
 $(OUT)/.built: $(SOURCES)
-	pkgconfig/build.sh
+	scripts/build.sh
 
 $(OUT)/libtermios_rs_%.a: $(SOURCES)
-	pkgconfig/build.sh $*
+	scripts/build.sh $*
 
 help: ## List these targets
 	@awk -F ':.*## ' '/^[a-z]+:.*## / { printf "  %-10s %s\n", $$1, $$2 }' Makefile
@@ -55,19 +55,19 @@ generate: all ## Rewrite the header, the completions and the conformance table
 	GENERATE=1 tests-c/check.sh unit conformance
 
 install: all ## Install under DESTDIR and PREFIX; LIBDIR and the GNU names work too
-	@pkgconfig/install.sh install
+	@scripts/install.sh install
 
 uninstall: ## Undo make install
-	@pkgconfig/install.sh uninstall
+	@scripts/install.sh uninstall
 
 libc: $(OUT)/libtermios_rs_$(OBJECT).a ## Copy LIBC=path/libc.a to LIBC_OUT, with our OBJECT=minimal or tiny in it
-	@pkgconfig/patch-libc.sh "$<" "$(LIBC)" "$(or $(LIBC_OUT),$(OUT)/patched/libc.a)"
+	@scripts/patch-libc.sh "$<" "$(LIBC)" "$(or $(LIBC_OUT),$(OUT)/patched/libc.a)"
 
 dist: ## Make the source tarball, which builds with no network, in target/
-	@pkgconfig/dist.sh
+	@scripts/dist.sh
 
 deb: all ## Make the Debian package, in target/
-	@pkgconfig/deb.sh
+	@scripts/deb.sh
 
 clean: ## Remove everything built or downloaded
 	rm -rf target

@@ -1,6 +1,7 @@
 //! Names and links the shared library, generates the header, and gives the launcher the
-//! libraries that it carries. src/sys/build.rs compiles the C.
+//! libraries that it carries. src/core/sys/build.rs compiles the C.
 
+use std::path::{Path, PathBuf};
 use std::{env, fs, process::Command};
 
 fn var(name: &str) -> String {
@@ -60,7 +61,11 @@ fn build_library(feature: &str) -> String {
     let flags = [&var("CARGO_ENCODED_RUSTFLAGS"), "-Cforce-unwind-tables=yes", "-Cstrip=symbols"];
     let flags = Vec::from_iter(flags.into_iter().filter(|flag| !flag.is_empty()));
     let mut cargo = Command::new(var("CARGO"));
-    cargo.args(["build", "--locked", "--package=termios-rs", "--no-default-features"]);
+    cargo.args(["build", "--package=termios-rs", "--no-default-features"]);
+    match Path::new("Cargo.toml.orig").exists() {
+        true => cargo.arg("--manifest-path").arg(manifest_with_our_core()),
+        false => cargo.arg("--locked"),
+    };
     cargo.args(["--features", feature, "--profile", feature]);
     cargo.args(["--target", &target, "--target-dir", &directory]);
     if let Ok(linker) = env::var("RUSTC_LINKER") {
@@ -75,6 +80,24 @@ fn build_library(feature: &str) -> String {
     }
     assert!(cargo.status().is_ok_and(|status| status.success()), "cannot build the library");
     format!("{directory}/{target}/{feature}/libtermios_rs.so")
+}
+
+/// In a package, termios-rs-core comes from a registry, which does not have it yet while both are being
+/// published. So the second Cargo gets a manifest that names the sources which the first has found.
+fn manifest_with_our_core() -> PathBuf {
+    let (ours, copy) =
+        (PathBuf::from(var("CARGO_MANIFEST_DIR")), PathBuf::from(var("OUT_DIR") + "/package"));
+    let _ = fs::remove_dir_all(&copy);
+    fs::create_dir(&copy).expect("OUT_DIR");
+    for name in ["build.rs", "src"] {
+        std::os::unix::fs::symlink(ours.join(name), copy.join(name)).expect("OUT_DIR");
+    }
+    let read = |name| fs::read_to_string(ours.join(name)).expect(name);
+    let core = var("DEP_TERMIOS_RS_SYS_SOURCES");
+    let patch = format!("\n[workspace]\n[patch.crates-io]\ntermios-rs-core.path = {core:?}\n");
+    fs::write(copy.join("Cargo.toml"), read("Cargo.toml") + &patch).expect("OUT_DIR");
+    fs::write(copy.join("Cargo.lock"), read("Cargo.lock")).expect("OUT_DIR");
+    copy.join("Cargo.toml")
 }
 
 /// A symbol that carries a version binds the library to the glibc that built it, even if it

@@ -8,14 +8,14 @@ lint() {
 
 lint cargo fmt --all --check
 lint rustfmt --check --edition 2024 tests-c/fuzz/text.rs docs/recipes/*.rs
-lint cargo clippy -q --locked --workspace --all-targets --features termios-rs-core/tokio,termios-rs-core/serialport -- -D warnings
+lint cargo clippy -q --locked --workspace --all-targets --features termios-rs-core/tokio-serial,termios-rs-core/serialport -- -D warnings
 lint env RUSTDOCFLAGS=-Dwarnings cargo doc -q --locked --no-deps --package termios-rs-core --all-features
 lint cargo clippy -q --locked --no-default-features -- -D warnings
 lint cargo clippy -q --locked --no-default-features --features tiny -- -D warnings
 lint cargo clippy -q --locked --no-default-features --features full -- -D warnings
 lint cargo clippy -q --locked --no-default-features --features all-calls -- -D warnings
-lint gcc -fsyntax-only -Wall -Wextra -Werror -Iinclude src/sys/*.c pkgconfig/*.c examples/*.c tests-c/bench/*.c
-lint shellcheck -x .ci/run .ci/*.sh pkgconfig/*.sh tests-c/*.sh tests-c/*/*.sh tests-c/guest/init
+lint gcc -fsyntax-only -Wall -Wextra -Werror -Iinclude -DVISIBILITY=\"hidden\" src/core/sys/*.c pkgconfig/*.c examples/*.c tests-c/bench/*.c
+lint shellcheck -x .ci/run .ci/*.sh scripts/*.sh tests-c/*.sh tests-c/*/*.sh tests-c/guest/init
 lint target/deps/python/bin/ruff check --no-cache --config tests-c/ruff.toml tests-c docs
 lint target/deps/python/bin/ruff format --no-cache --config tests-c/ruff.toml --check tests-c docs
 lint mandoc -Tlint docs/*.[135]

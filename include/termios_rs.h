@@ -5,9 +5,9 @@
 #ifndef TERMIOS_RS_H
 #define TERMIOS_RS_H
 
-#define TERMIOS_RS_VERSION "1.3.0"
+#define TERMIOS_RS_VERSION "1.4.0"
 #define TERMIOS_RS_VERSION_MAJOR 1
-#define TERMIOS_RS_VERSION_MINOR 3
+#define TERMIOS_RS_VERSION_MINOR 4
 #define TERMIOS_RS_VERSION_PATCH 0
 
 /* <termios.h> is not included: it clashes with <asm/termbits.h>, and a small
@@ -138,6 +138,16 @@ int tcdrain(int fd);
 int tcflush(int fd, int queue_selector) TERMIOS_RS_NOTHROW;
 
 /**
+ * tcdrain under a name that libc lacks, so that no link order can give you libc's.
+ */
+int termios_rs_drain(int fd);
+
+/**
+ * tcflush under a name that libc lacks.
+ */
+int termios_rs_flush(int fd, int queue_selector);
+
+/**
  * write(2), which also puts the bytes on record. A later drain then knows what a
  * USB chip still holds, and needs fewer looks at a UART. It never waits on our account.
  */
@@ -147,22 +157,31 @@ termios_rs_ssize_t termios_rs_write(int fd, const void *bytes, termios_rs_size_t
  * One step of a drain, for an event loop. Returns 0 once the last bit has left.
  * Until then it fails with EAGAIN, and `*wait_ns`, above 0, is when to ask again.
  * It never waits for output, though it may for one USB or I2C transfer. You keep no
- * state, and may stop asking at any time. Other errors are those of
- * termios_rs_drain_timeout, and EFAULT. Async-signal-safe; not a cancellation point.
+ * state, and may stop asking at any time. Other errors are those of tcdrain, and
+ * EFAULT. Async-signal-safe; not a cancellation point.
+ *
+ * ftdi_sio, cp210x, f81232 and unknown drivers answer only a call that blocks, so a
+ * short-lived helper process asks them: once for a healthy drain, and under 30 times
+ * a second on a line that is held. None is needed for a short message that went
+ * through termios_rs_write on a line without flow control, and that call does wait if
+ * bytes that were written otherwise are still in the chip. If no process can be
+ * started, the drain goes by the time on the wire.
  */
 int termios_rs_drain_poll(int fd, long long *wait_ns);
 
 /**
- * Like tcdrain, but fails with ETIMEDOUT once the output has stood still for
- * `overdue_ms` longer than it should. A slow but healthy line never does. It discards
- * nothing, and is otherwise as termios_rs_drain_timeout.
+ * Like termios_rs_drain_timeout, but fails with ETIMEDOUT only once the output has
+ * stood still for `overdue_ms` longer than a healthy line would. A receiver that keeps
+ * taking 100 characters a second is healthy, and one that pauses for longer than
+ * `overdue_ms` may be given up on.
  */
 int termios_rs_drain_stall(int fd, int overdue_ms);
 
 /**
  * Like tcdrain, but fails with ETIMEDOUT after `timeout_ms`, and discards nothing.
- * A negative timeout waits for ever; 0 checks once and does not wait. On some USB
- * adapters it needs a helper process, and may also fail as clone(2) does.
+ * A negative timeout waits for ever. Even with 0, it asks the chip once and waits out
+ * a last character that the driver hides. It starts a helper process on the drivers
+ * that termios_rs_drain_poll names.
  */
 int termios_rs_drain_timeout(int fd, int timeout_ms);
 

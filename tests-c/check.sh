@@ -68,8 +68,8 @@ suites() {
 	guest="qemu-system-x86_64 /bin/busybox cpio musl-gcc diet"
 	suite guest-6.1 "$guest $deps/linux-6.1/vmlinuz" tests-c/guest/suite.sh 6.1
 	suite lint "cargo-clippy cargo-fmt shellcheck mandoc $deps/python/bin/ruff" .ci/lint.sh
-	suite unit cargo cargo test --workspace --locked --target-dir target
-	product packages "git pkg-config dpkg-deb cmake meson"
+	suite unit cargo cargo test --workspace --locked --features termios-rs-core/tokio --target-dir target
+	product packages "git pkg-config dpkg-deb"
 	suite guest-6.12 "$guest $deps/linux-6.12/vmlinuz" tests-c/guest/suite.sh 6.12
 	for architecture in $BOARDS; do
 		board "$architecture"
@@ -81,6 +81,7 @@ suites() {
 	product differential "$guest $deps/linux-6.12/vmlinuz"
 	product explain_ports "$guest $deps/linux-6.12/vmlinuz python:serial picocom /usr/sbin/pppd"
 	product examples "$guest $deps/linux-6.12/vmlinuz git"
+	product libraries "$guest $deps/linux-6.12/vmlinuz pkg-config cmake meson strace"
 	product releases readelf
 	product artifacts "strace clang g++ musl-gcc"
 	product recipes "python:seccomp buildah systemd-analyze pkg-config"

@@ -1,6 +1,6 @@
 #!/bin/sh
-# Runs the guest's sweeps at length, 600 seeded programs on libc and under the launcher, and then
-# the preloaded harness 50 times while a loop keeps each core busy.
+# Runs the simulator on 100,000 seeds, the guest's sweeps at length, 600 seeded programs on libc and
+# under the launcher, and then the preloaded harness 50 times while a loop keeps each core busy.
 set -eu
 differential() {
 	SEEDS=$1 /usr/bin/python3 -B -m pytest -q -p no:cacheprovider tests-c/product/test_differential.py
@@ -11,6 +11,7 @@ sweep() {
 		target/check/glibc "target/out/$1"
 }
 
+SEEDS=100000 cargo test -q --locked --package termios-rs-core --test simulator
 tests-c/build.sh glibc
 { sweep libtermios_rs.so full && differential 1-300; } &
 sweep libtermios_rs_all.so all

@@ -6,7 +6,7 @@ use libc::{
     c_char, c_int, c_longlong, c_void, size_t as termios_rs_size_t, ssize_t as termios_rs_ssize_t,
 };
 use termios_rs_core::call;
-use termios_rs_core::cures::poll::Polled;
+use termios_rs_core::poll::Polled;
 use termios_rs_core::settings::function::Function;
 use termios_rs_core::settings::{Cures, Quiet};
 use termios_rs_core::sys::{Errno, Result, signal};
@@ -28,6 +28,18 @@ pub unsafe fn writable(address: *mut u8, size: usize) -> Result {
     if is_good { Ok(()) } else { Err(Errno(libc::EFAULT)) }
 }
 
+/// tcdrain under a name that libc lacks, so that no link order can give you libc's.
+#[unsafe(no_mangle)]
+pub extern "C" fn termios_rs_drain(fd: c_int) -> c_int {
+    to_c(build::tcdrain(fd))
+}
+
+/// tcflush under a name that libc lacks.
+#[unsafe(no_mangle)]
+pub extern "C" fn termios_rs_flush(fd: c_int, queue_selector: c_int) -> c_int {
+    to_c(build::tcflush(fd, queue_selector))
+}
+
 /// write(2), which also puts the bytes on record. A later drain then knows what a
 /// USB chip still holds, and needs fewer looks at a UART. It never waits on our account.
 #[unsafe(no_mangle)]
@@ -44,8 +56,15 @@ pub unsafe extern "C" fn termios_rs_write(
 /// One step of a drain, for an event loop. Returns 0 once the last bit has left.
 /// Until then it fails with EAGAIN, and `*wait_ns`, above 0, is when to ask again.
 /// It never waits for output, though it may for one USB or I2C transfer. You keep no
-/// state, and may stop asking at any time. Other errors are those of
-/// termios_rs_drain_timeout, and EFAULT. Async-signal-safe; not a cancellation point.
+/// state, and may stop asking at any time. Other errors are those of tcdrain, and
+/// EFAULT. Async-signal-safe; not a cancellation point.
+///
+/// ftdi_sio, cp210x, f81232 and unknown drivers answer only a call that blocks, so a
+/// short-lived helper process asks them: once for a healthy drain, and under 30 times
+/// a second on a line that is held. None is needed for a short message that went
+/// through termios_rs_write on a line without flow control, and that call does wait if
+/// bytes that were written otherwise are still in the chip. If no process can be
+/// started, the drain goes by the time on the wire.
 #[unsafe(no_mangle)]
 #[allow(clippy::missing_safety_doc, reason = "C readers have it from the comment")]
 pub unsafe extern "C" fn termios_rs_drain_poll(fd: c_int, wait_ns: *mut c_longlong) -> c_int {
@@ -62,9 +81,10 @@ pub unsafe extern "C" fn termios_rs_drain_poll(fd: c_int, wait_ns: *mut c_longlo
     }
 }
 
-/// Like tcdrain, but fails with ETIMEDOUT once the output has stood still for
-/// `overdue_ms` longer than it should. A slow but healthy line never does. It discards
-/// nothing, and is otherwise as termios_rs_drain_timeout.
+/// Like termios_rs_drain_timeout, but fails with ETIMEDOUT only once the output has
+/// stood still for `overdue_ms` longer than a healthy line would. A receiver that keeps
+/// taking 100 characters a second is healthy, and one that pauses for longer than
+/// `overdue_ms` may be given up on.
 #[unsafe(no_mangle)]
 pub extern "C" fn termios_rs_drain_stall(fd: c_int, overdue_ms: c_int) -> c_int {
     let mut cures = Cures::default();
@@ -73,8 +93,9 @@ pub extern "C" fn termios_rs_drain_stall(fd: c_int, overdue_ms: c_int) -> c_int 
 }
 
 /// Like tcdrain, but fails with ETIMEDOUT after `timeout_ms`, and discards nothing.
-/// A negative timeout waits for ever; 0 checks once and does not wait. On some USB
-/// adapters it needs a helper process, and may also fail as clone(2) does.
+/// A negative timeout waits for ever. Even with 0, it asks the chip once and waits out
+/// a last character that the driver hides. It starts a helper process on the drivers
+/// that termios_rs_drain_poll names.
 #[unsafe(no_mangle)]
 pub extern "C" fn termios_rs_drain_timeout(fd: c_int, timeout_ms: c_int) -> c_int {
     let mut cures = Cures::default();

@@ -1,4 +1,4 @@
-/* The assembly in src/sys/arch.h. An emulator cannot run the helper process that needs
+/* The assembly in src/core/sys/arch.h. An emulator cannot run the helper process that needs
  * enter_clone, but it can run a child with memory of its own. */
 #include "../harness/case.h"
 
@@ -7,7 +7,7 @@
 #define SYS_clone __NR_clone
 #endif
 
-#include "../../src/sys/arch.h"
+#include "../../src/core/sys/arch.h"
 
 static char stack[65536] __attribute__((aligned(16)));
 

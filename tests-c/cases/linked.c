@@ -2,7 +2,10 @@
  * loop, tell a stall from a slow line, and ask about its port. */
 #include "../harness/api.h"
 
+#include <sched.h>
 #include <sys/mman.h>
+#include <sys/mount.h>
+#include <sys/resource.h>
 
 #define ON_HOST .needs = FULL
 #define IN_GUEST .needs = GUEST | FULL
@@ -58,6 +61,17 @@ CASE(drain_poll_and_drain_stall_have_the_errors_of_tcdrain, ON_HOST)
 	}
 	OK(close(pty.master));
 	FAILS(termios_rs_drain_poll(pty.slave, &wait), EIO);
+}
+
+CASE(drain_and_flush_are_tcdrain_and_tcflush, ON_HOST)
+{
+	struct pty pty = raw_pty();
+	put(pty.master, 5);
+	await_input(pty.slave);
+	OK(termios_rs_drain(pty.slave) || termios_rs_flush(pty.slave, TCIFLUSH));
+	EQUAL(take(pty.slave), 0);
+	FAILS(termios_rs_drain(open("/dev/urandom", O_RDONLY)), ENOTTY);
+	FAILS(termios_rs_flush(pty.slave, 9), EINVAL);
 }
 
 CASE(drain_poll_obeys_job_control, ON_HOST)
@@ -184,7 +198,7 @@ static void expect_poll_to_outlast_a_hold(int port)
 		EQUAL(poll_for(fd, SECOND), 0);
 		/* The kernel knows no more of these two. */
 		if (port != ADAPTER && port != ACM)
-			expect_sent(port, 15 * MS);
+			expect_sent(port, port == FTDI || port == CP210X ? 37 * MS : 15 * MS);
 	}
 }
 
@@ -194,6 +208,79 @@ EACH_PORT(drain_poll_is_not_blocked_by_a_held_line, IN_GUEST)
 }
 REGISTER(drain_poll_is_not_blocked_by_an_unknown_driver, expect_poll_to_outlast_a_hold, ADAPTER, IN_GUEST)
 REGISTER(drain_poll_is_not_blocked_by_cdc_acm, expect_poll_to_outlast_a_hold, ACM, IN_GUEST)
+
+/* The last process id that was given out, which each helper raises by one. */
+static long long last_pid(void)
+{
+	char text[16] = "";
+	int fd = open("/proc/sys/kernel/ns_last_pid", O_RDONLY);
+	CHECK(read(fd, text, sizeof text - 1) > 0);
+	OK(close(fd));
+	return atoll(text);
+}
+
+#define ASKED_ADAPTERS(name)                                     \
+	static void name(int);                                   \
+	REGISTER(name##_on_ftdi_sio, name, FTDI, IN_GUEST)       \
+	REGISTER(name##_on_cp210x, name, CP210X, IN_GUEST)       \
+	REGISTER(name##_on_f81232, name, F81232, IN_GUEST)       \
+	static void name(int port)
+
+ASKED_ADAPTERS(drain_poll_needs_one_helper_at_most_and_none_for_a_short_recorded_message)
+{
+	int fd = open_port(port);
+	for (int round = 0; round < 4; round++) {
+		int bus = round < 2 ? 500 : 7000, is_recorded = round % 2;
+		long long pid = last_pid();
+		set_bus(port, bus);
+		send_by(is_recorded, fd, is_recorded ? 8 : 600);
+		EQUAL(poll_for(fd, SECOND), 0);
+		expect_sent(port, 4 * bus * US + 600 * US);
+		WITHIN(last_pid() - pid, 0, !is_recorded);
+	}
+}
+
+ASKED_ADAPTERS(drain_poll_starts_under_30_helpers_a_second_on_a_held_line)
+{
+	int fd = stalled_port(port, 8);
+	EQUAL(poll_for(fd, 100 * MS), EAGAIN);
+	long long pid = last_pid();
+	EQUAL(poll_for(fd, SECOND), EAGAIN);
+	WITHIN(last_pid() - pid, 1, 29);
+}
+
+ASKED_ADAPTERS(drain_poll_waits_for_one_transfer_without_proc)
+{
+	OK(unshare(CLONE_NEWNS) || mount("none", "/proc", "tmpfs", 0, NULL));
+	int fd = stalled_port(port, 0);
+	for (int bus = 500; bus <= 7000; bus += 6500) {
+		set_bus(port, bus);
+		set_knob(port, "hold", 1);
+		put(fd, 8);
+		EQUAL(poll_for(fd, 60 * MS), EAGAIN);
+		set_knob(port, "hold", 0);
+		EQUAL(poll_for(fd, SECOND), 0);
+		WITHIN(longest_call, 0, 2 * bus * US * 9 / 8 + 900 * US);
+	}
+}
+
+ASKED_ADAPTERS(a_drain_finishes_by_the_forecast_once_no_process_may_be_started)
+{
+	int fd = open_port(port);
+	/* A limit on processes does not bind root, and the chip takes signals only from root. */
+	pid_t child = spawn();
+	if (child)
+		return expect_success(child);
+	reading(port, "pid");
+	OK(setrlimit(RLIMIT_NPROC, &(struct rlimit){ 0, 0 }) || setuid(65534));
+	FAILS(fork(), EAGAIN);
+	for (int round = 0; round < 6; round++) {
+		send_by(false, fd, round < 3 ? 8 : 700);
+		EQUAL(round % 3 ? error_of((round % 3 == 1 ? termios_rs_drain_stall : termios_rs_drain_timeout)(fd, 200)) : poll_for(fd, SECOND), 0);
+		expect_sent(port, round < 3 ? MS : 13 * MS);
+	}
+	_exit(0);
+}
 
 CASE(drain_poll_is_not_misled_by_a_drain_that_was_given_up, IN_GUEST)
 {

@@ -9,9 +9,10 @@ static int held(int port)
 {
 	catch_signal(SIGALRM, 0);
 	alarm_in(SECOND + !stock * allowance_when_held(port), SECOND);
+	int fd = held_port(port);
 	/* The line that reports the drop is tested with the launcher. */
 	OK(close(2));
-	return held_port(port);
+	return fd;
 }
 
 EACH_PORT(no_hang_lets_a_drain_succeed, NO_HANG)

@@ -14,7 +14,7 @@ name = "text"
 path = "../../tests-c/fuzz/text.rs"
 
 [dependencies]
-termios-rs-core = { path = "../../src", features = ["full"] }
+termios-rs-core = { path = "../../src/core", features = ["full"] }
 libfuzzer-sys = "0.4"
 serde_json = "1"
 

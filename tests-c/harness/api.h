@@ -6,6 +6,8 @@
 
 #include "../../include/termios_rs.h"
 
+#pragma weak termios_rs_drain
+#pragma weak termios_rs_flush
 #pragma weak termios_rs_drain_timeout
 #pragma weak termios_rs_drain_poll
 #pragma weak termios_rs_drain_stall

@@ -251,6 +251,16 @@ long long delivered(enum port port)
 	return port == PACED ? reading(port, "sent") : reading(port, "accepted") - reading(port, "lost");
 }
 
+void forbid_clone(void)
+{
+	/* Classic BPF, spelled out because musl has no kernel headers. It loads the call's number. */
+	struct { unsigned short code; unsigned char yes, no; unsigned value; } steps[] = {
+		{ 0x20, 0, 0, 0 }, { 0x15, 0, 1, __NR_clone }, { 6, 0, 0, 0x50000 | EPERM }, { 6, 0, 0, 0x7FFF0000 },
+	};
+	struct { unsigned short count; void *steps; } filter = { COUNT(steps), steps };
+	OK(prctl(22 /* PR_SET_SECCOMP */, 2 /* SECCOMP_MODE_FILTER */, (unsigned long)&filter, 0, 0));
+}
+
 void pretend_linux_6_14(void)
 {
 	int fd = open("/tmp/osrelease", O_WRONLY | O_CREAT, 0644);

@@ -86,7 +86,8 @@ def interface(source):
     header = (source / "include/termios_rs.h").read_text()
     usage = run(out / "termios-rs", "-h").stdout
     dynamic = run("readelf", "-d", out / "libtermios_rs.so").stdout
-    exports = {it.name: symbols("-D", "--defined-only", it) for it in sorted(out.glob("*.so"))}
+    libraries = [out / "libtermios_rs.so", out / "libtermios_rs_all.so"]
+    exports = {it.name: symbols("-D", "--defined-only", it) for it in libraries}
     return {
         "flags": sorted(set(re.findall(r"^ +(?:-\w, )?(--[a-z-]+)", usage, re.M))),
         "header": re.findall(r"^(?:\w.*\).*;$|#define \w+)", header, re.M),

@@ -104,7 +104,7 @@ def build_for_guest(directory, name, *more):
 def repository(directory):
     """The URL of a git repository of the source, which need not be in one itself."""
     origin, unwanted = directory / "origin", shutil.ignore_patterns("target", "vendor", ".git")
-    shutil.copytree(ROOT, origin, ignore=unwanted)
+    shutil.copytree(ROOT, origin, symlinks=True, ignore=unwanted)
     identity = ["-c", "user.name=test", "-c", "user.email=", "-c", "commit.gpgsign=false"]
     for words in (["init"], ["add", "."], [*identity, "commit", "-m", "All"]):
         run("git", *words, cwd=origin)

@@ -263,7 +263,7 @@ def test_manual_has_the_flags_of_help():
 
 
 def test_completions_load():
-    directory = ROOT / "pkgconfig/completions"
+    directory = ROOT / "completions"
     script = """
         source ./termios-rs; COMP_WORDS=(termios-rs --flush-k); COMP_CWORD=1
         $(complete -p termios-rs | grep -o '_[^ ]*') termios-rs --flush-k termios-rs

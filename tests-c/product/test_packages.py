@@ -71,12 +71,32 @@ def test_from_the_tarball_with_the_oldest_rust_and_no_network(tmp_path):
     install_from(source, tmp_path, **variables)
 
 
-def test_cargo_install_from_a_git_url_leaves_a_launcher_that_works_alone(tmp_path):
+@pytest.fixture(scope="module")
+def cargo_target(tmp_path_factory):
+    """Two tests build the same dependencies."""
+    return tmp_path_factory.mktemp("target")
+
+
+def test_both_crates_can_be_packaged_with_only_what_they_need(tmp_path, cargo_target):
+    repository(tmp_path)
+    words = ["package", "--workspace", "--locked", "--target-dir", cargo_target]
+    run("cargo", *words, cwd=tmp_path / "origin", timeout=1800)
+    tops = {}
+    for crate in (cargo_target / "package").glob("*.crate"):
+        names = {it.split("/", 1)[1] for it in run("tar", "-t", "-f", crate).stdout.split()}
+        assert {"LICENSE", "README.md"} <= names
+        folders = {re.match(r"(src/)?[^/]*", it)[0] for it in names if "/" in it}
+        tops[crate.name.rpartition("-")[0]] = " ".join(sorted(folders))
+    assert tops == {
+        "termios-rs": "include src/abi src/bin",
+        "termios-rs-core": "api call cures examples poll port posix settings sys trace",
+    }
+
+
+def test_cargo_install_from_a_git_url_leaves_a_launcher_that_works_alone(tmp_path, cargo_target):
     source = ["--git", repository(tmp_path), "--root", tmp_path, "--debug"]
-    run(
-        "cargo", "install", *source, "--target-dir", tmp_path / "target", cwd=tmp_path, timeout=1800
-    )
-    shutil.rmtree(tmp_path / "target")
+    run("cargo", "install", *source, "--target-dir", cargo_target, cwd=tmp_path / "origin", timeout=1800)
+    shutil.rmtree(cargo_target)
     launcher, env = tmp_path / "bin/termios-rs", environment(XDG_CACHE_HOME=tmp_path / "cache")
     for flags, said in [
         (["--trace"], "tcdrain("),
@@ -104,57 +124,6 @@ def test_install_takes_the_gnu_names(tmp_path):
         *(f"man3/{name}.3" for name in re.findall(r"(termios_rs_\w+)\(.*;", HEADER)),
     }
     use(tmp_path, tmp_path / "run", tmp_path / "libdir")
-
-
-CMAKE = """
-cmake_minimum_required(VERSION 3.13)
-project(user C)
-find_package(PkgConfig REQUIRED)
-pkg_check_modules(TERMIOS_RS REQUIRED IMPORTED_TARGET termios_rs)
-add_library(port SHARED port.c)
-add_executable(main main.c)
-target_link_options(main PRIVATE -Wl,--as-needed)
-target_link_libraries(main PkgConfig::TERMIOS_RS port)
-"""
-MESON = """
-project('user', 'c')
-port = {kind}_library('port', 'port.c')
-ours = dependency('termios_rs', static: {static})
-executable('main', 'main.c', link_with: port, dependencies: ours)
-"""
-BY_HAND = "mkdir out; gcc -fPIC {} port.c -o port.lib\n"
-BY_HAND += "gcc {} main.c $(pkg-config --libs {}) $PWD/port.lib -o out/main"
-BUILDS = {
-    "by hand": BY_HAND.format("-shared", "-Wl,--as-needed", "termios_rs"),
-    "by hand, static": BY_HAND.format("-c", "-static", "--static termios_rs"),
-    "minimal": BY_HAND.format("-c", "-static", "--static termios_rs_minimal"),
-    "tiny": BY_HAND.format("-c", "", "termios_rs_tiny"),
-    "CMake": "cmake -B out && cmake --build out",
-    "Meson": "meson setup out && ninja -C out",
-    "Meson, static": "meson setup out && ninja -C out",
-}
-
-
-@pytest.mark.parametrize("way", BUILDS)
-def test_we_are_bound_from_a_private_prefix_when_only_another_library_calls(tmp_path, way):
-    make(ROOT, "install", f"PREFIX={tmp_path}/prefix")
-    is_static = "static" in way
-    sources = {
-        "port.c": "#include <termios.h>\nint drain(void) { return tcdrain(-1); }",
-        "main.c": "int drain(void);\nint main(void) { return drain() != -1; }",
-        "CMakeLists.txt": CMAKE,
-        "meson.build": MESON.format(
-            kind="static" if is_static else "shared", static=str(is_static).lower()
-        ),
-    }
-    for name, text in sources.items():
-        (tmp_path / name).write_text(text)
-    env = environment(PKG_CONFIG_PATH=tmp_path / "prefix/lib/pkgconfig")
-    run("sh", "-ec", BUILDS[way], cwd=tmp_path, env=env)
-    # libc's own makes no check of job control.
-    assert "TIOCGPGRP" in run("strace", tmp_path / "out/main").stderr
-    is_shared = "libtermios_rs" in run("readelf", "-d", tmp_path / "out/main").stdout
-    assert is_shared == (way in ("by hand", "CMake", "Meson"))
 
 
 def test_from_the_debian_package(tmp_path):

@@ -1,7 +1,8 @@
 /* Serial clients for the guest, each with one habit. Usage: client HABIT PORT
  * It prints "fault" if the port shows that the habit did harm, and else "fine".
  * `client knob PORT NAME VALUE` sets up a port for another client, and
- * `client readings PORT NAME...` tells what became of it. */
+ * `client readings PORT NAME...` tells what became of it.
+ * `client no-clone PROGRAM...` runs a program that may not start a process. */
 #include "../harness/port.h"
 
 #include <sys/syscall.h>
@@ -197,6 +198,8 @@ static bool habit(const char *name)
 int main(int argc, char **argv)
 {
 	CHECK(argc >= 3);
+	if (!strcmp(argv[1], "no-clone"))
+		return forbid_clone(), execvp(argv[2], argv + 2);
 	while (strcmp(port_path(port), argv[2]))
 		CHECK(++port <= ACM);
 	if (!strcmp(argv[1], "knob"))

@@ -142,7 +142,7 @@ mod tests {
             (Shell::Fish, "termios-rs.fish"),
         ];
         for (shell, name) in files {
-            let (path, mut text) = (format!("pkgconfig/completions/{name}"), Vec::new());
+            let (path, mut text) = (format!("completions/{name}"), Vec::new());
             clap_complete::generate(shell, &mut super::command(), "termios-rs", &mut text);
             expect_current(&path, &text);
         }

@@ -1,0 +1,75 @@
+//! The way of a call. With nothing set it goes straight to the drain or the flush. Otherwise
+//! `route` takes it through the device, the injection and the trace, and the file for its
+//! kind of call applies the profile and the cures.
+
+#![forbid(unsafe_code)]
+
+mod admit;
+pub mod close;
+pub mod conversation;
+mod drain;
+pub mod environment;
+pub mod evidence;
+mod flush;
+pub mod other_ways;
+mod report;
+pub mod request;
+mod route;
+
+use crate::poll::{self, Polled};
+use crate::port::watch;
+use crate::posix;
+use crate::settings::Cures;
+use crate::settings::function::Function;
+use crate::sys::{Cancel, Errno, Fd, Result, tty};
+use environment::Library;
+use libc::c_int;
+use request::Request;
+
+pub fn tcdrain(library: Library, fd: Fd) -> Result {
+    match environment::get(library) {
+        Some(active) if !active.is_idle && !route::has_room() => tty::drain(fd, Cancel::Point),
+        Some(active) if !active.is_idle => {
+            route::by_settings(active, &Request::new(Function::Tcdrain, fd), &|call| call.drain())
+        }
+        Some(active) if active.is_linux() => tty::drain(fd, Cancel::Point),
+        _ => posix::tcdrain(fd),
+    }
+}
+
+pub fn tcflush(library: Library, fd: Fd, selector: c_int) -> Result {
+    match environment::get(library) {
+        Some(active) if !active.is_idle && route::has_room() => {
+            let request = Request::new(Function::Tcflush, fd).flushing(selector);
+            route::by_settings(active, &request, &|call| call.flush(selector))
+        }
+        Some(active) if active.is_linux() => tty::flush(fd, selector),
+        _ => posix::tcflush(fd, selector).inspect(|()| watch::flushed(fd, selector)),
+    }
+}
+
+/// `termios_rs_drain_poll`. Only the answer that ends a drain is traced.
+pub fn drain_poll(library: Library, fd: Fd) -> Result<Polled> {
+    let (result, request) = (poll::drain(fd), Request::new(Function::DrainPoll, fd));
+    let active = environment::get(library).filter(|active| active.sink.is_some());
+    if active.is_some() && !matches!(result, Ok(Polled::Again(_))) && route::has_room() {
+        route::by_arguments(active, &request, &Cures::default(), &|_| result.map(drop))?;
+    }
+    result
+}
+
+/// A drain with a limit. Our own functions are traced, but obey only their arguments.
+pub fn drain_with(library: Library, function: Function, fd: Fd, cures: &Cures) -> Result {
+    let request = Request::new(function, fd);
+    route::by_arguments(environment::get(library), &request, cures, &|call| call.drain())
+}
+
+/// `termios_rs_flush_quiet`. With no quiet time among the cures, that argument was bad.
+pub fn flush_with(library: Library, fd: Fd, cures: &Cures) -> Result {
+    let request = Request::new(Function::FlushQuiet, fd).flushing(libc::TCIFLUSH);
+    route::by_arguments(environment::get(library), &request, cures, &|call| match cures.flush.quiet
+    {
+        Some(_) => call.flush(libc::TCIFLUSH),
+        None => Err(tty::explain(fd, Errno(libc::EINVAL))),
+    })
+}

@@ -1,0 +1,64 @@
+//! Asks a port whether it has drained, without waiting for it to.
+//!
+//! Some chips answer only the kernel's drain, which goes on until the answer is yes or a signal
+//! comes. We may not use the host's signals, so a helper process makes that ioctl and is killed.
+
+use crate::port::Port;
+use crate::sys::helper::{self, Descriptors, Helper, State};
+use crate::sys::time::{Span, now};
+use crate::sys::{Cancel, Errno, Fd, Result, inspect, signal, tty};
+use libc::c_int;
+
+/// The time that a helper needs to reach its ioctl, or to exit after it.
+const HEAD_START: Span = Span::micros(200);
+/// The shortest and the longest sleep between two looks at a helper.
+const SHORTEST_NAP: Span = Span::micros(20);
+const LONGEST_NAP: Span = Span::micros(250);
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Answer {
+    Empty,
+    Busy,
+    /// The process may not start a helper, as under `RLIMIT_NPROC` or a seccomp filter.
+    NoHelper,
+}
+
+/// The helper's job, whose result is its exit status.
+pub fn kernels_drain(fd: Fd) -> c_int {
+    helper::leave_group();
+    tty::drain(fd, Cancel::Never).err().map_or(0, |error| error.0)
+}
+
+/// Has the kernel ask the chip once. `patience` is as for [`await_answer`].
+pub fn once(port: &Port, patience: Span) -> Result<Answer> {
+    let (fd, watch) = (port.fd, |helper: &mut Helper| await_answer(port, helper, patience));
+    match signal::holding(|_| Helper::run(Descriptors::Shared, &|| kernels_drain(fd), watch)) {
+        Ok(State::Exited(0)) => tty::check(fd).map(|()| Answer::Empty),
+        Ok(State::Exited(error)) if error != libc::EINTR => Err(tty::explain(fd, Errno(error))),
+        Ok(_) => Ok(Answer::Busy),
+        Err(_) => Ok(Answer::NoHelper),
+    }
+}
+
+/// Waits until a helper in the kernel's drain has had the chip's answer, however slow the bus is.
+/// It has then either exited, or gone to sleep because the chip is busy.
+///
+/// Without procfs we cannot see it sleep. We then make a bus transfer of our own behind the helper's,
+/// and allow `patience` more, for a driver in which ours needs no bus.
+pub fn await_answer(port: &Port, helper: &mut Helper, patience: Span) -> State {
+    let (start, mut end) = (now(), None);
+    while helper.wait(libc::WNOHANG) == State::Running {
+        match (end, helper.is_asleep()) {
+            (_, Some(true)) => break,
+            (Some(end), _) if now() >= end => break,
+            (None, None) => {
+                signal::pause(HEAD_START / 2);
+                let began = now();
+                let _ = inspect::modem_lines(port.fd);
+                end = Some(now() + (now() - began) / 16 + HEAD_START + patience);
+            }
+            _ => signal::pause(((now() - start) / 8).max(SHORTEST_NAP).min(LONGEST_NAP)),
+        }
+    }
+    helper.state()
+}

@@ -1,0 +1,41 @@
+//! The end of a drain on a port that only the kernel's drain can ask, in a process that may not
+//! start a helper. It goes by the time on the wire, as on a chip that cannot be asked.
+
+use crate::port::backlog::USUAL_BUS;
+use crate::port::drivers::{SLOWEST_BUS, STATUS_AGE};
+use crate::port::frame::Frame;
+use crate::port::{Kind, Port};
+use crate::posix::drain::cap::LONGEST_HOLD;
+use crate::posix::drain::progress::SHORT_NAP;
+use crate::sys::time::{Instant, Span, now};
+use crate::sys::tty;
+
+/// When the last bit should have left a port whose queue is empty. On an adapter, the plan has just
+/// chosen this moment to ask about a message of `bytes`, and has allowed for a fast clock in that.
+pub fn end(port: &Port, bytes: u32) -> Instant {
+    match (port.kind, port.framing().map(|framing| framing.frame)) {
+        (Kind::Adapter(chip, _), Some(frame)) => {
+            // A transfer that may be larger than the buffer has not shown how long the bus takes.
+            let bus = if chip.overcount(bytes) > 0 { SLOWEST_BUS / 2 } else { Span::ZERO };
+            now() + Frame::fast_clock(frame.on_chip(bytes)) + frame.times(1) + bus
+        }
+        (Kind::Other, Some(frame)) => port.backlog(frame, now()).end + USUAL_BUS + frame.times(1),
+        _ => now(),
+    }
+}
+
+/// `end`, put off if flow control is holding the chip, whose queue has been empty since `emptied`.
+pub fn after_holds(port: &Port, end: Instant, emptied: Instant) -> Instant {
+    let (Kind::Adapter(chip, _), Some(framing)) = (port.kind, port.framing()) else { return end };
+    let time = now();
+    let left = if chip.copies_status && framing.may_be_held() {
+        // The copy is as old as the chip's latency timer, so "empty" may be from before the write.
+        let is_fresh = time - emptied >= STATUS_AGE;
+        (!is_fresh || tty::transmitter_empty(port.fd) == Ok(false)).then_some(Span::ZERO)
+    } else {
+        let is_held = framing.cts_flow && time - emptied < LONGEST_HOLD && port.is_held();
+        let bytes = port.unconfirmed(0).unwrap_or(u32::MAX).min(chip.fullest());
+        is_held.then(|| framing.frame.at_most(bytes))
+    };
+    left.map_or(end, |left| end.max(time + SHORT_NAP + left))
+}

@@ -1,0 +1,77 @@
+//! What a drain that sleeps would keep on its stack, from the time when the queue is empty. A polled
+//! drain keeps it here between two calls.
+
+use crate::port::Port;
+use crate::port::record::PORTS;
+use crate::sys::inspect;
+use crate::sys::time::{Instant, Stamp};
+use core::sync::atomic::{AtomicU32, Ordering::Relaxed};
+
+/// A time that is unset until something first asks for it.
+pub struct Moment(Stamp);
+
+impl Moment {
+    pub fn get(&self) -> Option<Instant> {
+        Some(self.0.load()).filter(|&time| time != Instant::BOOT)
+    }
+
+    pub fn set(&self, time: Instant) -> Instant {
+        self.0.store(time);
+        self.0.load()
+    }
+
+    pub fn get_or(&self, time: impl FnOnce() -> Instant) -> Instant {
+        self.get().unwrap_or_else(|| self.set(time()))
+    }
+}
+
+pub struct Tail {
+    /// Two numbers, one of which differs once more bytes have gone to the port: the driver's count, and
+    /// one that stands for the message on record.
+    sent: AtomicU32,
+    message: AtomicU32,
+    /// When a look first found the queue empty, and when the driver first said that it was done.
+    pub emptied: Moment,
+    pub idle: Moment,
+    /// When a chip that has said "busy" may be asked again.
+    pub next_question: Moment,
+    /// When the last bit should leave, once no helper could be started.
+    pub forecast: Moment,
+}
+
+static TAILS: [Tail; PORTS] = [const { Tail::new() }; PORTS];
+
+impl Tail {
+    #[allow(clippy::new_without_default)]
+    pub const fn new() -> Self {
+        let [emptied, idle, next_question, forecast] = [const { Moment(Stamp::new()) }; 4];
+        Self {
+            sent: AtomicU32::new(0),
+            message: AtomicU32::new(0),
+            emptied,
+            idle,
+            next_question,
+            forecast,
+        }
+    }
+
+    /// The tail of the message that `port` is sending. `None` once every record is taken.
+    pub fn of(port: &Port, queued: u32) -> Option<&'static Self> {
+        let (tail, backlog) = (TAILS.get(port.slot()?)?, port.record()?.backlog());
+        let sent = inspect::counts(port.fd).map_or(0, |counts| counts.sent);
+        let message =
+            (backlog.began - Instant::BOOT).as_nanos() as u32 ^ backlog.burst.rotate_left(16);
+        // A record that has gone stale during a hold is cleared, which brings no new bytes.
+        let is_new = backlog.burst > 0 && tail.message.swap(message, Relaxed) != message;
+        if tail.sent.swap(sent, Relaxed) != sent || is_new || queued > 0 {
+            tail.forget();
+        }
+        Some(tail)
+    }
+
+    pub fn forget(&self) {
+        for moment in [&self.emptied, &self.idle, &self.next_question, &self.forecast] {
+            moment.set(Instant::BOOT);
+        }
+    }
+}

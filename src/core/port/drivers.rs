@@ -1,0 +1,207 @@
+//! What we know of drivers. The drain and the probe both read these tables.
+//! Each row was checked against Linux 6.12; the sizes of USB chips' buffers do not come from it.
+
+#![forbid(unsafe_code)]
+
+use crate::sys::time::Span;
+
+/// A plain USB bus delivers a transfer within this time, if the chip has room for it.
+pub const USB_FRAME: Span = Span::millis(1);
+/// Through a hub or a virtual machine, or under load, a transfer can take this long there and back.
+pub const SLOWEST_BUS: Span = Span::millis(20);
+/// ftdi_sio's copy of its chip's status is at most this old: the usual latency timer is 16 ms.
+pub const STATUS_AGE: Span = Span::millis(18);
+
+/// What a driver's "the transmitter is empty" is worth.
+#[derive(Clone, Copy, PartialEq, Eq, Debug)]
+pub enum Empty {
+    /// The last stop bit has left.
+    Exact,
+    /// One frame may still be on the wire.
+    ButForAFrame,
+    /// It says nothing of what the chip holds.
+    Blind,
+}
+
+/// A habit that changes how a UART is watched.
+#[derive(Clone, Copy, PartialEq, Eq, Debug)]
+pub enum Habit {
+    None,
+    /// DMA takes up to 4096 bytes off the queue before it sends them.
+    HidesDma,
+    /// Reading the line status clears receive errors that the driver has not seen yet.
+    LosesErrors,
+}
+
+/// When RTS drops in the kernel's RS-485 mode.
+#[derive(Clone, Copy, PartialEq, Eq, Debug)]
+pub enum Rts {
+    /// The stated milliseconds after the last bit.
+    AfterDelay,
+    /// The same, but the driver looks for the last bit only once a frame.
+    AfterPoll,
+    /// The same, but the chip's register holds no more than this many bit times.
+    WithinBits(u8),
+    /// The delay counts bit times, and the chip puts it after every frame.
+    AfterTimeGuard,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq, Debug)]
+pub struct Uart {
+    pub name: &'static str,
+    pub empty: Empty,
+    pub habit: Habit,
+    pub rts: Rts,
+    /// No chip of this driver's has a larger FIFO.
+    pub largest_fifo: u32,
+    /// Whether the chip latches each change of CTS, and the driver is known to count them.
+    pub counts_cts: bool,
+}
+
+const fn uart(name: &'static str, empty: Empty, habit: Habit, largest_fifo: u32) -> Uart {
+    Uart { name, empty, habit, rts: Rts::AfterDelay, largest_fifo, counts_cts: false }
+}
+
+/// `kind` is the `type` that `TIOCGSERIAL` gives, one of the kernel's `PORT_*` numbers.
+/// `is_named` compares the driver's name in sysfs, where several drivers share a number.
+pub fn uart_of(kind: u32, is_named: &mut dyn FnMut(&str) -> bool) -> Uart {
+    use {Empty::*, Habit::*};
+    let family = Uart { counts_cts: true, ..uart("8250 family", Exact, None, 256) };
+    match kind {
+        1 if is_named("omap8250") => uart("8250_omap", Exact, None, 64),
+        1 if is_named("liteuart") => uart("liteuart", Blind, None, 16),
+        1 if is_named("serial8250") || is_named("serial") || is_named("of_serial") => family,
+        20 if is_named("tegra-uart") => family,
+        20 => uart("serial-tegra", Exact, LosesErrors, 36),
+        2..=30 | 40 | 76 | 95 | 100 | 117 | 121 => family,
+        32 => Uart { rts: Rts::AfterPoll, ..uart("amba-pl011", Exact, HidesDma, 256) },
+        49 => Uart { rts: Rts::AfterTimeGuard, ..uart("atmel", Exact, None, 256) },
+        62 => uart("imx or mxs-auart", Exact, HidesDma, 256),
+        74 => uart("uartlite", ButForAFrame, None, 16),
+        84 => uart("samsung", ButForAFrame, HidesDma, 256),
+        88 => uart("qcom_geni or msm", ButForAFrame, HidesDma, 256),
+        94 => Uart { rts: Rts::WithinBits(15), ..uart("max310x", ButForAFrame, None, 256) },
+        96 => uart("omap-serial", Exact, LosesErrors, 256),
+        // Its "empty" is inverted.
+        99 => uart("ar933x", Blind, None, 16),
+        103 => uart("fsl_lpuart", Exact, None, 256),
+        108 => uart("sc16is7xx", Exact, None, 256),
+        109 => uart("meson", Exact, None, 256),
+        113 => Uart { rts: Rts::WithinBits(4), ..uart("stm32", Exact, HidesDma, 256) },
+        120 => uart("sifive", Blind, None, 8),
+        _ => uart("not in the table", ButForAFrame, HidesDma, 256),
+    }
+}
+
+/// Whether a chip keeps its buffer while CTS is low, under `CRTSCTS`.
+#[derive(Clone, Copy, PartialEq, Eq, Debug)]
+pub enum Hold {
+    /// It does, and the driver asks the chip for CTS.
+    Seen,
+    /// The same, but the driver ignores `CRTSCTS` while its RS-485 mode is on.
+    UnlessRs485,
+    /// The driver ignores `CRTSCTS`, so there is no hold.
+    Never,
+    /// It does, and the driver's copy of CTS stays low until the chip first reports.
+    OnceReported,
+    /// It does from this version of Linux on. Older drivers ignore `CRTSCTS`.
+    Since(u64, u64),
+}
+
+/// A USB adapter.
+#[derive(PartialEq, Eq, Debug)]
+pub struct Adapter {
+    /// The name of its driver in sysfs.
+    pub name: &'static str,
+    /// What the kernel's drain has found when it returns.
+    pub empty: Empty,
+    /// The smallest and the largest transmit buffer among the driver's chips.
+    pub least: u32,
+    pub most: u32,
+    /// The bytes in one USB transfer, all of which count as queued until it completes.
+    pub transfer: u32,
+    pub hold: Hold,
+    /// Whether the driver hands `IXON` to the chip, where nothing shows an XOFF.
+    pub obeys_xoff: bool,
+    /// Whether `TIOCSERGETLSR` gives a copy of the chip's status, one latency timer old.
+    pub copies_status: bool,
+    /// The characters for which the kernel's last close sleeps, whatever the chip holds.
+    pub close_delay: u32,
+}
+
+impl Adapter {
+    /// What a full chip holds with its shift register, at the least and at the most.
+    pub fn full(&self) -> u32 {
+        self.least + 1
+    }
+
+    pub fn fullest(&self) -> u32 {
+        self.most + 1
+    }
+
+    /// Whether `TIOCMGET` gives the chip's last report, and so takes no bus transfer.
+    pub fn copies_cts(&self) -> bool {
+        matches!(self.hold, Hold::OnceReported | Hold::Since(..))
+    }
+
+    /// How many of `queued` bytes may have been sent. A transfer that is larger than the buffer
+    /// counts as queued until its last byte fits.
+    pub fn overcount(&self, queued: u32) -> u32 {
+        queued.min(self.transfer).saturating_sub(self.full())
+    }
+
+    /// The trips that the bus makes for `bytes`, two transfers at a time, and the last one's load.
+    pub fn rounds(&self, bytes: u32) -> (u32, u32) {
+        let earlier = bytes.saturating_sub(1).checked_div(2 * self.transfer).unwrap_or(0);
+        (earlier + 1, bytes - earlier * 2 * self.transfer)
+    }
+}
+
+const fn adapter(name: &'static str, empty: Empty, least: u32, most: u32) -> Adapter {
+    let (transfer, hold, obeys_xoff) = (256, Hold::Seen, true);
+    Adapter {
+        name,
+        empty,
+        least,
+        most,
+        transfer,
+        hold,
+        obeys_xoff,
+        copies_status: false,
+        close_delay: 0,
+    }
+}
+
+// Three more drivers can ask their chip, and are left to the kernel, since the plan needs a
+// queue that counts bytes until the chip has them. ti_usb_3410_5052 leaves out the transfer under
+// way, mos7720 counts each as a full one, and mxuport counts its packets' headers too.
+static FULL_SPEED_FTDI: Adapter =
+    Adapter { copies_status: true, ..adapter("ftdi_sio", Empty::Exact, 128, 512) };
+static ADAPTERS: [Adapter; 6] = [
+    Adapter { most: 4096, ..FULL_SPEED_FTDI },
+    adapter("cp210x", Empty::ButForAFrame, 256, 1536),
+    Adapter { hold: Hold::Never, obeys_xoff: false, ..adapter("f81232", Empty::Exact, 128, 256) },
+    Adapter {
+        transfer: 64,
+        hold: Hold::UnlessRs485,
+        ..adapter("xr_serial", Empty::Blind, 128, 512)
+    },
+    // Its buffer's size is not published, so this is a guess.
+    Adapter {
+        transfer: 32,
+        hold: Hold::Since(6, 14),
+        obeys_xoff: false,
+        ..adapter("ch341-uart", Empty::Blind, 32, 256)
+    },
+    Adapter {
+        hold: Hold::OnceReported,
+        close_delay: 256,
+        ..adapter("pl2303", Empty::Blind, 256, 256)
+    },
+];
+
+/// `baud_base` is what `TIOCGSERIAL` gives.
+pub fn adapter_of(name: &[u8], baud_base: u32) -> Option<&'static Adapter> {
+    let row = ADAPTERS.iter().find(|row| row.name.as_bytes() == name)?;
+    Some(if row.copies_status && baud_base == 24_000_000 { &FULL_SPEED_FTDI } else { row })
+}

@@ -1,0 +1,89 @@
+//! What shows whether output is moving, beside the length of the queue. Another writer may top the
+//! queue up as fast as it falls, so that length can stand still on a healthy line.
+
+#![forbid(unsafe_code)]
+
+use super::allowance::Transmitter;
+use super::drivers::{Adapter, Empty, Uart};
+use super::frame::Frame;
+use super::{Kind, Port, acm, descriptors, sysfs};
+use crate::sys::inspect;
+use crate::sys::time::Instant;
+
+/// No queue of a UART or of usb-serial is full with fewer bytes.
+const FULL: u32 = 4095;
+/// n_tty wakes a writer that waits in `poll` once the queue is shorter than this.
+pub const WAKEUP_CHARS: u32 = 256;
+
+/// A number that stands still while no output moves.
+#[derive(Clone, Copy, PartialEq, Eq, Debug)]
+pub enum Counter {
+    /// The bytes that the driver has passed on, from `TIOCGICOUNT`. A rise shows movement.
+    Sent(u32),
+    /// The USB device's `urbnum`. Reads count too, so a rise shows nothing.
+    Transfers(u32),
+    Missing,
+}
+
+impl Port {
+    /// Whether a `write` would block behind `queued` bytes.
+    pub fn is_full(&self, queued: u32) -> bool {
+        match self.kind {
+            Kind::Acm => queued >= acm::capacity(self),
+            _ => queued >= FULL,
+        }
+    }
+
+    /// A driver that does not count its bytes leaves their number at 0.
+    pub fn counter(&self) -> Counter {
+        match (inspect::counts(self.fd), self.kind) {
+            (Ok(counts), Kind::Uart(..)) => Counter::Sent(counts.sent),
+            (Ok(counts), _) if counts.sent > 0 => Counter::Sent(counts.sent),
+            _ => self
+                .device
+                .and_then(sysfs::usb_transfers)
+                .map_or(Counter::Missing, Counter::Transfers),
+        }
+    }
+
+    /// What lies behind a queue that shows `queued` at `time`.
+    pub fn transmitter(&self, frame: Frame, queued: u32, time: Instant) -> Transmitter {
+        match self.kind {
+            Kind::Uart(driver, serial) => Transmitter::Uart(driver, serial.fifo),
+            Kind::Adapter(chip, _) => Transmitter::Adapter(chip),
+            Kind::Acm => Transmitter::Acm {
+                transfer: acm::transfer(self),
+                unsent: acm::unsent(self, queued),
+                recorded: self.backlog(frame, time).end - time,
+            },
+            _ => Transmitter::Unknown,
+        }
+    }
+
+    /// Whether a drain that has succeeded has accounted for every byte that we count. Those of a
+    /// cdc-acm port are only the ones in its transfers.
+    pub fn confirms_writes(&self) -> bool {
+        match self.kind {
+            Kind::Uart(Uart { empty, .. }, _) | Kind::Adapter(&Adapter { empty, .. }, _) => {
+                empty != Empty::Blind
+            }
+            kind => matches!(kind, Kind::Acm),
+        }
+    }
+
+    /// The bytes that were written since the port last showed that it had sent everything. `None`
+    /// if some may have passed us by, as they have if the queue has `shown` more than those.
+    pub fn unconfirmed(&self, shown: u32) -> Option<u32> {
+        let record = self.record()?;
+        let is_more = match self.kind {
+            Kind::Acm => acm::unsent(self, shown).is_none(),
+            _ => shown > record.unconfirmed(),
+        };
+        if is_more {
+            record.add_unconfirmed(u32::MAX);
+        }
+        let is_whole =
+            record.has_every_write() && !descriptors::may_be_written_unseen(self.fd, &[1, 2]);
+        is_whole.then(|| record.unconfirmed())
+    }
+}

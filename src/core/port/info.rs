@@ -1,0 +1,100 @@
+//! All that a caller may want to know of a port, as `--probe` and `termios_rs_port_info` tell it.
+
+#![forbid(unsafe_code)]
+
+use super::drivers::Empty;
+use super::frame::Framing;
+use super::{Kind, Port, acm, sysfs};
+use crate::sys::{Errno, Fd, Result, inspect, tty};
+
+/// The room for a driver's name, with the zero byte that ends it.
+pub const NAME: usize = 32;
+
+/// What kind of terminal a descriptor is.
+#[derive(Clone, Copy, PartialEq, Eq, Hash, Debug)]
+#[non_exhaustive]
+pub enum PortKind {
+    /// Either side of a pseudo-terminal, which has no wire.
+    Pty = 1,
+    /// A UART under the kernel's serial core.
+    Uart,
+    /// A USB adapter whose driver we know.
+    Adapter,
+    /// A cdc-acm board or modem, whose baud rate may mean nothing.
+    Acm,
+    /// Any other terminal.
+    Other,
+}
+
+/// How exact a drain is on a port.
+#[derive(Clone, Copy, PartialEq, Eq, Hash, Debug)]
+#[non_exhaustive]
+pub enum Exactness {
+    /// The port shows when its last bit has left, or has no wire.
+    Exact = 1,
+    /// The port hides its last characters, so a drain waits as long as they could need.
+    Padded,
+    /// The chip cannot be asked. A drain is on time if it follows its write at once, or if we have
+    /// seen the write.
+    Forecast,
+    /// The drain is left to the kernel, and may be early or late.
+    Kernel,
+}
+
+#[derive(Clone, Copy)]
+pub struct Info {
+    pub port: Port,
+    pub kind: PortKind,
+    pub exactness: Exactness,
+    driver: [u8; NAME],
+    /// `None` on a pty, at 0 baud, and under a line discipline that hides the modes.
+    pub framing: Option<Framing>,
+    pub queued_in: Option<u32>,
+    pub queued_out: Option<u32>,
+    pub is_held: bool,
+}
+
+impl Info {
+    pub fn of(fd: Fd) -> Result<Self> {
+        let (port, mut driver) = (Port::of(fd), [0; NAME]);
+        let framing = port.is_serial().then(|| port.framing()).flatten();
+        let (kind, exactness) = match port.kind {
+            Kind::NoTerminal => return Err(tty::explain(fd, Errno(libc::ENOTTY))),
+            Kind::Pty => (PortKind::Pty, Exactness::Exact),
+            Kind::Uart(row, _) if row.empty == Empty::Exact => (PortKind::Uart, Exactness::Exact),
+            Kind::Uart(..) => (PortKind::Uart, Exactness::Padded),
+            Kind::Adapter(row, _) => match row.empty {
+                Empty::Exact => (PortKind::Adapter, Exactness::Exact),
+                Empty::ButForAFrame => (PortKind::Adapter, Exactness::Padded),
+                Empty::Blind => (PortKind::Adapter, Exactness::Forecast),
+            },
+            Kind::Acm => (PortKind::Acm, Exactness::Kernel),
+            Kind::Other => (PortKind::Other, Exactness::Kernel),
+        };
+        if let Some(device) = port.device.filter(|_| port.is_serial()) {
+            let places = driver.iter_mut().take(NAME - 1);
+            sysfs::with_driver(device, |name| {
+                places.zip(name).for_each(|(place, &byte)| *place = byte)
+            });
+        }
+        Ok(Self {
+            port,
+            kind,
+            exactness: if port.is_serial() && framing.is_none() {
+                Exactness::Kernel
+            } else {
+                exactness
+            },
+            driver,
+            framing,
+            queued_in: inspect::queued_in(fd).ok(),
+            queued_out: acm::queued_bytes(&port).ok(),
+            is_held: framing.is_some_and(|it| it.cts_flow) && port.is_held(),
+        })
+    }
+
+    /// The driver's name in sysfs, which is empty if it has none.
+    pub fn driver(&self) -> &[u8] {
+        self.driver.split(|&byte| byte == 0).next().unwrap_or_default()
+    }
+}

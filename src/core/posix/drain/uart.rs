@@ -1,0 +1,249 @@
+//! The plan for a UART, whose queue and line status we can look at.
+//!
+//! Nobody can see how full a FIFO is. But the queue tells the soonest that the last bit
+//! can leave, and the FIFO's stated size suggests the latest. We sleep until the first,
+//! and spread a budget of looks over the time between the two.
+
+use super::look::{AskStatus, Look, Questions, Status};
+use super::plan::{Finding, Goal, Plan, Step};
+use super::progress::{LONGEST_NAP, Progress, SHORT_NAP};
+use crate::port::allowance::{Flow, Output, Transmitter, allowance, likely_fifo};
+use crate::port::backlog::Backlog;
+use crate::port::drivers::{self, Empty, Habit, Rts};
+use crate::port::frame::{Frame, Framing};
+use crate::sys::time::{Instant, Span};
+
+/// The CPU time of one sleep and look, as `make bench` measures it.
+const LOOK: Span = Span::micros(6);
+/// The budget: so many looks, and one more in each `STEADY_PERIOD`, which is under a tenth
+/// of the CPU's time.
+const LOOKS_PER_DRAIN: u32 = 80;
+const STEADY_PERIOD: Span = Span::micros(66);
+/// While the budget lasts, the window gets so many looks, and at least one in each period.
+const LOOKS_PER_WINDOW: u32 = 104;
+const EAGER_PERIOD: Span = Span::micros(42);
+/// Between looks at a driver that may lose a receive error at each.
+const SELDOM: Span = Span::millis(2);
+/// The longest first sleep. A virtual machine's UART has no wire, and is done by then.
+const SOON: Span = Span::millis(1);
+
+/// A stated size may be wrong, so we count on no more of it than this.
+const TRUSTED_FIFO: u32 = 16;
+/// A queue that stands still for this many frames may have been stopped.
+const PATIENCE: u32 = 32;
+
+pub struct Uart {
+    framing: Framing,
+    driver: drivers::Uart,
+    goal: Goal,
+    /// A frame with the pause that the chip may put after it.
+    slowest: Frame,
+    /// The most that the FIFO is likely to hold, and the least.
+    fifo: u32,
+    trusted: u32,
+    /// The last frames, which the driver's "empty" leaves out.
+    unseen: u32,
+    /// The time by which RTS outlasts the last bit.
+    rts_delay: Span,
+    start: Instant,
+    /// The soonest that the driver can say "empty".
+    soonest: Instant,
+    /// The length of the window that begins then, in which it should.
+    window: Span,
+    /// The time by which the looks so far will have been paid for.
+    paid: Instant,
+    /// The least time that a look at the line status has taken.
+    cost: Option<Span>,
+    progress: Progress,
+}
+
+/// `delay` is that of the kernel's RS-485 mode.
+pub fn rts_delay(framing: &Framing, rts: Rts, delay: u32) -> Span {
+    // The 8250 driver allows a bit more for the stop bit.
+    framing.frame.times(1) / 4
+        + match rts {
+            Rts::AfterDelay => Span::millis(delay),
+            Rts::AfterPoll => Span::millis(delay) + framing.frame.at_most(1),
+            Rts::WithinBits(most) => Span::millis(delay).min(framing.bits(most.into())),
+            Rts::AfterTimeGuard => framing.bits(delay),
+        }
+}
+
+/// A frame with the pause that the chip may put after it.
+pub fn slowest_frame(framing: &Framing, rts: Rts, rs485_delay: Option<u32>) -> Frame {
+    let guard = rs485_delay.filter(|_| rts == Rts::AfterTimeGuard).unwrap_or(0);
+    Frame(
+        u32::try_from((framing.frame.times(1) + framing.bits(guard)).as_nanos())
+            .unwrap_or(u32::MAX),
+    )
+}
+
+/// Whether the line status can be read freely, and shows a transmitter that has been stopped.
+pub fn shows_a_stop(driver: &drivers::Uart) -> bool {
+    driver.empty != Empty::Blind && driver.habit != Habit::LosesErrors
+}
+
+impl Uart {
+    /// `stated` is the FIFO's size as the driver states it.
+    pub fn new(
+        framing: Framing,
+        driver: drivers::Uart,
+        stated: u32,
+        rs485_delay: Option<u32>,
+        written: &Backlog,
+        goal: Goal,
+        start: Instant,
+    ) -> Self {
+        let (frame, fifo) = (framing.frame, likely_fifo(stated));
+        let mut uart = Self {
+            framing,
+            driver,
+            goal,
+            slowest: slowest_frame(&framing, driver.rts, rs485_delay),
+            fifo,
+            trusted: if fifo == stated { stated.min(TRUSTED_FIFO) } else { 1 },
+            unseen: match driver.empty {
+                Empty::Exact => 0,
+                Empty::ButForAFrame => 1,
+                Empty::Blind => fifo + 1,
+            },
+            rts_delay: rs485_delay.map_or(Span::ZERO, |it| rts_delay(&framing, driver.rts, it)),
+            start,
+            soonest: start,
+            window: frame.times(fifo + 2),
+            paid: start - STEADY_PERIOD * LOOKS_PER_DRAIN,
+            cost: None,
+            progress: Progress::new(start),
+        };
+        let (bytes, soonest) = (written.burst, uart.soonest_after(written.began, written.burst));
+        if soonest > start {
+            uart.soonest = soonest;
+            uart.window = frame.at_most(bytes.saturating_add(1)) - frame.at_least(bytes);
+        }
+        uart
+    }
+
+    fn soonest_after(&self, time: Instant, count: u32) -> Instant {
+        time + self.framing.frame.at_least(count.saturating_sub(self.unseen))
+    }
+
+    /// Narrows the window by a look that found `queued` bytes.
+    fn learn(&mut self, queued: u32, time: Instant) {
+        let before = self.progress.queued();
+        if queued == 0 && before == 0 {
+            return;
+        }
+        let by_fifo = self.soonest_after(time, queued.min(self.trusted));
+        // Even under DMA, which counts a chunk as queued until it ends, none of what is
+        // left after a fall had begun at the look before.
+        let by_fall =
+            self.soonest_after(self.progress.time, if queued < before { queued } else { 0 });
+        self.soonest = self.soonest.max(by_fifo).max(by_fall);
+        self.window = time + self.framing.frame.times(before.min(self.fifo) + 2) - self.soonest;
+    }
+
+    /// For how long the output has stood still beyond its allowance. An idle transmitter behind a
+    /// queue has been stopped.
+    fn overdue(&self, status: Status) -> Span {
+        let flow = if status == Status::Empty { Flow::Stopped } else { Flow::Free };
+        let output =
+            Output { frame: self.slowest, queued: self.progress.queued(), at_most: None, flow };
+        self.progress.time
+            - self.progress.moved
+            - allowance(Transmitter::Uart(self.driver, self.fifo), output)
+    }
+
+    /// The step that ends the drain, once the queue is empty.
+    fn ending(&self, look: &Look) -> Option<Step> {
+        let unseen = self.framing.frame.at_most(self.unseen) + self.rts_delay;
+        let unsure = Step::End(Finding::Unsure { unseen, bytes: 0 }, Span::ZERO);
+        // Without flow control the kernel's wait has an end, which only hidden DMA outlasts.
+        let is_bounded = !self.framing.cts_flow;
+        let loses_dma = self.driver.habit == Habit::HidesDma;
+        match look.status {
+            _ if self.goal != Goal::LastBit && is_bounded && !loses_dma => {
+                Some(Step::End(Finding::LeftToClose, Span::ZERO))
+            }
+            Status::Busy if is_bounded && self.overdue(look.status) > Span::ZERO => {
+                Some(Step::End(Finding::DeadStatus, Span::ZERO))
+            }
+            Status::Busy => None,
+            _ if look.queued.is_none() || look.status == Status::Failed => Some(unsure),
+            _ => Some(Step::End(Finding::Sent, unseen)),
+        }
+    }
+
+    /// Pays for a look, and returns the period that the budget allows.
+    fn spend(&mut self, time: Instant) -> Span {
+        let is_within_budget = time > self.paid;
+        self.paid = self.paid + STEADY_PERIOD;
+        // The clock's low bits keep the looks from falling into step with the frames.
+        let dither = Span::nanos((time - Instant::BOOT).as_nanos() & 0x3FFF);
+        if is_within_budget { EAGER_PERIOD } else { STEADY_PERIOD - Span::nanos(0x2000) + dither }
+    }
+
+    fn nap(&mut self, queued: u32, status: Status, time: Instant) -> Span {
+        let (frame, ahead) = (self.framing.frame.times(1), self.soonest - time);
+        let mut period = (frame / 3).max(self.spend(time));
+        if queued == 0 && time - self.soonest < self.window {
+            period = period.min(self.window / LOOKS_PER_WINDOW);
+        }
+        // Where a sleep would cost as much as it saves, we look again at once.
+        let step = period - LOOK;
+        let planned = match queued {
+            0 if self.driver.habit == Habit::LosesErrors => ahead.max(SELDOM),
+            0 if ahead > Span::ZERO => ahead.min(SHORT_NAP),
+            0 => step,
+            // The moment when these enter the FIFO tells when they will have left.
+            _ if queued <= self.trusted => frame,
+            _ => step.max(ahead / 2),
+        };
+        let has_just_begun = queued > 0 && time - self.start < SOON;
+        let planned = if has_just_begun { planned.min(SOON) } else { planned };
+        // We look less often the longer the line has stood still.
+        planned.max((self.overdue(status) / 8).min(SHORT_NAP)).min(LONGEST_NAP)
+    }
+
+    /// The questions for a look at `time`.
+    fn questions(&self, queued: u32, time: Instant) -> Questions {
+        let may_be_stopped = time - self.progress.moved > self.framing.frame.times(PATIENCE);
+        let status = match self.driver.empty {
+            Empty::Blind => AskStatus::No,
+            _ if may_be_stopped && shows_a_stop(&self.driver) => AskStatus::Yes,
+            _ => AskStatus::IfQueueIsEmpty,
+        };
+        // Once the queue is empty only later writers can fill it, and the status shows those.
+        Questions {
+            queue: queued > 0,
+            status,
+            cts: false,
+            cost: self.cost.is_none_or(|it| it > LOOK),
+        }
+    }
+}
+
+impl Plan for Uart {
+    fn first_questions(&self) -> Questions {
+        self.questions(1, self.start)
+    }
+
+    fn next(&mut self, look: &Look) -> Step {
+        let queued = look.queued.unwrap_or(0);
+        self.learn(queued, look.time);
+        self.progress.see(queued, look.time);
+        if let Some(end) = (queued == 0).then(|| self.ending(look)).flatten() {
+            return end;
+        }
+        let mut nap = self.nap(queued, look.status, look.time);
+        // A look may be a bus transfer: leave the bus free two thirds of the time.
+        if let Some(cost) = look.cost {
+            let least = *self.cost.insert(self.cost.map_or(cost, |least| least.min(cost)));
+            nap = nap.max(least * 2 + LOOK);
+        }
+        Step::Look(nap, self.questions(queued, look.time + nap))
+    }
+
+    fn backlog(&self) -> Option<&Backlog> {
+        None
+    }
+}

@@ -1,0 +1,55 @@
+//! Compiles the C files, and hands Rust the numbers of `arch.h`.
+
+use std::{env, fs};
+
+const ARCH_NUMBERS: &str = "SIGNAL_SET_BYTES HANDLER_WORD FIRST_CALL GET_MODES SET_MODES \
+    GET_FLAGS SET_FLAGS GET_RS485 CONTROL_CHARACTERS";
+
+fn var(name: &str) -> String {
+    env::var(name).unwrap_or_default()
+}
+
+fn main() {
+    if var("CARGO_CFG_TARGET_OS") != "linux" {
+        return println!("cargo::error=termios-rs supports only Linux, not {}", var("TARGET"));
+    }
+    println!("cargo::metadata=sources={}", var("CARGO_MANIFEST_DIR"));
+    let is_full = env::var_os("CARGO_FEATURE_FULL").is_some();
+    let files = match is_full {
+        true => vec!["sys/syscall.c", "sys/host.c", "sys/versions.c"],
+        false => vec!["sys/syscall.c", "sys/bytes.c"],
+    };
+    for file in files.iter().chain(&["sys/arch.h"]) {
+        println!("cargo::rerun-if-changed={file}");
+    }
+    let mut build = cc::Build::new();
+    build.inherit_rustflags(false);
+    write_arch_numbers(build.clone());
+    if env::var_os("CARGO_FEATURE_STD").is_some() {
+        build.define("WITH_STD", None);
+    }
+    build
+        .files(files)
+        .opt_level_str("s")
+        // A cancellation can unwind from any instruction in syscall.c.
+        .flag("-fasynchronous-unwind-tables")
+        // Thumb's frame pointer is also its system call register.
+        .flag("-fomit-frame-pointer")
+        // Each would add to the symbols that a libc must supply.
+        .flag("-fno-stack-protector")
+        .flag("-fno-lto")
+        .flag("-ffreestanding")
+        .compile("termios_rs_sys");
+}
+
+fn write_arch_numbers(mut build: cc::Build) {
+    let lines =
+        ARCH_NUMBERS.split(' ').map(|name| format!("pub const {name}: u32 = ARCH_{name};\n"));
+    let source = var("OUT_DIR") + "/arch.c";
+    fs::write(&source, format!("#include <arch.h>\n{}", String::from_iter(lines)))
+        .expect("OUT_DIR");
+    let expanded = String::from_utf8(build.include("sys").file(source).expand()).expect("text");
+    let numbers = &expanded[expanded.find("pub const").expect("the numbers")..];
+    let numbers = numbers.lines().filter(|line| !line.starts_with('#'));
+    fs::write(var("OUT_DIR") + "/arch.rs", String::from_iter(numbers)).expect("OUT_DIR");
+}

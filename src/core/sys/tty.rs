@@ -1,0 +1,147 @@
+//! The terminal ioctls. Their numbers and layouts are the target's, from `libc`.
+
+use super::{Cancel, Errno, Fd, Result, arch, call, call_as, keeping_errno, output};
+use core::mem::MaybeUninit;
+use libc::{Ioctl, c_int, c_uint, pid_t};
+
+/// A terminal that polls as writable takes this many bytes without a wait.
+pub const SURE_ROOM: usize = 256;
+const TIOCSER_TEMT: c_uint = 1;
+const SER_RS485_ENABLED: u32 = 1;
+
+/// An ioctl whose argument is a plain number.
+fn command(fd: Fd, request: Ioctl, argument: c_int, cancel: Cancel) -> Result {
+    let arguments = [fd as usize, request as usize, argument as usize];
+    // SAFETY: TCSBRK and TCFLSH, the only requests sent here, take no address.
+    unsafe { call_as(cancel, libc::SYS_ioctl, arguments) }.map(drop)
+}
+
+/// An ioctl that fills in a `T`.
+///
+/// # Safety
+/// `request` must write no more than a `T`, and any bits must be a valid `T`.
+pub(super) unsafe fn query<T>(fd: Fd, request: Ioctl) -> Result<T> {
+    let mut answer = MaybeUninit::<T>::zeroed();
+    // SAFETY: by the contract above; what the kernel leaves unwritten is zero.
+    unsafe {
+        call(libc::SYS_ioctl, [fd as usize, request as usize, output(&mut answer)])?;
+        Ok(answer.assume_init())
+    }
+}
+
+/// An ioctl that fills in one `int`.
+pub(super) fn number(fd: Fd, request: Ioctl) -> Result<c_uint> {
+    // SAFETY: every request sent here writes exactly one int.
+    unsafe { query(fd, request) }
+}
+
+/// The kernel's drain. The argument 0 would send a break.
+pub fn drain(fd: Fd, cancel: Cancel) -> Result {
+    command(fd, libc::TCSBRK, 1, cancel)
+}
+
+pub fn flush(fd: Fd, selector: c_int) -> Result {
+    command(fd, libc::TCFLSH, selector, Cancel::Never)
+}
+
+/// A flush that passes through job control and then fails with `EINVAL`.
+pub fn flush_nothing(fd: Fd, cancel: Cancel) -> Result {
+    command(fd, libc::TCFLSH, -1, cancel)
+}
+
+pub fn queued_out(fd: Fd) -> Result<u32> {
+    number(fd, libc::TIOCOUTQ)
+}
+
+pub fn transmitter_empty(fd: Fd) -> Result<bool> {
+    number(fd, libc::TIOCSERGETLSR).map(|status| status & TIOCSER_TEMT != 0)
+}
+
+pub fn is_master(fd: Fd) -> bool {
+    number(fd, libc::TIOCGPTN).is_ok()
+}
+
+/// The number of the terminal behind the descriptor: behind `/dev/tty`, or a master's slave.
+pub fn device(fd: Fd) -> Result<u32> {
+    number(fd, libc::TIOCGDEV)
+}
+
+/// The kernel's termios, in the form that has the speeds.
+#[derive(Clone, Copy)]
+#[repr(C)]
+pub struct Modes {
+    pub input: c_uint,
+    pub output: c_uint,
+    pub control: c_uint,
+    pub local: c_uint,
+    characters_and_discipline: [u8; arch::CONTROL_CHARACTERS as usize + 1],
+    input_speed: c_uint,
+    pub speed: c_uint,
+}
+
+/// Those of a pty master are its slave's.
+pub fn modes(fd: Fd) -> Result<Modes> {
+    // SAFETY: the request fills a `Modes`, which is all integers.
+    unsafe { query(fd, arch::GET_MODES as Ioctl) }
+}
+
+/// `struct serial_struct`.
+#[derive(Clone, Copy)]
+#[repr(C)]
+pub struct Serial {
+    pub kind: u32,
+    line_port_and_irq: [u32; 3],
+    pub flags: u32,
+    pub fifo: u32,
+    pub custom_divisor: u32,
+    pub baud_base: u32,
+    close_delay_to_hub6: [u32; 2],
+    /// In hundredths of a second. 0 is for ever, and 65535 is not at all.
+    pub closing_wait: u16,
+    addresses: [usize; 4],
+}
+
+pub fn serial(fd: Fd) -> Result<Serial> {
+    // SAFETY: TIOCGSERIAL fills at most a `Serial`, which is all integers.
+    unsafe { query(fd, libc::TIOCGSERIAL) }
+}
+
+/// In the kernel's RS-485 mode, the delay by which RTS outlasts the last bit. Its unit
+/// is the millisecond, though some drivers take it for another.
+pub fn rs485_delay(fd: Fd) -> Option<u32> {
+    // SAFETY: TIOCGRS485 fills a serial_rs485, which is eight integers.
+    let [flags, _, after, ..] = unsafe { query::<[u32; 8]>(fd, arch::GET_RS485 as Ioctl) }.ok()?;
+    (flags & SER_RS485_ENABLED != 0).then_some(after)
+}
+
+/// Succeeds on a live terminal. Unlike `isatty`, under any line discipline.
+pub fn check(fd: Fd) -> Result {
+    // SAFETY: TIOCGWINSZ fills a winsize, which is all integers.
+    match unsafe { query::<libc::winsize>(fd, libc::TIOCGWINSZ) } {
+        Ok(_) => Ok(()),
+        Err(error @ Errno(libc::EBADF | libc::EIO)) => Err(error),
+        Err(_) => Err(Errno(libc::ENOTTY)),
+    }
+}
+
+pub fn has_hung_up(fd: Fd) -> bool {
+    check(fd) == Err(Errno(libc::EIO))
+}
+
+/// The error that we owe for a failed ioctl. Drivers of things that are not
+/// terminals answer with `EINVAL`, `ENOSYS` and worse.
+pub fn explain(fd: Fd, error: Errno) -> Errno {
+    check(fd).err().unwrap_or(error)
+}
+
+/// `None` unless this is the caller's controlling terminal or a pty master.
+pub fn foreground_group(fd: Fd) -> Option<pid_t> {
+    // SAFETY: tcgetpgrp accepts any int, and is no cancellation point.
+    let group = keeping_errno(|| unsafe { libc::tcgetpgrp(fd) });
+    (group >= 0).then_some(group)
+}
+
+pub fn own_group() -> pid_t {
+    // SAFETY: getpgrp takes no argument and cannot fail.
+    unsafe { libc::getpgrp() }
+}

@@ -1,0 +1,86 @@
+use proptest::prelude::*;
+use termios_rs_core::sys::Errno;
+use termios_rs_core::sys::text::Text;
+use termios_rs_core::sys::time::Span;
+use termios_rs_core::trace::record::{Event, Evidence, LONGEST_PATH, LONGEST_RECORD, Record};
+
+fn written(write: impl FnOnce(&mut Text)) -> String {
+    let mut buffer = [0; LONGEST_RECORD];
+    let mut text = Text::new(&mut buffer);
+    write(&mut text);
+    text.into_c_str().expect("it fits").to_str().expect("it is UTF-8").into()
+}
+
+#[test]
+fn the_longest_record_fits() {
+    let most = Some(u32::MAX);
+    let longest = Span::nanos(u64::MAX);
+    let (no, span) = (Some(false), Some(longest));
+    let record = Record {
+        time: longest,
+        pid: i32::MAX,
+        tid: i32::MAX,
+        call: "termios_rs_drain_timeout",
+        fd: i32::MIN,
+        path: Some(&[1; LONGEST_PATH]),
+        request: Some("TCSADRAIN"),
+        selector: Some(i32::MIN),
+        duration: longest,
+        queued_in: most,
+        queued_out: most,
+        discarded_in: most,
+        discarded_out: most,
+        cts: Some(false),
+        job_control: Some("not-controlling"),
+        gave_up: no,
+        evidence: Evidence {
+            overdue: Some(Span::FOREVER),
+            unfinished: Some(u32::MAX),
+            canonical: Some(false),
+            xoff: Some(false),
+            hung_up: Some(false),
+            untouched: no,
+            flushed: no,
+            unsent: most,
+            wire: span,
+            due: span,
+            late: Some(i64::MIN),
+        },
+        notes: u32::MAX,
+    };
+    let line = written(|text| record.write(Event::Return(Err(Errno(131))), true, text));
+    let parsed: serde_json::Value = serde_json::from_str(&line).unwrap();
+    assert_eq!(parsed["errno"], "ENOTRECOVERABLE");
+    const { assert!(LONGEST_RECORD <= libc::PIPE_BUF) };
+}
+
+#[test]
+fn what_does_not_fit_is_cut_and_is_no_c_string() {
+    let mut buffer = [0; 4];
+    let mut text = Text::new(&mut buffer);
+    assert_eq!(text.add("abc").as_c_str(), Some(c"abc"));
+    assert_eq!(text.add("de").as_c_str(), None);
+    assert_eq!(text.as_bytes(), b"abcd");
+}
+
+proptest! {
+    #![proptest_config(super::seeded())]
+
+    #[test]
+    fn numbers_read_as_rust_writes_them(number: i64) {
+        prop_assert_eq!(written(|text| _ = text.number(number)), number.to_string());
+    }
+
+    #[test]
+    fn any_string_survives_json(string in "(?s).{0,40}") {
+        let json = written(|text| _ = text.add("\"").escaped(string.as_bytes(), true).add("\""));
+        prop_assert_eq!(serde_json::from_str::<String>(&json).unwrap(), string);
+    }
+
+    #[test]
+    fn any_bytes_become_harmless_text(bytes: Vec<u8>, json: bool) {
+        let text = written(|text| _ = text.escaped(&bytes, json));
+        prop_assert!(!text.contains(char::is_control) && text.len() <= 6 * bytes.len());
+        prop_assert!(!json || serde_json::from_str::<String>(&["\"", &text, "\""].concat()).is_ok());
+    }
+}

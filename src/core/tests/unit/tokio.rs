@@ -1,0 +1,29 @@
+//! The functions to `.await`, on a pty. The simulator has the cancelled drain.
+
+use super::api::pty;
+use std::io::Read;
+use std::os::fd::AsRawFd;
+use std::time::Duration;
+use termios_rs_core::tokio::{drain, write_all};
+use tokio::time::timeout;
+
+#[tokio::test]
+#[allow(unsafe_code)]
+async fn write_all_lets_other_tasks_run_until_there_is_room() {
+    for flags in [0, libc::O_NONBLOCK] {
+        let ([mut master, slave], bytes) =
+            (pty(), Vec::from_iter((b'a'..=b'z').cycle().take(300_000)));
+        // SAFETY: it takes numbers.
+        unsafe { libc::fcntl(slave.as_raw_fd(), libc::F_SETFL, flags) };
+        // Nothing reads the master until the timer has shown that the write does not block the runtime.
+        let mut writing = std::pin::pin!(write_all(&slave, &bytes));
+        assert!(timeout(Duration::from_millis(20), &mut writing).await.is_err());
+        let reader = std::thread::spawn(move || {
+            let mut read = vec![0; 300_000];
+            master.read_exact(&mut read).map(|()| (master, read)).unwrap()
+        });
+        writing.await.unwrap();
+        drain(&slave).await.unwrap();
+        assert!(reader.join().unwrap().1 == bytes);
+    }
+}

@@ -1,7 +1,0 @@
-//! What stands in for the front in the C library.
-
-#[doc(hidden)]
-#[macro_export]
-macro_rules! unless_std {
-    ($($item:item)*) => { $($item)* };
-}
