@@ -74,14 +74,23 @@ def said(built):
         for it in ("rs485", "rs485_tokio")
         for port in ADAPTERS
     }
-    jobs |= {(it, "no clone"): f"request 'client no-clone {it}' /dev/cp210x" for it in ("rs485", "rs485_tokio")}
-    jobs["epoll", "no clone"] = f"client no-clone epoll {'x' * 300} /dev/ftdi_sio /dev/cp210x /dev/f81232"
+    jobs |= {
+        (it, "no clone"): f"request 'client no-clone {it}' /dev/cp210x"
+        for it in ("rs485", "rs485_tokio")
+    }
+    jobs["epoll", "no clone"] = (
+        f"client no-clone epoll {'x' * 300} /dev/ftdi_sio /dev/cp210x /dev/f81232"
+    )
     for it in CRATES:
-        jobs[it] = f"client knob /dev/ch341 reset 1; {it} /dev/ch341 {'x' * 20}; client readings /dev/ch341 accepted lost"
+        jobs[it] = (
+            f"client knob /dev/ch341 reset 1; {it} /dev/ch341 {'x' * 20}; client readings /dev/ch341 accepted lost"
+        )
     speeds = {"ttyPACED0": 1200, "ftdi_sio": 2400, "ch341": 4800, "cp210x": 9600}
     jobs["epoll"] = "".join(f"stty -F /dev/{port} raw {speed}\n" for port, speed in speeds.items())
     jobs["epoll"] += "epoll 0123456789 " + " ".join(f"/dev/{port}" for port in speeds)
-    programs = [os.path.relpath(built / it, ROOT) for it in ("rs485", "epoll", "rs485_tokio", *CRATES)]
+    programs = [
+        os.path.relpath(built / it, ROOT) for it in ("rs485", "epoll", "rs485_tokio", *CRATES)
+    ]
     return in_guest(
         jobs, build_for_guest(built, "client"), *programs, "/lib/x86_64-linux-gnu/libm.so.6"
     )

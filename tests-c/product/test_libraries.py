@@ -61,7 +61,7 @@ executable('meson_static', 'main.c', link_with: static_library('port', 'port.c')
 BUILD = """
 flags() { pkg-config --libs "$@"; }
 cmake -B cmake && cmake --build cmake && meson setup meson && ninja -C meson
-mkdir out && cp cmake/*cmake* meson/*meson*.so meson/*meson meson/meson_s*[dc] cmake/libport.so out 2>/dev/null || :
+mkdir out && find cmake meson -maxdepth 1 -type f -executable -exec cp {} out ';'
 cd out
 gcc -fPIC -c ../port.c
 gcc -shared port.o -o libstock.so && gcc ../main.c -L. -lstock -o by_stock
@@ -83,7 +83,9 @@ IN_A_LIBRARY = [f"{how}_{cc}" for how in ("by", "loads") for cc in ("gcc", "musl
 IN_A_LIBRARY += ["by_cmake", "by_meson", "loads_bundled"]
 # In these it was the program, and whether that has our shared library.
 IN_THE_PROGRAM = {"shared": True, "cmake_shared": True, "meson_shared": True, "archive": False}
-IN_THE_PROGRAM |= dict.fromkeys(["static", "minimal", "tiny", "cmake_static", "meson_static"], False)
+IN_THE_PROGRAM |= dict.fromkeys(
+    ["static", "minimal", "tiny", "cmake_static", "meson_static"], False
+)
 REQUEST = """
 export LD_LIBRARY_PATH=/work; cp libtermios_rs.so libtermios_rs.so.1
 request() {
@@ -111,8 +113,12 @@ def out(tmp_path_factory):
 @pytest.fixture(scope="module")
 def said(out):
     jobs = {"set-up": REQUEST} | {it: f"request {it}" for it in [*IN_A_LIBRARY, "by_stock"]}
-    jobs |= {(it, "traced"): f"request termios-rs --trace --drain-guard 1ms {it}" for it in IN_A_LIBRARY}
-    files = [os.path.relpath(it, ROOT) for it in out.iterdir() if re.match("by_|loads_|lib", it.name)]
+    jobs |= {
+        (it, "traced"): f"request termios-rs --trace --drain-guard 1ms {it}" for it in IN_A_LIBRARY
+    }
+    files = [
+        os.path.relpath(it, ROOT) for it in out.iterdir() if re.match("by_|loads_|lib", it.name)
+    ]
     return in_guest(jobs, build_for_guest(out, "client"), *files, "/lib/ld-musl-x86_64.so.1")
 
 
@@ -138,7 +144,10 @@ def test_a_library_gets_our_drain_whatever_its_program_links(said, program):
 @pytest.mark.parametrize("program", IN_A_LIBRARY)
 def test_a_library_is_traced_and_cured_once_under_the_launcher(said, program):
     returns = re.findall(r"\] (\w+)\(.*\) = 0 (.*)", said[program, "traced"])
-    assert [(call, "drain-guard" in rest) for call, rest in returns] == [("tcflush", False), ("tcdrain", True)]
+    assert [(call, "drain-guard" in rest) for call, rest in returns] == [
+        ("tcflush", False),
+        ("tcdrain", True),
+    ]
 
 
 def test_a_library_exports_nothing_of_ours(out):

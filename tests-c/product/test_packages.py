@@ -95,7 +95,15 @@ def test_both_crates_can_be_packaged_with_only_what_they_need(tmp_path, cargo_ta
 
 def test_cargo_install_from_a_git_url_leaves_a_launcher_that_works_alone(tmp_path, cargo_target):
     source = ["--git", repository(tmp_path), "--root", tmp_path, "--debug"]
-    run("cargo", "install", *source, "--target-dir", cargo_target, cwd=tmp_path / "origin", timeout=1800)
+    run(
+        "cargo",
+        "install",
+        *source,
+        "--target-dir",
+        cargo_target,
+        cwd=tmp_path / "origin",
+        timeout=1800,
+    )
     shutil.rmtree(cargo_target)
     launcher, env = tmp_path / "bin/termios-rs", environment(XDG_CACHE_HOME=tmp_path / "cache")
     for flags, said in [

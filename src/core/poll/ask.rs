@@ -3,10 +3,11 @@
 //! Some chips answer only the kernel's drain, which goes on until the answer is yes or a signal
 //! comes. We may not use the host's signals, so a helper process makes that ioctl and is killed.
 
-use crate::port::Port;
+use crate::port::drivers::SLOWEST_BUS;
+use crate::port::{Kind, Port};
 use crate::sys::helper::{self, Descriptors, Helper, State};
 use crate::sys::time::{Span, now};
-use crate::sys::{Cancel, Errno, Fd, Result, inspect, signal, tty};
+use crate::sys::{Cancel, Errno, Fd, Result, signal, tty};
 use libc::c_int;
 
 /// The time that a helper needs to reach its ioctl, or to exit after it.
@@ -43,22 +44,26 @@ pub fn once(port: &Port, patience: Span) -> Result<Answer> {
 /// Waits until a helper in the kernel's drain has had the chip's answer, however slow the bus is.
 /// It has then either exited, or gone to sleep because the chip is busy.
 ///
-/// Without procfs we cannot see it sleep. We then make a bus transfer of our own behind the helper's,
-/// and allow `patience` more, for a driver in which ours needs no bus.
+/// Without procfs we cannot see it sleep, and go by its CPU time. That rises each time the helper
+/// leaves the processor: once for the bus transfer, and again when the answer has come. A driver that
+/// needs no bus may sleep at once, so we wait for the second rise no longer than `patience`.
 pub fn await_answer(port: &Port, helper: &mut Helper, patience: Span) -> State {
-    let (start, mut end) = (now(), None);
+    let patience = if matches!(port.kind, Kind::Adapter(..)) { SLOWEST_BUS } else { patience };
+    // When the helper had first run, and for how long.
+    let (start, mut first) = (now(), None);
     while helper.wait(libc::WNOHANG) == State::Running {
-        match (end, helper.is_asleep()) {
-            (_, Some(true)) => break,
-            (Some(end), _) if now() >= end => break,
-            (None, None) => {
-                signal::pause(HEAD_START / 2);
-                let began = now();
-                let _ = inspect::modem_lines(port.fd);
-                end = Some(now() + (now() - began) / 16 + HEAD_START + patience);
+        let has_answer = helper.is_asleep().unwrap_or_else(|| match (first, helper.cpu_time()) {
+            (None, Span::ZERO) => now() - start > SLOWEST_BUS,
+            (None, used) => {
+                first = Some((now(), used));
+                false
             }
-            _ => signal::pause(((now() - start) / 8).max(SHORTEST_NAP).min(LONGEST_NAP)),
+            (Some((time, before)), used) => used != before || now() - time > patience + HEAD_START,
+        });
+        if has_answer {
+            return helper.wait(libc::WNOHANG);
         }
+        signal::pause(((now() - start) / 8).max(SHORTEST_NAP).min(LONGEST_NAP));
     }
     helper.state()
 }

@@ -15,8 +15,10 @@ use crate::sys::tty;
 pub fn end(port: &Port, bytes: u32) -> Instant {
     match (port.kind, port.framing().map(|framing| framing.frame)) {
         (Kind::Adapter(chip, _), Some(frame)) => {
-            // A transfer that may be larger than the buffer has not shown how long the bus takes.
-            let bus = if chip.overcount(bytes) > 0 { SLOWEST_BUS / 2 } else { Span::ZERO };
+            // A transfer that may be larger than the buffer has not shown how long the bus takes, and
+            // a long message may have had to wait for the bus between its transfers.
+            let is_bus_unknown = chip.overcount(bytes) > 0 || chip.rounds(bytes).0 > 1;
+            let bus = if is_bus_unknown { SLOWEST_BUS / 2 } else { Span::ZERO };
             now() + Frame::fast_clock(frame.on_chip(bytes)) + frame.times(1) + bus
         }
         (Kind::Other, Some(frame)) => port.backlog(frame, now()).end + USUAL_BUS + frame.times(1),

@@ -9,7 +9,7 @@ use super::Port;
 use super::backlog::{Backlog, Sighting, WatchedHold};
 use super::frame::Frame;
 use crate::sys::time::{Instant, Span, Stamp};
-use core::sync::atomic::{AtomicU32, Ordering::Relaxed};
+use core::sync::atomic::{AtomicU16, AtomicU32, Ordering::Relaxed};
 
 /// The ports of one process that get a record.
 pub const PORTS: usize = 64;
@@ -19,7 +19,8 @@ static RECORDS: [Record; PORTS] = [const {
         device: AtomicU32::new(0),
         flags: AtomicU32::new(0),
         unconfirmed: AtomicU32::new(0),
-        numbers: [const { AtomicU32::new(0) }; 6],
+        numbers: [const { AtomicU32::new(0) }; 2],
+        small_numbers: [const { AtomicU16::new(0) }; 4],
         times: [const { Stamp::new() }; 5],
     }
 }; PORTS];
@@ -48,18 +49,21 @@ pub struct Record {
     device: AtomicU32,
     flags: AtomicU32,
     unconfirmed: AtomicU32,
-    /// The fields of the backlog.
-    numbers: [AtomicU32; 6],
+    /// The fields of the backlog. The small ones stop at 65,535, which no queue or chip exceeds.
+    numbers: [AtomicU32; 2],
+    small_numbers: [AtomicU16; 4],
     times: [Stamp; 5],
+}
+
+/// Whether `place` holds `device`, which it takes if it holds none yet.
+pub(super) fn claim(place: &AtomicU32, device: u32) -> bool {
+    place.compare_exchange(0, device, Relaxed, Relaxed).err().is_none_or(|other| other == device)
 }
 
 impl Record {
     /// The place of a device's record, which it keeps for good. `None` once all are taken.
     pub fn slot_of(device: u32) -> Option<usize> {
-        RECORDS.iter().position(|record| {
-            let claim = record.device.compare_exchange(0, device, Relaxed, Relaxed);
-            claim.is_ok() || claim == Err(device)
-        })
+        RECORDS.iter().position(|record| claim(&record.device, device))
     }
 
     pub fn at(slot: usize) -> Option<&'static Self> {
@@ -108,12 +112,13 @@ impl Record {
     }
 
     pub fn backlog(&self) -> Backlog {
-        let [frame, bus, burst, queued, watched, taken] =
-            self.numbers.each_ref().map(|number| number.load(Relaxed));
+        let [frame, burst] = self.numbers.each_ref().map(|number| number.load(Relaxed));
+        let [bus, queued, watched, taken] =
+            self.small_numbers.each_ref().map(|number| u32::from(number.load(Relaxed)));
         let [began, end, time, awaited, held] = self.times.each_ref().map(Stamp::load);
         Backlog {
             frame: Frame(frame),
-            bus: Span::nanos(bus.into()),
+            bus: Span::micros(bus.into()),
             burst,
             began,
             end,
@@ -140,17 +145,15 @@ impl Record {
 
     pub fn keep(&self, it: &Backlog) {
         let held = it.held.unwrap_or(WatchedHold { since: Instant::BOOT, taken: 0 });
-        let numbers = [
-            it.frame.0,
-            it.bus.as_nanos() as u32,
-            it.burst,
-            it.latest.queued,
-            it.watched,
-            held.taken,
-        ];
+        let numbers = [it.frame.0, it.burst];
+        let small_numbers =
+            [it.bus.as_nanos() as u32 / 1000, it.latest.queued, it.watched, held.taken];
         let times =
             [it.began, it.end, it.latest.time, it.awaited.unwrap_or(Instant::BOOT), held.since];
         self.numbers.iter().zip(numbers).for_each(|(place, number)| place.store(number, Relaxed));
+        for (place, number) in self.small_numbers.iter().zip(small_numbers) {
+            place.store(number.try_into().unwrap_or(u16::MAX), Relaxed);
+        }
         self.times.iter().zip(times).for_each(|(place, time)| place.store(time));
         self.flags.fetch_add(CHANGE, Relaxed);
     }

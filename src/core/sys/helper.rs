@@ -4,6 +4,7 @@
 //! see it. Hold signals around it: it inherits the mask, and must run no handler.
 
 use super::text::{Text, whole};
+use super::time::{self, Span};
 use super::{Errno, Result, call, decode, file, keeping_errno, output, process, signal};
 use core::ffi::c_void;
 use core::ptr::null_mut;
@@ -114,7 +115,12 @@ impl Helper {
         (parent == process::pid() as u64).then_some(!matches!(state, b"R" | b"D" | b"Z"))
     }
 
-    /// `options` are those of `waitpid`.
+    /// `clock_gettime` on its CPU clock, which is 0 until it has first left the processor.
+    pub fn cpu_time(&self) -> Span {
+        time::cpu_time(self.pid)
+    }
+
+    /// `wait4`, with these `options`.
     pub fn wait(&mut self, options: c_int) -> State {
         let mut status: c_int = 0;
         let options = (options | libc::__WCLONE) as usize;

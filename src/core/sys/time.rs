@@ -169,6 +169,12 @@ pub fn now() -> Instant {
     Instant(read(libc::CLOCK_MONOTONIC))
 }
 
+/// `clock_gettime` on the clock that `clock_getcpuclockid` would name for that process.
+pub fn cpu_time(pid: libc::pid_t) -> Span {
+    const CPUCLOCK_SCHED: clockid_t = 2;
+    read(!pid << 3 | CPUCLOCK_SCHED)
+}
+
 /// The time since 1970, for the trace. A 32-bit `time_t` would end in 2038.
 pub fn wall_clock() -> Span {
     if size_of::<libc::time_t>() == 8 {

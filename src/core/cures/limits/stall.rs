@@ -122,8 +122,9 @@ impl StallDetector {
             self.at_most = port.unconfirmed(self.shown);
         }
         if let Some(cts) = look.cts {
-            // While CTS was high, bytes that we cannot see may have left.
-            if self.cts.replace(cts).is_some_and(|before| before != cts) {
+            // While CTS was high, bytes that we cannot see may have left. It may have been high
+            // until the first look at it.
+            if self.cts.replace(cts).map_or(cts.is_low(), |before| before != cts) {
                 self.moved = time;
             }
             self.was_always_clear &= cts == Cts::Clear;

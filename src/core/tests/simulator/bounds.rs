@@ -69,7 +69,9 @@ fn watched_holds(it: &Scenario, outcome: &Outcome) -> u64 {
     let watched = stretches.filter(|looks| looks[0].1 && looks[0].0 <= last_begins);
     // The hold may have begun a look sooner, and ended a look later.
     let length = |looks: &[(u64, bool)]| looks[looks.len() - 1].0 - looks[0].0 + 2 * look(it);
-    watched.map(length).sum::<u64>().min(30 * SECOND + look(it))
+    // Each call has its own 30 s, and a signal makes the program call again.
+    let (most, calls) = (30 * SECOND + look(it), 1 + outcome.returned / it.period);
+    watched.map(|looks| length(looks).min(most)).sum::<u64>().min(most.saturating_mul(calls))
 }
 
 /// The longest time from one look to the next.

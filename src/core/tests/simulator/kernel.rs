@@ -42,6 +42,8 @@ pub struct Kernel {
     /// Each answer to `TIOCMGET`: when it was given, and whether CTS was low.
     pub cts_looks: Vec<(u64, bool)>,
     wait: Wait,
+    /// How often the kernel's drain has been on the processor, which its CPU clock shows.
+    helpers_steps: u64,
     is_killed: bool,
     open_file: String,
 }
@@ -61,6 +63,7 @@ pub fn boot(line: Line) {
         handed_over: None,
         cts_looks: Vec::new(),
         wait: Wait::Done,
+        helpers_steps: 0,
         is_killed: false,
         open_file: String::new(),
     }));
@@ -120,6 +123,9 @@ impl Kernel {
         let is_asked = hardware.driver != Driver::Acm && !hardware.is_blind();
         let hides_a_frame = hardware.adapter().is_some_and(|it| it.empty == Empty::ButForAFrame);
         let unsent = if hides_a_frame { line.buffered } else { line.in_chip() };
+        let is_waiting_on = matches!(self.wait, Wait::Asking(_))
+            || self.wait == Wait::ForQueue && line.queued() > 0;
+        self.helpers_steps += u64::from(!is_waiting_on);
         self.wait = match self.wait {
             Wait::ForQueue if line.queued() > 0 => Wait::ForQueue,
             Wait::ForQueue | Wait::Sleeping(_) if is_asked => {
@@ -145,7 +151,7 @@ impl Kernel {
 
     fn begin_drain(&mut self) {
         self.handed_over.get_or_insert(self.line.now);
-        (self.wait, self.is_killed) = (Wait::ForQueue, false);
+        (self.wait, self.is_killed, self.helpers_steps) = (Wait::ForQueue, false, 0);
     }
 
     /// No signal ends a bus transfer.
@@ -180,6 +186,10 @@ impl Kernel {
         let hardware = self.line.hardware;
         // Some drivers answer from the chip's last report, and the others ask it.
         if hardware.adapter().is_some_and(|row| !row.copies_cts()) {
+            // A control endpoint serves one request at a time.
+            while matches!(self.wait, Wait::Asking(_) | Wait::Answered(..)) {
+                self.advance(self.next_event());
+            }
             self.spend(hardware.bus());
         }
         let is_low = self.line.is_cts_low(self.line.now - hardware.back);
@@ -281,6 +291,7 @@ impl Kernel {
         self.spend(US / 2);
         let now = self.line.now;
         match number {
+            libc::SYS_clock_gettime if (a as c_int) < 0 => fill(b, [0, self.helpers_steps * US]),
             libc::SYS_clock_gettime => fill(b, [now / SECOND, now % SECOND]),
             libc::SYS_ioctl => self.ioctl(b as libc::Ioctl, c),
             libc::SYS_write => self.line.write(c as u32) as isize,

@@ -161,7 +161,10 @@ impl Scenario {
                 }
                 Call::Poll => {
                     kernel::with(|kernel| kernel.alarm = horizon);
-                    let polled = library::drain_poll(port).unwrap();
+                    let polled = match library::drain_poll(port) {
+                        Ok(polled) => polled,
+                        Err(error) => return (Err(error.kind()), longest),
+                    };
                     longest = longest.max(now() - start);
                     let Drain::Pending(wait) = polled else { return (Ok(()), longest) };
                     assert!(wait > Duration::ZERO);
@@ -172,7 +175,10 @@ impl Scenario {
                 Call::LibcDrain => kernel::with(|kernel| kernel.drain_until(horizon))
                     .then_some(())
                     .ok_or(ErrorKind::Interrupted),
-                Call::LibcClose => Ok(kernel::with(kernels_close)),
+                Call::LibcClose => {
+                    kernel::with(kernels_close);
+                    Ok(())
+                }
             };
             if result != Err(ErrorKind::Interrupted) || now() >= horizon {
                 return (result, longest);
