@@ -11,7 +11,7 @@ $sudo apt-get -qq update
 $sudo env DEBIAN_FRONTEND=noninteractive apt-get -qq install --no-install-recommends \
 	build-essential clang git pkgconf strace mandoc shellcheck zsh fish time \
 	musl-tools dietlibc-dev golang-go picocom ppp mbpoll less jq cmake meson libfaketime \
-	python3-serial python3-pytest python3-venv \
+	valgrind python3-serial python3-pymodbus python3-serial-asyncio python3-pytest python3-venv \
 	qemu-system-x86 busybox-static cpio kmod xz-utils libelf1 \
 	libpython3.11-testsuite python3-matplotlib python3-seccomp buildah systemd \
 	qemu-user gcc-aarch64-linux-gnu libc6-dev-arm64-cross \

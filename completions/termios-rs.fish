@@ -1,8 +1,9 @@
 complete -c termios-rs -l explain-trace -d 'Say what went wrong in a stored JSON trace; - is standard input' -r -F
 complete -c termios-rs -l probe -d 'Say how PORT drains, or list the ports. Opening a port can reset an attached board' -r -F
 complete -c termios-rs -l probe-send -d 'Probe PORT, send test bytes to it, and time their drain' -r -F
-complete -c termios-rs -l no-hang -d 'End any hang: drop output that is this much overdue, and let the call succeed' -r -f
+complete -c termios-rs -l no-hang -d 'In a drain or a close, drop output that is this much overdue and succeed; a receiver that pauses for longer loses bytes' -r -f
 complete -c termios-rs -l keep-greeting -d 'Keep a port\'s input through the flushes that come before its first read or write' -r
+complete -c termios-rs -l flush-before -d 'With \'write\', drop unread input before each request; a full-duplex protocol would lose input' -r -f
 complete -c termios-rs -l drain-before -d 'Let written bytes leave before a change of speed, of rts, or of both' -r -f
 complete -c termios-rs -l all-calls -d 'Also trace and cure the drains and flushes in tcsetattr, ioctl, close and exit' -r
 complete -c termios-rs -l drain-stall -d 'Fail a drain with ETIMEDOUT once its output is this much overdue' -r -f
@@ -10,9 +11,9 @@ complete -c termios-rs -l drain-timeout -d 'Fail a drain with ETIMEDOUT after th
 complete -c termios-rs -l drain-discard -d 'Flush the output when --drain-stall or --drain-timeout gives up' -r
 complete -c termios-rs -l drain-guard -d 'Wait this much longer after each drain; a count such as 3.5chars also works' -r -f
 complete -c termios-rs -l drain-retry -d 'Go on with a drain that a signal interrupts, rather than fail with EINTR' -r
-complete -c termios-rs -l close-timeout -d 'In close and at exit, drop output that is this much overdue' -r -f
+complete -c termios-rs -l close-timeout -d 'In close and at exit, drop output that is this much overdue; a receiver that pauses for longer loses bytes' -r -f
 complete -c termios-rs -l flush-keep -d 'Make flushes leave the input, the output or both alone' -r -f
-complete -c termios-rs -l flush-quiet -d 'Make a flush drop input until the line is quiet that long, for at most CAP (2s)' -r -f
+complete -c termios-rs -l flush-quiet -d 'Make a flush drop input until the line is quiet that long (3.5chars also works), for at most CAP (2s)' -r -f
 complete -c termios-rs -l flush-when -d 'Apply --flush-keep and --flush-quiet only to these flushes, counted from 1' -r -f
 complete -c termios-rs -l background -d 'Let a background job\'s call raise SIGTTOU (signal, the default) or do nothing (skip)' -r -f
 complete -c termios-rs -l trace -d 'Record each call on stderr or in FILE; this takes time, and can change a race' -r

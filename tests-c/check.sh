@@ -86,9 +86,10 @@ suites() {
 	product artifacts "strace clang g++ musl-gcc"
 	product recipes "python:seccomp buildah systemd-analyze pkg-config"
 	product launcher "go zsh fish"
-	product all_calls strace
+	product all_calls "strace nm"
 	product corpus "python:serial picocom mbpoll"
-	product explain "python:serial picocom less"
+	product flush_before "python:pymodbus.client mbpoll strace"
+	product explain "python:serial picocom less valgrind strace /sbin/runuser"
 	product explain_trace jq
 	product bystanders "strace python:seccomp bash busybox"
 	product clients "python:serial picocom"

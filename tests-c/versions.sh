@@ -1,6 +1,6 @@
 #!/bin/sh
 # Checks each name that libtermios_rs_all.so exports for the version of a board's glibc that it
-# reaches. Usage: versions.sh BOARD
+# reaches, and for variants that we miss. Usage: versions.sh BOARD
 set -eu
 # shellcheck source=tests-c/boards.sh
 . tests-c/boards.sh
@@ -9,6 +9,8 @@ library=$PWD/target/$target/out/libtermios_rs_all.so root=$PWD
 work=$(mktemp -d)
 trap 'rm -rf "$work"' EXIT
 cd "$work"
+
+"$root/tests-c/variants.sh" "$cross-nm" "$library" "/usr/$cross/lib/libc.so.6"
 
 # The names that have two addresses in libc must be those of src/abi/other_calls/versions.rs.
 "$cross-nm" -D --defined-only "$library" | awk '{ print $3 }' >ours

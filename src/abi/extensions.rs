@@ -8,7 +8,7 @@ use libc::{
 use termios_rs_core::call;
 use termios_rs_core::poll::Polled;
 use termios_rs_core::settings::function::Function;
-use termios_rs_core::settings::{Cures, Quiet};
+use termios_rs_core::settings::{Cures, Length, Quiet};
 use termios_rs_core::sys::{Errno, Result, signal};
 
 static VERSION: &str = concat!(env!("CARGO_PKG_VERSION"), "\0");
@@ -110,7 +110,7 @@ pub extern "C" fn termios_rs_drain_timeout(fd: c_int, timeout_ms: c_int) -> c_in
 #[unsafe(no_mangle)]
 pub extern "C" fn termios_rs_flush_quiet(fd: c_int, quiet_ms: c_int, timeout_ms: c_int) -> c_int {
     let (mut cures, cap) = (Cures::default(), milliseconds(timeout_ms).unwrap_or(u64::MAX));
-    cures.flush.quiet = milliseconds(quiet_ms).map(|time| Quiet { time, cap });
+    cures.flush.quiet = milliseconds(quiet_ms).map(|time| Quiet { time: Length::Time(time), cap });
     to_c(call::flush_with(LIBRARY, fd, &cures))
 }
 

@@ -66,6 +66,20 @@ CASE(the_bytes_of_dprintf_are_not_taken_for_an_old_write, WATCHING)
 	expect_sent(CP210X, 15 * MS);
 }
 
+/* Each look at CTS is a USB transfer, which must not be taken for another writer's. */
+CASE(no_hang_ends_on_a_held_cp210x_whose_queue_is_full, NO_HANG)
+{
+	static char bytes[9000];
+	int fd = open_with(CP210X, 115200, false);
+	set_knob(CP210X, "hold", 1);
+	OK(fcntl(fd, F_SETFL, O_NONBLOCK));
+	while (write(fd, bytes, sizeof bytes) > 0)
+		pause_for(20 * MS);
+	long long start = now();
+	OK(tcdrain(fd));
+	WITHIN(now() - start, SECOND, 20 * SECOND);
+}
+
 static void feed_slow_receivers(int port)
 {
 	struct { int baud, by_XOFF, rate, count; } lines[] = { { 115200, 1, 500, 1000 }, { 115200, 0, 200, 800 }, { 9600, 0, 100, 300 } };

@@ -38,15 +38,17 @@ VALUES = {
     "all-calls": ["on", "off"],
     "verbose": ["on"],
     "flush-keep": ["input", "out", "both", "input,output", "none"],
-    "flush-quiet": ["1ms", "1ms,1s"],
+    "flush-quiet": ["1ms", "1ms,1s", "3.5chars"],
     "flush-when": ["1"],
     "no-hang": ["200ms"],
     "keep-greeting": ["on"],
+    "flush-before": ["write"],
     "drain-before": ["speed", "rts,speed"],
     "background": ["signal", "skip"],
     "trace-evidence": ["off"],
 }
 NEED_ALL_CALLS = ("all-calls", "close-timeout", "no-hang", "keep-greeting", "drain-before")
+NEED_ALL_CALLS += ("flush-before",)
 # What differs from run to run.
 CHANGING = ("time", "pid", "tid", "path", "duration_ns")
 

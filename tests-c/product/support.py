@@ -71,7 +71,7 @@ def run(*words, status=0, **options):
     pipes = dict(stdout=subprocess.PIPE, stderr=subprocess.PIPE, stdin=subprocess.DEVNULL)
     defaults = dict(env=environment(), timeout=60, text=True, **pipes)
     result = subprocess.run([str(word) for word in words], **defaults | options)
-    assert result.returncode == status, (result.stdout, result.stderr)
+    assert status in (None, result.returncode), (result.stdout, result.stderr)
     return result
 
 

@@ -6,6 +6,7 @@ from support import (
     LAUNCHER,
     LIBRARY,
     OUT,
+    ROOT,
     SUPPORT,
     build,
     preloading,
@@ -39,8 +40,13 @@ def test_it_exports_the_other_ways_beside_the_api():
     others = """ioctl tcsetattr tcsendbreak tcflow close fclose _exit _Exit
         write writev read readv __read_chk dup dup2 dup3 fcntl fcntl64 fopen fopen64 fdopen
         open open64 __open_2 __open64_2 openat openat64 __openat_2 __openat64_2 creat creat64
-        poll __poll_chk ppoll select pselect epoll_ctl epoll_wait epoll_pwait"""
+        poll __poll_chk ppoll select pselect epoll_ctl epoll_wait epoll_pwait
+        __ppoll_chk epoll_pwait2"""
     assert ours == plain | set(others.split())
+
+
+def test_it_stands_in_front_of_each_variant_that_libc_has_of_its_names():
+    run("tests-c/variants.sh", "nm", ALL_CALLS, "/usr/lib/x86_64-linux-gnu/libc.so.6", cwd=ROOT)
 
 
 @pytest.mark.parametrize("profile", ["posix", "linux"])

@@ -2,29 +2,32 @@
 prints its result, so a command that does harm shows. The verdicts are model-labelled.
 test_explain_ports.py has the programs that need a real driver."""
 
-import os
+import re
 import sys
-import threading
-import time
 from collections import namedtuple
 
 import pytest
-from support import LAUNCHER, OUT, environment, readable, run
+from devices import (
+    ASK,
+    FLUSH,
+    MBPOLL,
+    OPEN,
+    SERIAL,
+    answers,
+    chatters,
+    late_once,
+    pauses,
+    play,
+    reads_slowly,
+    register,
+)
+from support import LAUNCHER
 
 # The device sends `waiting` before the program starts, and then plays its `part`.
-Program = namedtuple("Program", "verdict words client right waiting part", defaults=(b"", None))
+Program = namedtuple(
+    "Program", "verdict words client right waiting part status", defaults=(b"", None, 0)
+)
 
-OPEN = """
-import os, select, sys, termios, time, tty
-from termios import TCIFLUSH, TCOFLUSH, tcflush
-fd = os.open(sys.argv[1], os.O_RDWR | os.O_NOCTTY)
-def get(seconds=0.3, fd=fd):
-    return os.read(fd, 99).decode() if select.select([fd], [], [], seconds)[0] else "nothing"
-def wait_for_input():
-    time.sleep(0.15)
-"""
-SERIAL = "import serial, sys, time; s = serial.Serial(sys.argv[1], timeout=0.3)\n"
-FLUSH, ASK = "tcflush(fd, TCIFLUSH)\n", "os.write(fd, b'?')\n"
 EPOLL = "set = select.epoll(); set.register(fd, select.EPOLLIN)\n"
 EDITOR = """
 os.dup2(fd, 0)
@@ -54,43 +57,20 @@ modes[3] = termios.ICANON
 termios.tcsetattr(fd, termios.TCSANOW, modes)
 os.write(fd, b"?"); wait_for_input()
 """
-MBPOLL = ["mbpoll", "-m", "rtu", "-P", "none", "-1", "-q", "-o", "0.3"]
+XOFF = SERIAL + "s.xonxoff = True; s.write(b'?'); s.read(1)\n"
+# The signal is already pending when the drain looks for one, sooner or later.
+TIMER = """
+import ctypes, signal
+signal.signal(signal.SIGALRM, lambda *_: None)
+signal.setitimer(signal.ITIMER_REAL, 0.0002, 0.0002)
+libc = ctypes.CDLL(None)
+end = time.monotonic() + (0.5 if "TERMIOS_RS_DRAIN_RETRY" in os.environ else 30)
+while (is_drained := libc.tcdrain(fd) == 0) and time.monotonic() < end:
+    pass
+signal.setitimer(signal.ITIMER_REAL, 0)
+print("drained" if is_drained else "failed")
+"""
 PICOCOM = ["picocom", "--quiet", "--nolock", "--exit-after", "300"]
-
-
-def answers(*replies, delay=0.0):
-    """A device that gives the next of these to each request, and then the last again."""
-
-    def part(fd, is_over):
-        left = list(replies)
-        while not is_over.is_set():
-            if readable(fd, 0.01) and os.read(fd, 4096):
-                time.sleep(delay)
-                for piece in (left.pop(0) if left[1:] else left[0]).split(b"|"):
-                    os.write(fd, piece)
-                    is_over.wait(0.25 if b"|" in replies[0] else 0)
-
-    return part
-
-
-def chatters(fd, is_over):
-    while not is_over.wait(0.02):
-        os.write(fd, b".")
-
-
-def reads_slowly(fd, is_over):
-    while not is_over.wait(0.1):
-        readable(fd) and os.read(fd, 4096)
-
-
-def register(value):
-    """A Modbus reply with one register."""
-    frame, crc = bytes([1, 3, 2, 0, value]), 0xFFFF
-    for byte in frame:
-        crc ^= byte
-        for _ in range(8):
-            crc = crc >> 1 ^ (0xA001 if crc & 1 else 0)
-    return frame + crc.to_bytes(2, "little")
 
 
 NEW = answers(b"new")
@@ -111,6 +91,19 @@ CORPUS = {
         "Fault", "Lost greeting", SERIAL + "print(s.in_waiting)", "5", b"READY"
     ),
     "greeting, picocom": Program("Fault", "Lost greeting", PICOCOM, "READY", b"READY"),
+    "greeting, controlling terminal": Program(
+        "Fault",
+        "Lost greeting",
+        [
+            "setsid",
+            "-w",
+            sys.executable,
+            "-c",
+            OPEN.replace(" | os.O_NOCTTY", "") + FLUSH + "os.tcgetpgrp(fd); print(get())",
+        ],
+        "READY",
+        b"READY",
+    ),
     "eaten reply": Program(
         "Fault",
         "Reply eaten",
@@ -130,17 +123,54 @@ CORPUS = {
     "line editor": Program(
         "Fault", "Pasted text lost", OPEN + EDITOR, "one two", b"", answers(b"one\ntwo\n", b"")
     ),
+    "timer": Program("Fault", "Interrupted drain", OPEN + TIMER, "drained"),
     # Programs that fail in a way that we cannot prove, or that no flag cures.
-    "late reply": Program(
-        "Doubt",
-        "flush before each request",
-        OPEN + ASK + "get(0); wait_for_input()\n" + ASK + "print(get())",
+    "XOFF, pyserial": Program(
+        "Fault",
+        "Blocked write",
+        "import signal; signal.alarm(2)\n" + XOFF + "s.write(b'AT')",
         None,
         b"",
-        answers(b"old", b"", delay=0.05),
+        pauses(9),
+        -14,
+    ),
+    "timeout": Program(
+        "Doubt",
+        "Request after a timeout",
+        OPEN + "os.write(fd, b'a'); get(0.1); os.write(fd, b'b'); print(get(1))",
+        "B",
+        b"",
+        late_once(0.3, bytes.upper),
+    ),
+    "dead device": Program("Fact", "waited for a reply", OPEN + FLUSH + ASK + "get(0.05)", None),
+    "killed while it waits": Program(
+        "Fact",
+        "waited for input",
+        OPEN + "import signal; signal.setitimer(0, 0.1); get(9)",
+        None,
+        b"",
+        None,
+        -14,
+    ),
+    "no such port": Program(
+        "Fact",
+        "open of /dev/pts/99999 failed with ENOENT",
+        ["sh", "-c", "true </dev/pts/99999; true"],
+        None,
+    ),
+    "bad selector": Program(
+        "Fact", "failed with EINVAL", OPEN + "import ctypes; ctypes.CDLL(None).tcflush(fd, 9)", None
+    ),
+    "late reply": Program(
+        "Doubt",
+        "--flush-before write",
+        OPEN + ASK + "get(0); wait_for_input()\n" + ASK + "print(get())",
+        "new",
+        b"",
+        answers(b"old", b"new", delay=0.05),
     ),
     "old reply, libmodbus": Program(
-        "Doubt", "flush before each request", MBPOLL, None, register(7), answers(register(42))
+        "Doubt", "--flush-before write", MBPOLL, "42", register(7), answers(register(42))
     ),
     "junk after the flush": Program(
         "Doubt", "--flush-quiet", OPEN + FLUSH + "wait_for_input()\n" + ASK, None, b"", chatters
@@ -202,6 +232,37 @@ CORPUS = {
     "password": Program(
         "Doubt", "typed ahead", OPEN + PASSWORD, "secret", b"ahead\n", answers(b"secret\n")
     ),
+    "printer": Program(
+        "Doubt",
+        "A --no-hang of less than",
+        XOFF + OPEN + "print(os.write(fd, bytes(1000)))",
+        "1000",
+        b"",
+        pauses(2.5),
+    ),
+    # The records cannot tell these two from a lost greeting and an eaten reply.
+    "old barcode": Program(
+        "Fault", "act on old input", OPEN + FLUSH + "print(get())", "4711", b"4711"
+    ),
+    "no alarm": Program(
+        "Fault",
+        "an earlier OK",
+        OPEN + ASK + "wait_for_input()\n" + FLUSH + "print(get())",
+        "OK",
+        b"",
+        answers(b"OK"),
+    ),
+    "both queues, long after": Program(
+        "Fact", "waited for a reply", OPEN + ASK + "get(0.05); tcflush(fd, termios.TCIOFLUSH)", None
+    ),
+    "both queues, after the reply": Program(
+        "Nothing",
+        "Watched",
+        OPEN + ASK + "print(get()); tcflush(fd, termios.TCIOFLUSH)",
+        "new",
+        b"",
+        NEW,
+    ),
     "clean request": Program(
         "Nothing", "Watched", OPEN + FLUSH + ASK + "print(get())", "new", b"", NEW
     ),
@@ -219,40 +280,26 @@ CORPUS = {
 }
 
 
-def play(port, program, words):
-    """Runs `words` against the program's device."""
-    for fd in (port.master, port.slave):
-        while readable(fd):
-            os.read(fd, 4096)
-    if program.waiting:
-        os.write(port.master, program.waiting)
-        assert readable(port.slave, 30)
-    is_over, (reader, writer) = threading.Event(), os.pipe()
-    device = threading.Thread(target=program.part or (lambda *_: 0), args=(port.master, is_over))
-    device.start()
-    try:
-        return run(*words, stdin=reader, env=environment(PATH=f"{OUT}:{os.environ['PATH']}"))
-    finally:
-        is_over.set(), device.join(), os.close(reader), os.close(writer)
-
-
 @pytest.mark.parametrize("name", CORPUS)
 def test_the_verdict_is_deserved_and_the_command_does_no_harm(port, name):
     program = CORPUS[name]
-    client = (
-        program.client
-        if isinstance(program.client, list)
-        else [sys.executable, "-c", program.client]
-    )
-    watched = play(port, program, [LAUNCHER, "--explain", *client, port.path])
+    is_python = not isinstance(program.client, list)
+    client = [*([sys.executable, "-c", program.client] if is_python else program.client), port.path]
+    device = program.part, program.waiting, program.status
+    watched = play(port, [LAUNCHER, "--explain", *client], *device)
     said, last = " ".join(watched.stderr.split()), watched.stderr.splitlines()[-1]
-    verdict = next(it for it in ("Fault", "Doubt", "Nothing") if f"{it}. " in said or it in last)
-    assert (verdict, program.words in said, "healthy" in said) == (program.verdict, True, False), (
+    verdicts = [
+        it for it in ("Fault", "Doubt", "Fact", "Nothing") if f"{it}. " in said or it in last
+    ]
+    assert verdicts[:1] == [program.verdict] and program.words in said and "healthy" not in said, (
         said
     )
-    assert last.startswith("termios-rs ") == (verdict == "Fault")
-    if verdict == "Fault":
+    assert last.startswith("termios-rs ") == (program.verdict == "Fault" and bool(program.right))
+    assert ("If the program is correct" in said) == ("--keep" in last or "--flush-keep" in last)
+    advised = re.search(r"try (--flush-before write --flush-quiet \w+)\.", said)
+    if program.right and (advised or program.verdict == "Fault"):
+        cured = [LAUNCHER, *advised[1].split(), *client] if advised else ["sh", "-c", last]
         assert program.right not in watched.stdout
-        assert program.right in play(port, program, ["sh", "-c", last]).stdout
+        assert program.right in play(port, cured, *device).stdout
     elif program.right:
         assert program.right in watched.stdout

@@ -83,7 +83,8 @@ def said(built):
     )
     for it in CRATES:
         jobs[it] = (
-            f"client knob /dev/ch341 reset 1; {it} /dev/ch341 {'x' * 20}; client readings /dev/ch341 accepted lost"
+            f"client knob /dev/ch341 reset 1; {it} /dev/ch341 {'x' * 20}\n"
+            "client readings /dev/ch341 accepted lost"
         )
     speeds = {"ttyPACED0": 1200, "ftdi_sio": 2400, "ch341": 4800, "cp210x": 9600}
     jobs["epoll"] = "".join(f"stty -F /dev/{port} raw {speed}\n" for port, speed in speeds.items())

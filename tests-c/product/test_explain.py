@@ -1,5 +1,6 @@
 """--explain as a launcher, on ptys. test_corpus.py has the verdicts on whole programs."""
 
+import ctypes
 import os
 import pty
 import re
@@ -172,7 +173,7 @@ def test_a_write_that_XOFF_blocks_is_told_while_it_lasts(port):
         assert re.search("write on .* is hanging: .*XOFF.* No flag", launcher.stderr.readline())
         os.write(port.master, b"\x11")
         said = launcher.stderr.read()
-    assert "Fault. Blocked write" in said and "termios-rs " not in said
+    assert "Doubt. Pause: write" in said and "Fault" not in said
 
 
 @pytest.mark.parametrize("call", ["libc.tcdrain(slave)", "libc.tcsetattr(slave, 1, bytes(60))"])
@@ -187,11 +188,105 @@ def test_a_drain_after_a_hang_up_is_reported(call):
         ("exec env -i /bin/true", "/usr/bin/env was not seen"),
         ("env -i /bin/true; true", "/usr/bin/env was not seen"),
         ("unset LD_PRELOAD; sleep 1; true", "sleep ran without the library"),
+        ("sleep 0.3 >&- 2>&- &", "was still running"),
+        ("(sleep 0.3 >&- 2>&- &); sleep 0.1", "sleep was still running"),
+        ("ulimit -f 1; sleep 0.3", "ran under a limit on file size"),
     ],
 )
 def test_a_library_that_is_lost_on_the_way_gives_no_all_clear(script, words):
     said = " ".join(run(*EXPLAIN, "sh", "-c", script).stderr.split())
     assert words in said and NOTHING not in said
+
+
+def test_a_child_of_another_user_gives_no_all_clear():
+    # A user namespace gives no second user, and sudo would drop our variables.
+    as_root = [] if os.geteuid() == 0 else ["sudo", "-n"]
+    for client, words in (("true", "runuser was not seen"), ("sleep 0.3", "ran as another user")):
+        said = run(
+            *as_root, *EXPLAIN, "/sbin/runuser", "-u", "nobody", "--", *client.split()
+        ).stderr
+        assert words in " ".join(said.split()) and "another user" in " ".join(said.split())
+        assert NOTHING not in said
+
+
+def test_a_limit_on_file_size_is_named():
+    said = run("prlimit", "--fsize=512", *EXPLAIN, "true").stderr
+    assert "ulimit -f" in said and "loader" not in said and NOTHING not in said
+
+
+def test_a_stop_in_a_debugger_is_no_loss_of_the_library():
+    code = """
+        import time
+        child = os.fork()
+        if not child:
+            libc.ptrace(0, 0, 0, 0)
+            os.execv("/bin/true", ["true"])
+        os.waitpid(child, 0), time.sleep(0.3), libc.ptrace(17, child, 0, 0), os.waitpid(child, 0)
+    """
+    assert NOTHING in run(*EXPLAIN, *python(code)).stderr
+
+
+def test_a_clean_program_is_clean_under_valgrind(tmp_path):
+    said = run(
+        *EXPLAIN, "valgrind", "-q", "--error-exitcode=9", build(tmp_path, "waits", SUPPORT), "poll"
+    ).stderr
+    assert "waited for a reply" in said and "==" not in said
+
+
+@pytest.mark.parametrize("wait", ["__ppoll_chk", "epoll_pwait2"])
+def test_the_rarer_ways_to_wait_are_seen(tmp_path, wait):
+    assert "waited for a reply" in run(*EXPLAIN, build(tmp_path, "waits", SUPPORT), wait).stderr
+
+
+def test_a_poll_of_many_pipes_costs_few_system_calls():
+    code = """
+        many = select.poll()
+        for _ in range(500):
+            many.register(os.pipe()[0], select.POLLIN)
+        os.write(slave, b"?"), os.getppid(), many.poll(0), os.getppid()
+    """
+    calls = run(*EXPLAIN, "strace", *python(code)).stderr
+    assert len(calls.split("getppid")[-2].splitlines()) <= 4
+
+
+def test_a_child_that_survives_a_killed_launcher_stops_filling_the_trace():
+    code = """
+        import sys
+        if os.fork() == 0:
+            print(flush=True), sys.stdin.read()
+            for _ in range(20_000):
+                tcdrain(slave)
+            links = {f"/proc/self/fd/{it}" for it in os.listdir("/proc/self/fd")}
+            print(sum(os.stat(it).st_blocks for it in links if "memfd" in os.path.realpath(it)))
+        else:
+            os.wait()
+    """
+    with subprocess.Popen([*EXPLAIN, *python(code)], stdin=-1, stdout=-1) as launcher:
+        launcher.stdout.readline(), launcher.kill(), launcher.wait(), launcher.stdin.close()
+        assert int(launcher.stdout.read()) * 512 < 3 << 20
+
+
+RECEIVES = """
+    signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGUSR1, signal.SIGRTMIN])
+    print(flush=True)
+    info, wanted = (ctypes.c_int * 32)(), (ctypes.c_ulong * 16)(1 << 9 | 1 << signal.SIGRTMIN - 1)
+    while libc.sigtimedwait(wanted, info, (ctypes.c_long * 2)(30, 0)) == signal.SIGUSR1:
+        print(flush=True)
+    print(info[6])
+"""
+
+
+def test_no_signal_is_lost_after_one_to_the_group_and_sigqueue_keeps_its_value():
+    with subprocess.Popen(
+        [*EXPLAIN, *python(RECEIVES)], stdout=-1, stderr=-1, process_group=0
+    ) as launcher:
+        launcher.stdout.readline()
+        for send in [os.killpg] + [os.kill] * 20:
+            send(launcher.pid, signal.SIGUSR1)
+            assert readable(launcher.stdout, 10) and launcher.stdout.readline() == b"\n"
+            time.sleep(0.03)
+        ctypes.CDLL(None).sigqueue(launcher.pid, signal.SIGRTMIN, 4711)
+        assert launcher.stdout.read() == b"4711\n"
 
 
 class Terminal:
@@ -229,6 +324,12 @@ def test_job_control_and_ctrl_c_work_and_end_in_the_summary(terminal):
     terminal.type("fg\n", "--explain")
     terminal.type("two ping\n", "two pong")
     terminal.type("\x03", NOTHING)
+    terminal.type("echo status=$?\n", "status=130")
+
+
+def test_ctrl_c_reaches_a_program_that_has_made_its_own_group(terminal):
+    terminal.type("termios-rs --explain timeout 99 sh -c 'echo be''gun; exec sleep 99'\n", "begun")
+    terminal.type("\x03", "ready$")
     terminal.type("echo status=$?\n", "status=130")
 
 

@@ -36,7 +36,7 @@ FAULTS = [
 # The faults that no flag cures, with what is said of them.
 INCURABLE = {
     ("blocked", UART): "is hanging: it has waited 2.* CTS is off.*Fault. Blocked write",
-    ("blocked", "cp210x"): "is hanging: it has waited 2.* CTS is off.*Fault. Blocked write",
+    ("blocked", "cp210x"): "is hanging: it has waited .* CTS is off.*Fault. Blocked write",
     ("unplugged", "ftdi_sio"): "Fault. Hang-up",
 }
 # How often --no-hang says that it cannot tell, beside a writer that is blocked.
@@ -48,6 +48,7 @@ CORRECT = [
     ("slow", "cdc-acm"),
     *(("two-writers", port) for port in (UART, "cp210x", "cdc-acm")),
     ("giving-up", UART),
+    *(("printer", port) for port in (UART, "ftdi_sio")),
 ]
 PYSERIAL = (
     f'{sys.executable} -S -c \'import serial; s = serial.Serial("/dev/ftdi_sio", rtscts=True)'
@@ -72,12 +73,12 @@ loop() {
     termios-rs --explain "$@" 2>/tmp/said >/dev/null; cat /tmp/said; echo ----
     sh -c "$(grep '^termios-rs ' /tmp/said)" 2>&1
 }
-# Says whether the command ends within 6 s on a line that has stopped.
+# Says whether the command ends within 12 s on a line that has stopped.
 stopped() {
     client knob "/dev/$port" reset 1; stty -F "/dev/$port" 9600 crtscts
     client knob "/dev/$port" $knob
     rm -f /tmp/ended; { setsid "$@" </dev/null || true; touch /tmp/ended; } &
-    sleep 6
+    sleep 12
     if [ -e /tmp/ended ]; then echo ended; else echo hung; cat /tmp/said; fi
     kill -TERM $(pidof termios-rs) 2>/dev/null && sleep 1
     client knob "/dev/$port" reset 1; wait
@@ -118,6 +119,7 @@ def test_a_fault_is_found_and_the_command_cures_it(said, habit, port, finding, f
     stock, summary, cured = said[habit, port].split("----\n")
     assert stock == "fault\n" and finding in " ".join(summary.split())
     assert flags_of(summary) == flags
+    assert ("If the program is correct" in summary) == ("--no-hang" in flags or "keep" in flags)
     assert cured.endswith("fine\n")
 
 
@@ -137,9 +139,17 @@ def test_a_drop_is_reported_once_for_each_port(said):
 
 @pytest.mark.parametrize("habit, port", CORRECT)
 def test_a_correct_program_gets_no_command(said, habit, port):
-    assert said[habit, port].startswith("fine\n") and "hanging" not in said[habit, port]
-    ending = "no command to run.\n" if habit == "giving-up" else "Nothing was found.\n"
-    assert said[habit, port].endswith(ending) and "Fault" not in said[habit, port]
+    assert said[habit, port].count("fine\n") == 1
+    assert "hanging" not in said[habit, port] or habit == "printer"
+    ending = (
+        "only doubts, so there is no command to run.\n"
+        if habit in ("giving-up", "printer")
+        else "Nothing was found.\n"
+    )
+    assert said[habit, port].endswith(
+        (ending, "Nothing was found.\n") if habit == "printer" else ending
+    )
+    assert "Fault" not in said[habit, port]
 
 
 @pytest.mark.parametrize("case", INCURABLE)

@@ -83,6 +83,7 @@ def test_text_from_a_trace_stays_text(tmp_path):
 
 
 WAIT = dict(event="wait", waits_for="output", result=None, queued_out=100)
+HELD = WAIT | dict(cts="off", due_ns=0)
 FLUSH = dict(call="tcflush", selector="TCIFLUSH", discarded_in=5)
 
 
@@ -94,6 +95,13 @@ FLUSH = dict(call="tcflush", selector="TCIFLUSH", discarded_in=5)
         ([WAIT | dict(cts="off"), dict(time=3)], None),
         ([WAIT | dict(call="close"), dict(call="close", time=30)], "--no-hang 200ms"),
         ([WAIT, dict(errno="EINTR")], "--drain-retry"),
+        ([dict(errno="EINTR")], "--drain-retry"),
+        ([dict(errno="EINTR"), dict(errno="EINTR"), {}], None),
+        # A wait that ends by itself is no hang, and no limit that we advise would have ended it.
+        ([HELD, dict(time=3)], None),
+        ([HELD | dict(call="close"), dict(call="close", time=3)], None),
+        ([HELD, dict(time=3), HELD | dict(time=4), dict(time=9, errno="EINTR")], "--no-hang 6s"),
+        ([dict(pause_ns=4 * 10**8), HELD, dict(time=9, errno="EINTR")], "--no-hang 800ms"),
         ([WAIT, dict(errno="EINTR"), WAIT, {}], None),
         ([WAIT, dict(errno="ETIMEDOUT", override="drain-stall")], "--no-hang 200ms"),
         ([dict(errno="EINTR", override="inject-result")], None),
@@ -137,6 +145,22 @@ def test_the_advice_for_a_stored_trace(tmp_path, changes, flags):
 def test_a_wait_of_unknown_length_is_no_hang(tmp_path, changes, words):
     said = trace_of(tmp_path, *changes)
     assert words in said and "Hang" not in said and "\ntermios-rs " not in said
+
+
+@pytest.mark.parametrize(
+    "call", ["tcdrain", "tcflush", "tcsetattr", "close", "read", "write", "open"]
+)
+@pytest.mark.parametrize(
+    "errno", ["EINTR", "EIO", "EINVAL", "EPERM", "ETIMEDOUT", "EAGAIN", "4095"]
+)
+def test_no_failed_call_gets_an_all_clear(tmp_path, call, errno):
+    said = trace_of(tmp_path, dict(call=call, errno=errno, result=-1))
+    assert errno in said and NOTHING not in said
+
+
+def test_a_process_whose_end_is_not_in_the_trace_gets_no_all_clear(tmp_path):
+    said = trace_of(tmp_path, dict(event="fork", path="/bin/poller"), {})
+    assert "does not show the end of /bin/poller" in said and NOTHING not in said
 
 
 def test_memory_does_not_grow_with_the_trace():

@@ -178,6 +178,11 @@ def test_warns_where_preloading_cannot_work(tmp_path):
     env = environment(GOCACHE=tmp_path / "cache", GOPATH=tmp_path)
     run("go", "build", "-ldflags=-s", "main.go", cwd=tmp_path, env=env, timeout=300)
     assert "Go program" in run(LAUNCHER, tmp_path / "main").stderr
+    with_c = 'package main\n// #include <termios.h>\nimport "C"\nfunc main() { C.tcdrain(0) }\n'
+    (tmp_path / "main.go").write_text(with_c)
+    run("go", "build", "main.go", cwd=tmp_path, env=env | {"CGO_ENABLED": "1"}, timeout=300)
+    said = " ".join(run(LAUNCHER, "--explain", tmp_path / "main").stderr.split())
+    assert "ENOTTY" in said and "only its C code" in said and "could not be preloaded" not in said
 
 
 def test_finds_the_library_beside_it_through_a_link_and_a_space(tmp_path):

@@ -15,7 +15,8 @@ int request(int fd)
 {
 	int rts = TIOCM_RTS;
 	ioctl(fd, TIOCMBIS, &rts);
-	return tcflush(fd, TCIFLUSH) | (write(fd, "12345678", 8) != 8) | tcdrain(fd) | ioctl(fd, TIOCMBIC, &rts);
+	return tcflush(fd, TCIFLUSH) | (write(fd, "12345678", 8) != 8) | tcdrain(fd) |
+		ioctl(fd, TIOCMBIC, &rts);
 }
 """
 # Nor does the program, which is linked with that library or loads it.
@@ -55,8 +56,10 @@ project('user', 'c')
 ours = dependency('termios_rs')
 archive = dependency('termios_rs', static: true)
 executable('by_meson', 'main.c', link_with: shared_library('meson', 'port.c', dependencies: ours))
-executable('meson_shared', 'main.c', link_with: shared_library('port', 'port.c'), dependencies: ours)
-executable('meson_static', 'main.c', link_with: static_library('port', 'port.c'), dependencies: archive)
+executable('meson_shared', 'main.c', link_with: shared_library('port', 'port.c'),
+           dependencies: ours)
+executable('meson_static', 'main.c', link_with: static_library('port', 'port.c'),
+           dependencies: archive)
 """
 BUILD = """
 flags() { pkg-config --libs "$@"; }

@@ -10,16 +10,16 @@
 static enum port port;
 static int fd;
 
-static bool hangs(int (*call)(int))
+static bool hangs(int (*call)(int), long long patience)
 {
 	long long start = now();
 	set_line(fd, 9600, CS8 | CRTSCTS);
 	set_knob(port, "hold", 1);
 	put(fd, 700);
 	catch_signal(SIGALRM, 0);
-	alarm_in(3 * SECOND, 0);
+	alarm_in(patience, 0);
 	call(fd);
-	return now() - start > 2 * SECOND;
+	return now() - start > 10 * SECOND;
 }
 
 static int send_break(int fd)
@@ -76,15 +76,27 @@ static void later(long long time, const char *knob, int value)
 
 static char flood[40000];
 
-/* The line stops in the middle of the write, and goes on after 4 s. */
+/* The line stops in the middle of the write, for good. */
 static bool blocks(void)
 {
-	long long start = now();
 	set_line(fd, 9600, CS8 | CRTSCTS);
 	later(200 * MS, "hold", 1);
-	later(4200 * MS, "hold", 0);
-	EQUAL(write(fd, flood, 5500), 5500);
-	return now() - start > 4 * SECOND;
+	catch_signal(SIGALRM, 0);
+	alarm_in(25 * SECOND, 0);
+	bool is_short = write(fd, flood, 9000) < 9000;
+	set_knob(port, "hold", 0);
+	return is_short;
+}
+
+/* A printer holds CTS for 3 s, and then takes the rest. */
+static bool loses_bytes_to_a_printer(void)
+{
+	set_line(fd, 9600, CS8 | CRTSCTS);
+	later(200 * MS, "hold", 1);
+	later(3200 * MS, "hold", 0);
+	put(fd, 1000);
+	OK(tcdrain(fd));
+	return pause_for(SECOND), delivered(port) < 1000;
 }
 
 static bool loses_bytes_beside_a_blocked_writer(int (*call)(int))
@@ -133,9 +145,9 @@ static bool habit(const char *name)
 	int rts = TIOCM_RTS;
 	long long start = now();
 #define HABIT(word) if (!strcmp(name, word))
-	HABIT("drain-hang") return hangs(tcdrain);
-	HABIT("close-hang") return hangs(close);
-	HABIT("break-hang") return hangs(send_break);
+	HABIT("drain-hang") return hangs(tcdrain, 12 * SECOND);
+	HABIT("close-hang") return hangs(close, 40 * SECOND);
+	HABIT("break-hang") return hangs(send_break, 12 * SECOND);
 	HABIT("interrupted") return was_interrupted();
 	HABIT("late") return exchange(60) > 60 * MS;
 	HABIT("early") return exchange(1) < 0;
@@ -169,6 +181,7 @@ static bool habit(const char *name)
 		set_knob(port, "hold", 0);
 		return tcdrain(fd) || delivered(port) == 100;
 	}
+	HABIT("printer") return loses_bytes_to_a_printer();
 	HABIT("few") return exchange(3) < 0;
 	HABIT("slow") return put(fd, 4000), tcdrain(fd) || close(fd);
 	HABIT("slow-exit") return put(fd, 4000), false;
@@ -186,13 +199,18 @@ static bool habit(const char *name)
 	}
 	CHECK(!strcmp(name, "stuttering"));
 	set_line(fd, 9600, CS8 | CRTSCTS);
-	for (int hold = !spawn(), is_child = hold; is_child; hold = !hold) {
+	pid_t receiver = spawn();
+	for (int round = 0; !receiver; round++) {
 		close(fd);
-		set_knob(port, "hold", hold);
-		pause_for(hold ? 500 * MS : 100 * MS);
+		set_knob(port, "hold", round % 2 == 0);
+		pause_for(round % 2 ? 100 * MS : 500 * MS);
+		if (round == 15)
+			_exit(0);
 	}
 	pause_for(10 * MS);
-	return put(fd, 1000), tcdrain(fd);
+	put(fd, 1000);
+	OK(tcdrain(fd));
+	return expect_success(receiver), false;
 }
 
 int main(int argc, char **argv)

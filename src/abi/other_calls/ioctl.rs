@@ -5,9 +5,9 @@ use super::next::{self, Next};
 use super::termios::{control_flags, peek};
 use crate::to_c;
 use libc::{TIOCM_RTS, c_int, c_ulong};
-use termios_rs_core::call::conversation;
 use termios_rs_core::call::other_ways::{self, Setters, Takes};
 use termios_rs_core::call::request::Request;
+use termios_rs_core::call::transfers::{self, Interest};
 use termios_rs_core::cures::drain_before::Change;
 use termios_rs_core::port::watch;
 use termios_rs_core::settings::function::Function;
@@ -122,9 +122,11 @@ unsafe fn enter(fd: c_int, request: c_ulong, argument: usize, next: &Next<next::
         }
     };
     match way_of(request as u32) {
-        None if request as u32 == libc::FIONREAD as u32 && conversation::concerns(fd) => {
-            conversation::polling(&|asked| asked == fd);
-            make(request)
+        // A program that asks how much input there is waits for it, if only for no time.
+        None if request as u32 == libc::FIONREAD as u32 && transfers::concerns(fd) => {
+            transfers::wait(&|asked| Interest { input: asked == fd, room: false }, &|| {
+                make(request)
+            })
         }
         None => make(request),
         Some((name, way)) => {

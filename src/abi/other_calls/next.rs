@@ -58,6 +58,11 @@ pub type Fopen = unsafe extern "C" fn(*const c_char, *const c_char) -> *mut FILE
 type Creat = unsafe extern "C" fn(*const c_char, mode_t) -> c_int;
 type Vector = unsafe extern "C" fn(c_int, *const iovec, c_int) -> ssize_t;
 pub type Address = *mut c_void;
+type Ppoll = unsafe extern "C" fn(Address, nfds_t, Address, Address) -> c_int;
+type CheckedPpoll = unsafe extern "C" fn(Address, nfds_t, Address, Address, size_t) -> c_int;
+type Select = unsafe extern "C" fn(c_int, Address, Address, Address, Address) -> c_int;
+type Pselect = unsafe extern "C" fn(c_int, Address, Address, Address, Address, Address) -> c_int;
+type EpollPwait2 = unsafe extern "C" fn(c_int, Address, c_int, Address, Address) -> c_int;
 type Handler = Option<extern "C" fn()>;
 
 next! {
@@ -87,9 +92,19 @@ next! {
     WRITEV c"writev" Vector;
     POLL c"poll" unsafe extern "C" fn(Address, nfds_t, c_int) -> c_int;
     POLL_CHK c"__poll_chk" unsafe extern "C" fn(Address, nfds_t, c_int, size_t) -> c_int;
-    PPOLL c"ppoll" unsafe extern "C" fn(Address, nfds_t, Address, Address) -> c_int;
-    SELECT c"select" unsafe extern "C" fn(c_int, Address, Address, Address, Address) -> c_int;
-    PSELECT c"pselect" unsafe extern "C" fn(c_int, Address, Address, Address, Address, Address) -> c_int;
+    PPOLL c"ppoll" Ppoll;
+    PPOLL64 c"__ppoll64" Ppoll;
+    PPOLL_TIME64 c"__ppoll_time64" Ppoll;
+    PPOLL_CHK c"__ppoll_chk" CheckedPpoll;
+    PPOLL64_CHK c"__ppoll64_chk" CheckedPpoll;
+    SELECT c"select" Select;
+    SELECT64 c"__select64" Select;
+    SELECT_TIME64 c"__select_time64" Select;
+    PSELECT c"pselect" Pselect;
+    PSELECT64 c"__pselect64" Pselect;
+    PSELECT_TIME64 c"__pselect_time64" Pselect;
+    EPOLL_PWAIT2 c"epoll_pwait2" EpollPwait2;
+    EPOLL_PWAIT2_TIME64 c"__epoll_pwait2_time64" EpollPwait2;
     EPOLL_CTL c"epoll_ctl" unsafe extern "C" fn(c_int, c_int, c_int, Address) -> c_int;
     EPOLL_WAIT c"epoll_wait" unsafe extern "C" fn(c_int, Address, c_int, c_int) -> c_int;
     EPOLL_PWAIT c"epoll_pwait" unsafe extern "C" fn(c_int, Address, c_int, c_int, Address) -> c_int;

@@ -4,18 +4,27 @@
 use super::next;
 use core::ffi::CStr;
 use libc::{AT_FDCWD, FILE, O_CREAT, O_LARGEFILE, O_TRUNC, O_WRONLY, c_char, c_int, mode_t};
+use termios_rs_core::call::{conversation, transfers};
 use termios_rs_core::port::descriptors::{self, Entry};
-use termios_rs_core::sys::{Cancel, keeping_errno, raw};
+use termios_rs_core::sys::{Cancel, Errno, keeping_errno, raw};
 
 /// Enters what an open of `path` has returned.
 ///
 /// # Safety
-/// If `fd` is a descriptor, `path` must be a C string. The kernel has then read it as one.
+/// `fd` and errno must be what the kernel made of `path`.
 unsafe fn opened(fd: c_int, path: *const c_char) -> c_int {
-    if fd >= 0 && !path.is_null() {
-        // SAFETY: by the contract above.
-        let class = descriptors::class_by_name(unsafe { CStr::from_ptr(path) }.to_bytes());
-        descriptors::set(fd, Entry::opened_as(class));
+    if path.is_null() {
+        return fd;
+    }
+    if fd >= 0 {
+        // SAFETY: the kernel has read it as a C string.
+        descriptors::set(fd, Entry::opened_by(unsafe { CStr::from_ptr(path) }.to_bytes()));
+    } else if let Errno(
+        libc::ENOENT | libc::EACCES | libc::EBUSY | libc::EIO | libc::ENXIO | libc::ENODEV,
+    ) = errno::errno()
+    {
+        // SAFETY: the kernel has read the name, to give one of those errors.
+        conversation::open_failed(|| unsafe { CStr::from_ptr(path) }.to_bytes(), errno::errno());
     }
     fd
 }
@@ -74,7 +83,7 @@ unsafe fn open_stream(next: Option<next::Fopen>, path: Path, mode: Path) -> *mut
     unsafe {
         let stream = next.map_or(core::ptr::null_mut(), |fopen| fopen(path, mode));
         if !stream.is_null() {
-            descriptors::mark_stream(opened(keeping_errno(|| libc::fileno(stream)), path));
+            transfers::stream_opened(opened(keeping_errno(|| libc::fileno(stream)), path));
         }
         stream
     }
@@ -110,7 +119,7 @@ pub unsafe extern "C" fn fdopen(fd: c_int, mode: Path) -> *mut FILE {
     // SAFETY: the caller's own arguments.
     let stream = next.map_or(core::ptr::null_mut(), |fdopen| unsafe { fdopen(fd, mode) });
     if !stream.is_null() {
-        descriptors::mark_stream(fd);
+        transfers::stream_opened(fd);
     }
     stream
 }

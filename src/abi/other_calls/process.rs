@@ -7,6 +7,7 @@ use libc::c_int;
 use termios_rs_core::call::{close, conversation};
 use termios_rs_core::port::{descriptors, watch};
 use termios_rs_core::sys::{Cancel, raw};
+use termios_rs_core::trace::record::Event;
 
 unsafe extern "C" {
     fn __cxa_atexit(
@@ -31,6 +32,7 @@ pub fn register_handlers() {
 
 extern "C" fn in_child() {
     watch::after_fork();
+    conversation::mark_process(Event::Fork);
 }
 
 fn has_ports() -> bool {
@@ -47,7 +49,7 @@ extern "C" fn at_exit(_: *mut c_void) {
     if has_ports() {
         close::exit(&flush_streams);
     }
-    conversation::ending();
+    conversation::mark_process(Event::End);
 }
 
 #[unsafe(no_mangle)]
@@ -56,7 +58,7 @@ pub extern "C" fn _exit(status: c_int) -> ! {
         if has_ports() {
             close::exit(&|| ());
         }
-        conversation::ending();
+        conversation::mark_process(Event::End);
         // SAFETY: it takes a number.
         unsafe { exit(status) }
     }

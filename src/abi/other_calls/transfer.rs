@@ -3,13 +3,12 @@
 
 use super::next;
 use super::termios::peek;
-use core::cell::Cell;
 use core::ffi::c_void;
 use core::slice::from_raw_parts;
 use libc::{c_int, c_long, iovec, size_t, ssize_t};
-use termios_rs_core::call::conversation;
+use termios_rs_core::call::transfers;
 use termios_rs_core::port::{descriptors, watch};
-use termios_rs_core::sys::{Cancel, raw};
+use termios_rs_core::sys::{Cancel, Result, raw};
 
 /// For a call before our constructor has run.
 ///
@@ -21,12 +20,29 @@ unsafe fn without_libc(number: c_long, fd: c_int, address: usize, count: usize) 
     unsafe { raw(Cancel::Point, number, [fd as usize, address, count, 0]) }
 }
 
-fn is_old_news(fd: c_int) -> bool {
-    let entry = descriptors::get(fd);
-    entry.is_used && !entry.may_be_port() && !conversation::concerns(fd)
+fn from_c(count: ssize_t) -> Result<usize> {
+    usize::try_from(count).map_err(|_| errno::errno())
 }
 
-/// The same as [`recorded`], and for the trace too if that wants it.
+/// Our own system calls leave errno as libc's call has set it.
+fn to_c(result: Result<usize>) -> ssize_t {
+    result.map_or(-1, |count| count as ssize_t)
+}
+
+/// The bytes in the list of a `writev`, as far as that can be read.
+fn length_of(pieces: *const iovec, count: c_int) -> usize {
+    let piece = |index| peek::<iovec>(pieces.wrapping_add(index).expose_provenance());
+    (0..(count as usize).min(1024))
+        .map_while(piece)
+        .fold(0, |sum, it| sum.saturating_add(it.iov_len))
+}
+
+fn is_old_news(fd: c_int) -> bool {
+    let entry = descriptors::get(fd);
+    entry.is_used && !entry.may_be_port() && !transfers::concerns(fd)
+}
+
+/// The same as [`recorded`], and for the settings that follow writes too.
 ///
 /// # Safety
 /// As for [`recorded`].
@@ -35,23 +51,15 @@ unsafe fn watched(
     fd: c_int,
     pieces: *const iovec,
     count: usize,
+    length: &dyn Fn() -> usize,
     write: &dyn Fn() -> ssize_t,
 ) -> ssize_t {
     // SAFETY: passed on to our caller.
     let write = || unsafe { recorded(fd, pieces, count, write) };
-    if !conversation::concerns(fd) {
+    if !transfers::concerns(fd) {
         return write();
     }
-    let piece = |index| peek::<iovec>(pieces.wrapping_add(index).expose_provenance());
-    let length = (0..count.min(1024))
-        .map_while(piece)
-        .fold(0, |sum: usize, it| sum.saturating_add(it.iov_len));
-    let written = Cell::new(0);
-    conversation::write(fd, length, &|| {
-        written.set(write());
-        if written.get() < 0 { Err(errno::errno()) } else { Ok(()) }
-    });
-    written.get()
+    to_c(transfers::write(fd, length(), &|| from_c(write())))
 }
 
 /// Runs `write`, whose bytes are those of `pieces`.
@@ -91,7 +99,7 @@ pub unsafe extern "C" fn write(fd: c_int, bytes: *const c_void, count: size_t) -
             Some(write) if is_old_news(fd) => write(fd, bytes, count),
             Some(write) => {
                 let piece = iovec { iov_base: bytes.cast_mut(), iov_len: count };
-                watched(fd, &piece, 1, &|| write(fd, bytes, count))
+                watched(fd, &piece, 1, &|| count, &|| write(fd, bytes, count))
             }
         }
     }
@@ -106,19 +114,13 @@ pub unsafe extern "C" fn writev(fd: c_int, pieces: *const iovec, count: c_int) -
         match next::WRITEV.get() {
             None => without_libc(libc::SYS_writev, fd, pieces as usize, count as usize),
             Some(writev) if is_old_news(fd) => writev(fd, pieces, count),
-            Some(writev) => watched(fd, pieces, count as usize, &|| writev(fd, pieces, count)),
+            Some(writev) => {
+                watched(fd, pieces, count as usize, &|| length_of(pieces, count), &|| {
+                    writev(fd, pieces, count)
+                })
+            }
         }
     }
-}
-
-#[inline(never)]
-fn heard(fd: c_int, read: &dyn Fn() -> ssize_t) -> ssize_t {
-    conversation::reading(fd);
-    let count = read();
-    if count > 0 {
-        conversation::has_read(fd);
-    }
-    count
 }
 
 macro_rules! reads {
@@ -137,7 +139,7 @@ macro_rules! reads {
                     None => without_libc(libc::$number, fd, into as usize, count as usize),
                 }
             };
-            if conversation::concerns(fd) { heard(fd, &read) } else { read() }
+            if transfers::concerns(fd) { to_c(transfers::read(fd, &|| from_c(read()))) } else { read() }
         }
     )*};
 }

@@ -21,6 +21,9 @@ Examples:
   Record every drain and flush in a file:
     termios-rs --all-calls -o calls.log picocom /dev/ttyUSB0
 
+Output is overdue once it has stood still for longer than a healthy line would. Give --no-hang
+twice the longest pause of your receiver: 200ms suits a sensor, but a printer may need a minute.
+
 Each cure and tracing option is also a variable: --no-hang is TERMIOS_RS_NO_HANG.
 
 Exit status: the program's, or 125 for an error of termios-rs itself, 126 if the program

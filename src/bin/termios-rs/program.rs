@@ -13,6 +13,7 @@ use std::path::{Path, PathBuf};
 
 const SETUID: &str =
     "is setuid or setgid, so it ignores LD_PRELOAD when that changes who it runs as";
+const GO: &str = "is a Go program, whose Go code issues its ioctls itself, so only its C code can call the library";
 
 /// The file that `execvp` will choose.
 pub fn locate(name: &OsStr) -> Option<PathBuf> {
@@ -59,7 +60,7 @@ fn reason(path: &Path, library: &Path) -> Option<&'static str> {
     let (mut program, library) = (read_elf(path)?, read_elf(library)?.ehdr);
     let mut has = |name| matches!(program.section_header_by_name(name), Ok(Some(_)));
     if has(".go.buildinfo") || has(".note.go.buildid") {
-        Some("is a Go program, which issues the ioctl itself and never calls the library")
+        Some(GO)
     } else if !program.segments().iter().any(|it| it.p_type == PT_INTERP)
         && !is_loader(&mut program)
     {
@@ -74,13 +75,13 @@ fn reason(path: &Path, library: &Path) -> Option<&'static str> {
 /// Why preloading will not reach a program.
 pub struct Obstacle {
     pub text: String,
-    /// A setuid program that its owner runs is reached all the same.
-    pub is_certain: bool,
+    /// Whether it hides some calls even from a library that has been loaded.
+    pub is_partial: bool,
 }
 
 pub fn obstacle(name: &OsStr, library: &Path) -> Option<Obstacle> {
     let path = locate(name)?;
     let path = interpreter(&path).unwrap_or(path);
     let reason = reason(&path, library)?;
-    Some(Obstacle { text: format!("{path:?} {reason}"), is_certain: reason != SETUID })
+    Some(Obstacle { text: format!("{path:?} {reason}"), is_partial: reason == GO })
 }

@@ -12,7 +12,6 @@ use crate::cures::quiet::{self, Flusher, Outcome};
 use crate::poll::{self, Polled};
 use crate::port::{Port, watch, writes};
 use crate::posix::{self, job_control};
-use crate::settings::Quiet;
 use crate::sys::time::{Span, now};
 use crate::sys::wait::{OnSignal, Waiter};
 use crate::sys::{self, Cancel, Errno, Fd};
@@ -160,10 +159,9 @@ impl Flusher for Input {
 /// # Errors
 /// [`io::ErrorKind::TimedOut`] if that has not happened after `timeout`, and those of [`flush`].
 pub fn flush_quiet(port: impl AsFd, quiet: Duration, timeout: Duration) -> io::Result<()> {
-    let quiet = Quiet { time: span(quiet).as_nanos(), cap: span(timeout).as_nanos() };
     on(port, |fd| {
         posix::tcflush(fd, libc::TCIFLUSH)?;
-        match quiet::wait(fd, quiet, &mut Input(fd))? {
+        match quiet::wait(fd, span(quiet), span(timeout), &mut Input(fd))? {
             Outcome::Quiet => Ok(()),
             Outcome::Capped => Err(TIMED_OUT),
         }

@@ -1,31 +1,35 @@
-//! What `--trace-evidence` records of a program's reads and writes. With those, `--explain` can
-//! tell whether the program missed what a flush had dropped.
+//! What `--trace-evidence` records of a program's reads, writes and waits. With those, `--explain`
+//! can tell whether the program missed what a flush had dropped, and what it was waiting for.
 
 use super::environment::{self, Active};
 use super::report::Report;
 use super::request::Request;
 use super::route;
 use crate::port::descriptors::{self, Class};
-use crate::port::turns::{self, Turn};
+use crate::port::turns::Turn;
 use crate::port::{Port, watch};
 use crate::posix::job_control;
 use crate::settings::function::Function;
 use crate::sys::time::Span;
 use crate::sys::{Errno, Fd, Result, file, inspect, tty, wait};
 use crate::trace::record::{Event, LONGEST_PATH};
+use core::cell::Cell;
+
+/// The `request` of a wait for room that no single call makes.
+const NONBLOCKING: &str = "O_NONBLOCK";
 
 /// `None` if nobody has asked for these records. It makes no system call.
 fn active() -> Option<&'static Active> {
     environment::loaded().filter(|it| it.settings.evidence && it.has_all_calls && it.sink.is_some())
 }
 
-/// Whether a read or a write of `fd` may need a record. It makes no system call.
-pub fn concerns(fd: Fd) -> bool {
-    descriptors::get(fd).class != Class::Other && active().is_some()
+pub(super) fn is_on() -> bool {
+    active().is_some()
 }
 
 /// The master of a pty plays the device, so what is done there is not the program's turn.
 fn turn_of(fd: Fd) -> Option<&'static Turn> {
+    active()?;
     if descriptors::get(fd).class == Class::Maybe {
         watch::identify(fd);
     }
@@ -33,77 +37,125 @@ fn turn_of(fd: Fd) -> Option<&'static Turn> {
     Turn::of((is_terminal && !tty::is_master(fd)).then(|| tty::device(fd).ok())??)
 }
 
+/// Gives `write` the report of a record that stands alone.
 #[inline(never)]
-fn record(function: Function, fd: Fd, event: Event) {
-    let request = Request::new(function, fd);
-    if let Some(active) = active().filter(|it| route::is_selected(it, &request)) {
+fn record_with(request: &Request, write: &dyn Fn(&mut Report)) {
+    if let Some(active) = active().filter(|it| route::has_room() && route::is_selected(it, request))
+    {
         let mut path = [0; LONGEST_PATH];
-        let mut report = Report::begin(Some(active), true, &request, &Port::of(fd), &mut path);
-        report.verdict(job_control::judge(&fd));
-        report.mark(event);
+        let mut report =
+            Report::begin(Some(active), true, request, &Port::of(request.fd), &mut path);
+        report.verdict(job_control::judge(&request.fd));
+        write(&mut report);
     }
 }
 
-fn record_if(is_news: impl FnOnce(&Turn) -> bool, function: Function, fd: Fd, event: Event) {
-    if turn_of(fd).is_some_and(is_news) && route::has_room() {
-        record(function, fd, event);
+fn record(function: Function, fd: Fd, event: Event) {
+    record_with(&Request::new(function, fd), &|report| report.mark(event));
+}
+
+/// Records a call on a terminal that has failed, and that no other record shows.
+pub(super) fn failed(request: &Request, error: Errno) {
+    if is_on()
+        && !tty::is_master(request.fd)
+        && (inspect::is_terminal(request.fd) || tty::has_hung_up(request.fd))
+    {
+        record_with(request, &|report| report.mark(Event::Return(Err(error))));
     }
 }
 
-/// Before a read.
-pub fn reading(fd: Fd) {
-    if turns::is_asking_expected() {
-        record_if(Turn::is_asking_news, Function::Read, fd, Event::Ask);
+/// Before a call that waits for input.
+pub(super) fn asking(function: Function, fd: Fd) {
+    if turn_of(fd).is_some_and(Turn::is_asking_news) {
+        record(function, fd, Event::Ask);
     }
 }
 
-/// After a read that has brought bytes.
-pub fn has_read(fd: Fd) {
-    record_if(Turn::is_read_news, Function::Read, fd, Event::Read);
+/// After a wait for input that has ended with none.
+pub(super) fn timed_out(fd: Fd) {
+    turn_of(fd).inspect(|turn| turn.timed_out());
 }
 
-/// Before a `poll` or the like, which waits for input on the descriptors that `includes` names.
-/// What stdio reads after such a wait we would not see, so that wait proves nothing.
-pub fn polling(includes: &dyn Fn(Fd) -> bool) {
-    let is_seen = |&fd: &Fd| !descriptors::may_be_read_unseen(fd) || descriptors::get(fd).is_used;
-    for (fd, _) in descriptors::terminals().filter(|it| !it.1.has_stream && is_seen(&it.0)) {
-        if includes(fd) {
-            record_if(Turn::is_asking_news, Function::Poll, fd, Event::Ask);
+/// After a read.
+pub(super) fn has_read(fd: Fd, result: Result<usize>) {
+    match result {
+        Ok(0) | Err(Errno(libc::EAGAIN | libc::EINTR)) => timed_out(fd),
+        Ok(_) if turn_of(fd).is_some_and(Turn::is_read_news) => {
+            record(Function::Read, fd, Event::Read)
         }
+        Ok(_) => {}
+        Err(error) => failed(&Request::new(Function::Read, fd), error),
     }
+}
+
+fn is_writable(fd: Fd) -> bool {
+    wait::poll(fd, libc::POLLOUT, Span::ZERO, None) != Ok(0)
+}
+
+/// Records that a program which does not block has begun to wait for room, or has got some.
+fn note_room(turn: &Turn, function: Function, fd: Fd, has_room: bool) {
+    let request = Request::new(function, fd).named(NONBLOCKING);
+    match (turn.set_lacks_room(!has_room), has_room) {
+        (false, false) => record_with(&request, &|report| report.wait_for_room(0)),
+        (true, true) => record_with(&request, &|report| report.mark(Event::Return(Ok(())))),
+        _ => {}
+    }
+}
+
+/// Before and after a `poll` or a `select` that waits for room.
+pub(super) fn check_room(fd: Fd) {
+    turn_of(fd).inspect(|turn| note_room(turn, Function::Poll, fd, is_writable(fd)));
 }
 
 /// Runs a `write` of `count` bytes. Its record comes first, so that it cannot put time between
 /// the write and a call that overtakes its bytes.
 #[inline(never)]
-pub fn write(fd: Fd, count: usize, write: &dyn Fn() -> Result) {
-    let finds_input = || inspect::delivered_in(fd).is_ok_and(|it| it > 0);
-    let is_ours = turn_of(fd).inspect(|turn| {
-        if turn.is_write_news(fd > 2, finds_input()) && route::has_room() {
-            record(Function::Write, fd, Event::Write);
-        }
-    });
-    let may_block = || {
-        let is_writable = wait::poll(fd, libc::POLLOUT, Span::ZERO, None) != Ok(0);
-        (count > tty::SURE_ROOM || !is_writable)
-            && file::flags(fd).is_ok_and(|it| it & libc::O_NONBLOCK == 0)
+pub(super) fn write(fd: Fd, count: usize, write: &dyn Fn() -> Result<usize>) -> Result<usize> {
+    let (turn, request) = (turn_of(fd), Request::new(Function::Write, fd));
+    let Some(turn) = turn else {
+        return write().inspect_err(|&error| failed(&request, error));
     };
-    if is_ours.is_some() && may_block() && route::has_room() {
-        let _ = route::by_arguments(
-            active(),
-            &Request::new(Function::Write, fd),
-            &Default::default(),
-            &|call| {
-                call.report.wait_for_room(count);
-                write()
-            },
-        );
-    } else if write() == Err(Errno(libc::EIO)) && tty::has_hung_up(fd) && route::has_room() {
-        record(Function::Write, fd, Event::Return(Err(Errno(libc::EIO))));
+    let has_timed_out = turn.has_timed_out();
+    if turn.is_write_news(inspect::delivered_in(fd).is_ok_and(|it| it > 0)) {
+        record_with(&request, &|report| report.mark_write(has_timed_out));
+    }
+    let blocks = || file::flags(fd).is_ok_and(|it| it & libc::O_NONBLOCK == 0);
+    if (count > tty::SURE_ROOM || !is_writable(fd)) && blocks() && route::has_room() {
+        let written = Cell::new(0);
+        let result = route::by_arguments(active(), &request, &Default::default(), &|call| {
+            call.report.wait_for_room(count);
+            written.set(write()?);
+            call.report.note_unwritten(count.saturating_sub(written.get()));
+            Ok(())
+        });
+        return result.map(|()| written.get());
+    }
+    let result = write();
+    match result {
+        Ok(written) => {
+            note_room(turn, Function::Write, fd, true);
+            note_room(turn, Function::Write, fd, written == count || is_writable(fd));
+        }
+        Err(Errno(libc::EAGAIN)) => note_room(turn, Function::Write, fd, false),
+        Err(error) => failed(&request, error),
+    }
+    result
+}
+
+/// After an open that has failed, of a `path` that is named as ports are.
+pub fn open_failed<'a>(path: impl FnOnce() -> &'a [u8], error: Errno) {
+    let Some(active) = active().filter(|it| it.settings.devices.is_none()) else { return };
+    let path = path();
+    // Many a program tries /dev/tty only to learn whether it has a terminal.
+    if descriptors::class_by_name(path) != Class::Other
+        && !descriptors::is_alias(path)
+        && route::has_room()
+    {
+        active.record("open", path.get(..LONGEST_PATH).or(Some(path)), Event::Return(Err(error)));
     }
 }
 
-/// The process ends by its own choice, and the library is still in it.
-pub fn ending() {
-    active().filter(|_| route::has_room()).inspect(|active| active.mark(Event::End));
+/// The process has begun by a `fork`, or ends by its own choice with the library still in it.
+pub fn mark_process(event: Event) {
+    active().filter(|_| route::has_room()).inspect(|active| active.mark(event));
 }

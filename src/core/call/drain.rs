@@ -104,7 +104,7 @@ impl Call<'_> {
         }
         result?;
         if let Some(guard) = cures.guard {
-            let end = guard::end(&self.port, guard);
+            let end = now() + guard::time(&self.port, guard);
             self.report.note(Note::DrainGuard);
             self.report.wait("guard");
             let guarded = self.waiting(on_signal, &|_, waiter| guard::wait(end, deadline, waiter));

@@ -4,12 +4,13 @@ use super::admit::Admission;
 use super::route::Call;
 use crate::cures::limits::TIMED_OUT;
 use crate::cures::quiet::{self, Flusher, Outcome};
-use crate::cures::{greeting, keep};
+use crate::cures::{greeting, guard, keep};
 use crate::port::watch;
 use crate::posix::flush::discard;
 use crate::posix::job_control::Verdict;
 use crate::settings::function::Function;
 use crate::settings::{FlushCures, Profile, Queues};
+use crate::sys::time::Span;
 use crate::sys::{Errno, Result, tty};
 use crate::trace::record::Note;
 use libc::{TCIFLUSH, TCIOFLUSH, TCOFLUSH, c_int};
@@ -54,20 +55,38 @@ impl Call<'_> {
             self.report.note(Note::FlushKeep);
         }
         let flushes_input = reduced? != TCOFLUSH;
-        if flushes_input && self.cures.keep_greeting && greeting::keeps(&self.port, verdict) {
+        if flushes_input
+            && self.cures.keep_greeting
+            && self.may_be_greeted(verdict)
+            && greeting::keeps(&self.port)
+        {
             self.report.note(Note::KeepGreeting);
             return keep::reduce(reduced?, Queues { input: true, output: false });
         }
         reduced
     }
 
+    /// Not on the user's own terminal, where what was typed ahead of a password prompt must go.
+    fn may_be_greeted(&self, verdict: Verdict) -> bool {
+        self.port.device.zip(self.active).is_some_and(|(device, active)| match verdict {
+            Verdict::NotControlling => true,
+            Verdict::Master => false,
+            _ => active.is_own_port(self.port.fd, device),
+        })
+    }
+
     pub fn until_quiet(&mut self) -> Result {
-        let Some(quiet) = self.cures.flush.quiet.filter(|quiet| quiet.time > 0) else {
+        let quiet = self
+            .cures
+            .flush
+            .quiet
+            .map(|it| (guard::time(&self.port, it.time), Span::nanos(it.cap)));
+        let Some((time, cap)) = quiet.filter(|quiet| quiet.0 > Span::ZERO) else {
             return Ok(());
         };
         self.report.note(Note::FlushQuiet);
         self.report.wait("quiet");
-        if quiet::wait(self.port.fd, quiet, self)? == Outcome::Quiet {
+        if quiet::wait(self.port.fd, time, cap, self)? == Outcome::Quiet {
             return Ok(());
         }
         self.report.note(Note::FlushQuietCap);

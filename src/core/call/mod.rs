@@ -11,10 +11,12 @@ mod drain;
 pub mod environment;
 pub mod evidence;
 mod flush;
+mod flush_before;
 pub mod other_ways;
 mod report;
 pub mod request;
 mod route;
+pub mod transfers;
 
 use crate::poll::{self, Polled};
 use crate::port::watch;

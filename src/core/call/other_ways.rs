@@ -1,5 +1,6 @@
 //! The calls that drain or flush on their way to something else, and those that should.
 
+use super::conversation;
 use super::drain::Drained;
 use super::environment::{self, Active, Library};
 use super::evidence::Pending;
@@ -158,6 +159,14 @@ pub fn set_modes(request: &Request, set: &Setters) -> Result {
 /// arguments, and is asked only if a setting needs to know.
 pub fn change(request: &Request, change: &dyn Fn() -> Option<Change>, libc: Rest) -> Result {
     let is_port = watch::identify(request.fd).may_be_port();
+    // A pty refuses every change of the modem lines, and programs expect that.
+    let libc = &|| {
+        libc().inspect_err(|&error| {
+            if error.0 != libc::ENOTTY {
+                conversation::failed(request, error)
+            }
+        })
+    };
     let is_watched = |active: &&Active| {
         let settings = &active.settings;
         settings.cures.drain_before != Changes::default()

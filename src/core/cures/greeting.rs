@@ -2,14 +2,11 @@
 
 use crate::port::Port;
 use crate::port::descriptors;
-use crate::posix::job_control::Verdict;
 use crate::sys::{directory, inspect};
 
 /// Whether a flush of the port's input is to be left out.
-pub fn keeps(port: &Port, verdict: Verdict) -> bool {
-    let entry = descriptors::get(port.fd);
-    // What was typed ahead of a password prompt must go.
-    let keeps = !entry.is_used && port.device.is_some() && verdict == Verdict::NotControlling;
+pub fn keeps(port: &Port) -> bool {
+    let keeps = !descriptors::get(port.fd).is_used;
     // We would never see stdio's first read, so its port gets only this one flush kept.
     if keeps && (descriptors::may_be_read_unseen(port.fd) || stdio_has(port)) {
         descriptors::mark_used(port.fd);

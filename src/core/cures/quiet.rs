@@ -1,6 +1,5 @@
 //! `--flush-quiet`: a flush that goes on until the line is quiet.
 
-use crate::settings::Quiet;
 use crate::sys::time::{Span, now};
 use crate::sys::{Fd, Result, inspect, wait};
 
@@ -18,10 +17,11 @@ pub trait Flusher {
     fn discard_input(&mut self) -> Result;
 }
 
-/// No cancellation point, and a signal does not end it: `tcflush` has neither.
-pub fn wait(fd: Fd, quiet: Quiet, flusher: &mut dyn Flusher) -> Result<Outcome> {
-    let (start, rest) = (now(), Span::nanos(quiet.time));
-    let (cap, mut quiet_at) = (start + Span::nanos(quiet.cap), start + rest);
+/// Discards input until none has come for `rest`, or until `longest` has passed.
+/// It is no cancellation point, and a signal does not end it: `tcflush` has neither.
+pub fn wait(fd: Fd, rest: Span, longest: Span, flusher: &mut dyn Flusher) -> Result<Outcome> {
+    let start = now();
+    let (cap, mut quiet_at) = (start + longest, start + rest);
     loop {
         let end = quiet_at.min(cap);
         // A flood must not make us spin.

@@ -33,6 +33,17 @@ pub enum Class {
     Port(u8),
 }
 
+/// What `--flush-before` makes of a terminal.
+#[derive(Clone, Copy, Default, PartialEq, Eq, Debug)]
+pub enum Role {
+    #[default]
+    Unknown,
+    /// A pty's master, or a terminal that a person types at.
+    LeftAlone,
+    /// A port, and its slot in the table of requests.
+    Port(u8),
+}
+
 #[derive(Clone, Copy, Default, PartialEq, Eq, Debug)]
 pub struct Entry {
     pub class: Class,
@@ -42,6 +53,11 @@ pub struct Entry {
     pub has_stream: bool,
     /// Whether an epoll set waits for its input.
     pub is_polled: bool,
+    /// Whether the program opened it by its own name, and not as `/dev/tty` or the like.
+    pub is_named: bool,
+    pub role: Role,
+    /// Whether `--flush-before` has seen a request on it since it was opened.
+    pub has_requested: bool,
     /// Copies of one terminal's descriptor share this number.
     opening: u8,
 }
@@ -49,6 +65,10 @@ pub struct Entry {
 impl Entry {
     pub fn opened_as(class: Class) -> Self {
         Self::default().found_to_be(class)
+    }
+
+    pub fn opened_by(path: &[u8]) -> Self {
+        Self { is_named: !is_alias(path), ..Self::opened_as(class_by_name(path)) }
     }
 
     pub fn found_to_be(self, class: Class) -> Self {
@@ -69,12 +89,19 @@ impl Entry {
             Class::Maybe => 3,
             Class::Port(slot) => slot.saturating_add(4),
         };
-        let readers = u8::from(self.has_stream) | u8::from(self.is_polled) << 1;
-        u32::from_le_bytes([class, self.is_used.into(), readers, self.opening])
+        let role = match self.role {
+            Role::Unknown => 0,
+            Role::LeftAlone => 1,
+            Role::Port(slot) => slot.saturating_add(2),
+        };
+        let flags =
+            [self.is_used, self.has_stream, self.is_polled, self.is_named, self.has_requested];
+        let flags = flags.into_iter().rfold(0, |bits, flag| bits << 1 | u8::from(flag));
+        u32::from_le_bytes([class, flags, role, self.opening])
     }
 
     fn unpack(word: u32) -> Self {
-        let [class, is_used, readers, opening] = word.to_le_bytes();
+        let [class, flags, role, opening] = word.to_le_bytes();
         let class = match class {
             0 => Class::Other,
             1 => Class::InheritedPty,
@@ -82,8 +109,14 @@ impl Entry {
             3 => Class::Maybe,
             slot => Class::Port(slot - 4),
         };
-        let (has_stream, is_polled) = (readers & 1 != 0, readers & 2 != 0);
-        Self { class, is_used: is_used != 0, has_stream, is_polled, opening }
+        let role = match role {
+            0 => Role::Unknown,
+            1 => Role::LeftAlone,
+            slot => Role::Port(slot - 2),
+        };
+        let [is_used, has_stream, is_polled, is_named, has_requested] =
+            [1, 2, 4, 8, 16].map(|bit| flags & bit != 0);
+        Self { class, is_used, has_stream, is_polled, is_named, role, has_requested, opening }
     }
 }
 
@@ -132,6 +165,14 @@ pub fn mark_used(fd: Fd) {
 
 pub fn mark_stream(fd: Fd) {
     mark(fd, |entry| Entry { has_stream: true, ..entry });
+}
+
+pub fn mark_role(fd: Fd, role: Role) {
+    mark(fd, |entry| Entry { role, ..entry });
+}
+
+pub fn mark_requested(fd: Fd) {
+    mark(fd, |entry| Entry { has_requested: true, ..entry });
 }
 
 pub fn mark_polled(fd: Fd, is_polled: bool) {
@@ -196,6 +237,15 @@ fn is_no_terminal(name: &[u8]) -> bool {
             .split(|&byte| byte == b' ')
             .any(|word| name.strip_prefix(word).is_some_and(ends_word)),
     }
+}
+
+/// Whether `path` stands for a terminal that the process already has, or for the system's console.
+pub fn is_alias(path: &[u8]) -> bool {
+    let is_dev = |name: &[u8]| {
+        matches!(name, b"tty" | b"console" | b"stdin" | b"stdout" | b"stderr")
+            || name.starts_with(b"fd/")
+    };
+    path.strip_prefix(b"/dev/").is_some_and(is_dev) || path.starts_with(b"/proc/")
 }
 
 /// What a descriptor is, as far as the name by which it was opened tells.

@@ -25,6 +25,18 @@ pub enum Counter {
     Missing,
 }
 
+impl Counter {
+    /// What it must read after a `TIOCMGET` of our own, which on some adapters is a USB transfer.
+    pub fn after_a_look_at_cts(self, port: &Port) -> Self {
+        match (self, port.kind) {
+            (Self::Transfers(count), Kind::Adapter(chip, _)) if !chip.copies_cts() => {
+                Self::Transfers(count.wrapping_add(1))
+            }
+            _ => self,
+        }
+    }
+}
+
 impl Port {
     /// Whether a `write` would block behind `queued` bytes.
     pub fn is_full(&self, queued: u32) -> bool {

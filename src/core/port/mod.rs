@@ -14,6 +14,8 @@ pub mod frame;
 #[cfg(feature = "full")]
 pub mod info;
 pub mod record;
+#[cfg(feature = "full")]
+pub mod requests;
 pub mod sysfs;
 #[cfg(feature = "full")]
 pub mod turns;
@@ -84,10 +86,13 @@ fn major(device: u32) -> u32 {
 
 /// False for ptys, their multiplexer and the virtual consoles.
 pub fn has_wire(device: u32) -> bool {
-    !matches!(
-        (major(device), libc::minor(device.into())),
-        (2 | BSD_PTY | PTY, _) | (5, 2) | (4, 0..64)
-    )
+    let is_pty =
+        matches!((major(device), libc::minor(device.into())), (2 | BSD_PTY | PTY, _) | (5, 2));
+    !is_pty && !is_virtual_console(device)
+}
+
+pub fn is_virtual_console(device: u32) -> bool {
+    major(device) == 4 && libc::minor(device.into()) < 64
 }
 
 /// This comes before any look at the line status, at which rfcomm logs an error.

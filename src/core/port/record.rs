@@ -118,7 +118,7 @@ impl Record {
         let [began, end, time, awaited, held] = self.times.each_ref().map(Stamp::load);
         Backlog {
             frame: Frame(frame),
-            bus: Span::micros(bus.into()),
+            bus: Span::micros(bus),
             burst,
             began,
             end,

@@ -64,6 +64,16 @@ pub fn acm_packet(device: u32) -> Option<u32> {
     })
 }
 
+/// The number of the process's controlling terminal, which is 0 if it has none.
+pub fn controlling_terminal() -> Option<u32> {
+    signal::holding(|_| {
+        let mut room = [0; 128];
+        let after_name =
+            file::start_of(c"/proc/self/stat", &mut room)?.rsplit(|&byte| byte == b')').next()?;
+        after_name.split(|&byte| byte == b' ').nth(5).and_then(whole).map(|device| device as u32)
+    })
+}
+
 /// The first two numbers of the kernel's version.
 pub fn linux_version() -> Option<(u64, u64)> {
     signal::holding(|_| {

@@ -1,16 +1,23 @@
-//! Whose turn it is on each terminal. The trace records a read or a write only where the turn
-//! changes, so that a stream of them costs one record.
+//! Whose turn it is on each terminal. The trace records a read, a write or a wait for input only
+//! where the turn changes, so that a stream of them costs few records.
 
 #![forbid(unsafe_code)]
 
-use core::sync::atomic::{AtomicBool, AtomicU32, Ordering::Relaxed};
+use core::sync::atomic::{AtomicU32, Ordering::Relaxed};
 
+/// What the latest record says that the program is doing.
 const WROTE: u32 = 1;
 const READ: u32 = 2;
+const ASKED: u32 = 4;
 /// A write has found input that nobody had read.
-const UNREAD: u32 = 4;
-/// After a request, or a flush that has dropped input, the program has yet to ask for any.
-const EXPECTED: u32 = 8;
+const UNREAD: u32 = 8;
+/// A wait for input has ended with none.
+const TIMED_OUT: u32 = 16;
+/// A write that does not block, or a `poll`, has found no room.
+const LACKS_ROOM: u32 = 32;
+/// The higher bits count the waits for input that were recorded since the last write or flush.
+const ONE_ASK: u32 = 64;
+const MOST_ASKS: u32 = 16;
 
 pub struct Turn {
     device: AtomicU32,
@@ -19,12 +26,6 @@ pub struct Turn {
 
 static TURNS: [Turn; 128] =
     [const { Turn { device: AtomicU32::new(0), seen: AtomicU32::new(0) } }; 128];
-static WAS_EXPECTED: AtomicBool = AtomicBool::new(false);
-
-/// Whether it would be news that the program waits for input on some terminal.
-pub fn is_asking_expected() -> bool {
-    WAS_EXPECTED.load(Relaxed) && TURNS.iter().any(|turn| turn.seen.load(Relaxed) & EXPECTED != 0)
-}
 
 impl Turn {
     /// Terminals that share a place only cause more records.
@@ -41,22 +42,42 @@ impl Turn {
         self.seen.swap(self.seen.load(Relaxed) & keep | set, Relaxed)
     }
 
-    pub fn flushed(&self, has_dropped: bool) {
-        WAS_EXPECTED.fetch_or(has_dropped, Relaxed);
-        self.change(EXPECTED, if has_dropped { EXPECTED } else { 0 });
+    pub fn flushed(&self) {
+        self.change(LACKS_ROOM, 0);
     }
 
-    pub fn is_write_news(&self, is_request: bool, finds_input: bool) -> bool {
+    pub fn timed_out(&self) {
+        self.change(!0, TIMED_OUT);
+    }
+
+    /// Whether a wait for input has ended with none since the last read, write or flush.
+    pub fn has_timed_out(&self) -> bool {
+        self.seen.load(Relaxed) & TIMED_OUT != 0
+    }
+
+    /// Notes a write, and says whether it needs a record.
+    pub fn is_write_news(&self, finds_input: bool) -> bool {
         let now = WROTE | if finds_input { UNREAD } else { 0 };
-        WAS_EXPECTED.fetch_or(is_request, Relaxed);
-        self.change(EXPECTED | UNREAD, now | if is_request { EXPECTED } else { 0 }) & now != now
+        self.change(UNREAD | LACKS_ROOM, now) & now != now
     }
 
+    /// Notes a read that has brought bytes, and says whether it needs a record.
     pub fn is_read_news(&self) -> bool {
-        self.change(0, READ) & READ == 0
+        self.change(!(WROTE | ASKED | UNREAD | TIMED_OUT), READ) & READ == 0
     }
 
+    /// Notes a wait for input, and says whether it needs a record.
     pub fn is_asking_news(&self) -> bool {
-        self.seen.load(Relaxed) & EXPECTED != 0 && self.change(!(EXPECTED | WROTE), 0) != 0
+        let seen = self.seen.load(Relaxed);
+        let is_news = seen & ASKED == 0 && seen < MOST_ASKS * ONE_ASK;
+        if is_news {
+            self.seen.store((seen & !(WROTE | READ) | ASKED) + ONE_ASK, Relaxed);
+        }
+        is_news
+    }
+
+    /// Notes whether output has to wait for room, and returns whether it had to before.
+    pub fn set_lacks_room(&self, lacks: bool) -> bool {
+        self.change(!LACKS_ROOM, if lacks { LACKS_ROOM } else { 0 }) & LACKS_ROOM != 0
     }
 }

@@ -41,9 +41,9 @@ pub enum Trace<'a> {
     Pinned(&'a [u8]),
 }
 
-/// Times are in nanoseconds throughout.
+/// A length of time, as a duration or as a count of characters. Times are in nanoseconds throughout.
 #[derive(Clone, Copy, PartialEq, Eq, Debug)]
-pub enum Guard {
+pub enum Length {
     Time(u64),
     /// In thousandths of a character.
     Chars(u64),
@@ -54,13 +54,13 @@ pub struct DrainCures {
     pub timeout: Option<u64>,
     pub stall: Option<u64>,
     pub discard: bool,
-    pub guard: Option<Guard>,
+    pub guard: Option<Length>,
     pub retry: bool,
 }
 
 #[derive(Clone, Copy, PartialEq, Eq, Debug)]
 pub struct Quiet {
-    pub time: u64,
+    pub time: Length,
     pub cap: u64,
 }
 
@@ -100,6 +100,7 @@ pub struct Cures {
     pub skip_background: bool,
     pub no_hang: Option<u64>,
     pub keep_greeting: bool,
+    pub flush_before: bool,
     pub drain_before: Changes,
 }
 
@@ -121,10 +122,12 @@ pub struct Settings<'a> {
 
 impl Settings<'_> {
     pub fn want_all_calls(&self) -> bool {
-        let Cures { close_timeout, no_hang, keep_greeting, drain_before, .. } = self.cures;
+        let Cures { close_timeout, no_hang, keep_greeting, flush_before, drain_before, .. } =
+            self.cures;
         self.all_calls == Some(AllCalls::On)
             || close_timeout.or(no_hang).is_some()
             || keep_greeting
+            || flush_before
             || drain_before != Changes::default()
     }
 
@@ -150,6 +153,10 @@ impl Settings<'_> {
                 "--keep-greeting adds nothing while --flush-keep keeps all input",
             ),
             (
+                flush.keep.input && self.cures.flush_before && self.flush_when == When::default(),
+                "--flush-before does nothing while --flush-keep keeps all input",
+            ),
+            (
                 drain
                     .stall
                     .zip(self.cures.no_hang)
@@ -161,7 +168,9 @@ impl Settings<'_> {
                 "--flush-when does nothing without --flush-keep or --flush-quiet",
             ),
             (
-                flush.quiet.is_some_and(|quiet| quiet.time > quiet.cap),
+                flush.quiet.is_some_and(
+                    |quiet| matches!(quiet.time, Length::Time(time) if time > quiet.cap),
+                ),
                 "--flush-quiet will always stop at its cap; give a longer one, as in 3s,10s",
             ),
             (
@@ -180,6 +189,7 @@ impl Settings<'_> {
             "CLOSE_TIMEOUT" self.cures.close_timeout.is_some(),
             "NO_HANG" self.cures.no_hang.is_some(),
             "KEEP_GREETING" self.cures.keep_greeting,
+            "FLUSH_BEFORE" self.cures.flush_before,
             "DRAIN_BEFORE" self.cures.drain_before != Changes::default(),
         };
         warnings.into_iter().chain(lacking).filter_map(|(applies, text)| applies.then_some(text))

@@ -4,7 +4,7 @@
 use super::rules::Rules;
 use super::value::{self, FOR_EVER, Parsed, choice, duration, is_off, is_one_of, switch};
 use super::when::When;
-use super::{AllCalls, Changes, Guard, LONGEST_VALUE, Profile, Queues, Quiet, Settings};
+use super::{AllCalls, Changes, LONGEST_VALUE, Length, Profile, Queues, Quiet, Settings};
 use super::{device_list, trace_place};
 
 const DEFAULT_QUIET_CAP: u64 = 2_000_000_000;
@@ -80,10 +80,12 @@ use Form::*;
 
 pub static ALL: &[Setting] = table! {
     "Cures" {
-        "NO_HANG" Single, "DURATION", "End any hang: drop output that is this much overdue, and let the call succeed",
+        "NO_HANG" Single, "DURATION", "In a drain or a close, drop output that is this much overdue and succeed; a receiver that pauses for longer loses bytes",
             A_LIMIT, |s, v| s.cures.no_hang = limit(v)?;
         "KEEP_GREETING" Switch, "SWITCH", "Keep a port's input through the flushes that come before its first read or write",
             A_SWITCH, |s, v| s.cures.keep_greeting = switch(v)?;
+        "FLUSH_BEFORE" Single, "CALL", "With 'write', drop unread input before each request; a full-duplex protocol would lose input",
+            "write or off", |s, v| s.cures.flush_before = choice(v, &[("write writes request requests", true), (value::OFF, false)])?;
         "DRAIN_BEFORE" List(","), "CHANGES", "Let written bytes leave before a change of speed, of rts, or of both",
             "speed, rts or both", |s, v| s.cures.drain_before = changes(v)?;
         "ALL_CALLS" Switch, "SWITCH", "Also trace and cure the drains and flushes in tcsetattr, ioctl, close and exit",
@@ -98,15 +100,15 @@ pub static ALL: &[Setting] = table! {
             A_SWITCH, |s, v| s.cures.drain.discard = switch(v)?;
         "DRAIN_GUARD" Single, "DURATION", "Wait this much longer after each drain; a count such as 3.5chars also works",
             "a duration such as 2ms, or a count such as 32chars",
-            |s, v| s.cures.drain.guard = unless_off(v, guard)?;
+            |s, v| s.cures.drain.guard = unless_off(v, length)?;
         "DRAIN_RETRY" Switch, "SWITCH", "Go on with a drain that a signal interrupts, rather than fail with EINTR",
             A_SWITCH, |s, v| s.cures.drain.retry = switch(v)?;
-        "CLOSE_TIMEOUT" Single, "DURATION", "In close and at exit, drop output that is this much overdue",
+        "CLOSE_TIMEOUT" Single, "DURATION", "In close and at exit, drop output that is this much overdue; a receiver that pauses for longer loses bytes",
             A_LIMIT, |s, v| s.cures.close_timeout = limit(v)?;
         "FLUSH_KEEP" List(","), "QUEUE", "Make flushes leave the input, the output or both alone",
             "input, output or both", |s, v| s.cures.flush.keep = queues(v)?;
-        "FLUSH_QUIET" Single, "DURATION[,CAP]", "Make a flush drop input until the line is quiet that long, for at most CAP (2s)",
-            "a duration with an optional cap, such as 50ms or 50ms,1s",
+        "FLUSH_QUIET" Single, "DURATION[,CAP]", "Make a flush drop input until the line is quiet that long (3.5chars also works), for at most CAP (2s)",
+            "a duration or a count, with an optional cap, such as 50ms, 3.5chars or 50ms,1s",
             |s, v| s.cures.flush.quiet = unless_off(v, quiet)?;
         "FLUSH_WHEN" Single, "FIRST[..LAST][+STEP]", "Apply --flush-keep and --flush-quiet only to these flushes, counted from 1",
             "flushes such as 1, 2..4 or 3+",
@@ -152,11 +154,11 @@ fn all_calls(value: &[u8]) -> Parsed<AllCalls> {
     Ok(if switch(value)? { AllCalls::On } else { AllCalls::Off })
 }
 
-fn guard(value: &[u8]) -> Parsed<Guard> {
+fn length(value: &[u8]) -> Parsed<Length> {
     let (number, unit) = value::split_number(value);
     match is_one_of(unit, "chars char characters character bytes byte frames frame") {
-        true => value::scaled(number, 1000).map(Guard::Chars),
-        false => duration(value).map(Guard::Time),
+        true => value::scaled(number, 1000).map(Length::Chars),
+        false => duration(value).map(Length::Time),
     }
 }
 
@@ -188,8 +190,10 @@ fn changes(value: &[u8]) -> Parsed<Changes> {
 fn quiet(value: &[u8]) -> Parsed<Quiet> {
     let (time, cap) = value::split_once(value, b",");
     let cap_of = |cap| if is_one_of(cap, FOR_EVER) { Ok(u64::MAX) } else { duration(cap) };
-    match (duration(time)?, cap) {
-        (0, Some(_)) => Err("ambiguous: a comma starts the cap, and a fraction takes a point"),
+    match (length(time)?, cap) {
+        (Length::Time(0), Some(_)) => {
+            Err("ambiguous: a comma starts the cap, and a fraction takes a point")
+        }
         (time, cap) => Ok(Quiet { time, cap: cap.map_or(Ok(DEFAULT_QUIET_CAP), cap_of)? }),
     }
 }

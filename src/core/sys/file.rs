@@ -19,6 +19,8 @@ pub struct Status {
     pub is_regular: bool,
     pub is_pipe: bool,
     pub size: u64,
+    /// The bytes that it takes up, which leaves out its holes.
+    pub allocated: u64,
     pub links: u64,
     /// `st_mtime`, in seconds.
     pub modified: i64,
@@ -49,6 +51,7 @@ fn stat_with(fill: impl FnOnce(usize) -> Result<usize>) -> Result<Status> {
         is_regular: kind == libc::S_IFREG,
         is_pipe: kind == libc::S_IFIFO,
         size: stat.st_size as u64,
+        allocated: (stat.st_blocks as u64).saturating_mul(512),
         links: stat.st_nlink as _,
         modified: stat.st_mtime as _,
         device: (kind == libc::S_IFCHR).then_some(stat.st_rdev as u32),

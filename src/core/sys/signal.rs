@@ -108,7 +108,7 @@ pub fn matters(signal: c_int) -> bool {
     }
 }
 
-/// Unblocks `signal` with its default action. Only for a helper process.
+/// `rt_sigaction` and `rt_sigprocmask`: unblocks `signal` with its default action. Never for a host.
 pub fn restore_default(signal: c_int) {
     let action = Action::default();
     // SAFETY: reads `action`, which is all zeros: SIG_DFL, and no flags.

@@ -198,3 +198,15 @@ pub fn poll(fd: Fd, events: c_short, time: Span, mask: Option<&Set>) -> Result<c
     Timed(libc::SYS_ppoll, 414).wait(time, make)?;
     Ok(entry.revents)
 }
+
+/// `ppoll` on a list of the program's, with no wait.
+///
+/// # Safety
+/// If `list` is a good address, the `revents` of its `count` entries are overwritten.
+pub unsafe fn poll_list(list: *mut libc::pollfd, count: usize) -> Result {
+    // SAFETY: the kernel checks the address, and reads the timespec that `wait` supplies.
+    let make = |number, spec| unsafe {
+        call(number, [list.expose_provenance(), count, spec, 0, SET_SIZE])
+    };
+    Timed(libc::SYS_ppoll, 414).wait(Span::ZERO, make).map(drop)
+}

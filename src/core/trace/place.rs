@@ -68,6 +68,19 @@ impl<'a> Place<'a> {
         identify(fd).is_ok_and(|found| found.0 == self.identity)
     }
 
+    /// Whether `fd` is the file in memory of an `--explain` that has been killed. That gives back the
+    /// memory of what it has read, so much that is unread is the sign to look for it.
+    pub fn has_lost_its_reader(&self, fd: Fd) -> bool {
+        const UNREAD: u64 = 1 << 20;
+        let is_gone = || match file::status_at(self.path) {
+            Ok(status) => status.identity != self.identity,
+            Err(error) => error.0 == libc::ENOENT,
+        };
+        self.path.to_bytes().starts_with(b"/proc/")
+            && file::status(fd).is_ok_and(|it| it.links == 0 && it.allocated > UNREAD)
+            && is_gone()
+    }
+
     /// Whether a record can go to this descriptor of the host's.
     pub fn takes_records_at(&self, fd: Fd) -> bool {
         self.is_at(fd) && file::flags(fd).is_ok_and(|it| it & libc::O_ACCMODE != libc::O_RDONLY)

@@ -10,7 +10,7 @@ use crate::sys::{Errno, Fd, Result};
 
 pub const LONGEST_PATH: usize = 256;
 /// Less than `PIPE_BUF`, so that a write of one record is atomic.
-pub const LONGEST_RECORD: usize = 6 * LONGEST_PATH + 1088;
+pub const LONGEST_RECORD: usize = 6 * LONGEST_PATH + 1216;
 
 /// An override that took part in a call.
 #[derive(Clone, Copy)]
@@ -32,11 +32,12 @@ pub enum Note {
     NoHang,
     KeepGreeting,
     DrainBefore,
+    FlushBefore,
 }
 
 const NOTES: &str = "inject-delay inject-result background-skip zos zos-master-elsewhere \
     drain-timeout drain-retry drain-discard drain-guard flush-keep flush-quiet \
-    flush-quiet-cap drain-stall close-timeout no-hang keep-greeting drain-before";
+    flush-quiet-cap drain-stall close-timeout no-hang keep-greeting drain-before flush-before";
 
 #[derive(Clone, Copy)]
 pub enum Event {
@@ -45,10 +46,11 @@ pub enum Event {
     Return(Result),
     /// For `--verbose`: a call that `--device` leaves out.
     Unselected,
-    /// The rest are for `--trace-evidence`. The library has been loaded, and its process ends.
+    /// For `--trace-evidence`: the library has been loaded, its process has been forked, or that ends.
     Load,
+    Fork,
     End,
-    /// The program begins to write, asks for input after a flush, or has read some.
+    /// For `--trace-evidence`: the program begins to write, asks for input, or has read some.
     Write,
     Ask,
     Read,
@@ -77,6 +79,14 @@ pub struct Evidence {
     pub xoff: Option<bool>,
     /// Whether the terminal had hung up when the call returned.
     pub hung_up: Option<bool>,
+    /// Whether a person is taken to be typing at the terminal.
+    pub console: Option<bool>,
+    /// Whether the wait for input before this write had ended with none.
+    pub timed_out: Option<bool>,
+    /// The longest that output which was held or overdue has stood still in this call, before it went on.
+    pub pause: Option<Span>,
+    /// The bytes that a write which blocks has left over, as it does when a signal ends its wait.
+    pub unwritten: Option<u32>,
 }
 
 #[derive(Default)]
@@ -216,6 +226,10 @@ impl Record<'_> {
             fields.truth("canonical", self.evidence.canonical);
             fields.truth("xoff", self.evidence.xoff);
             fields.truth("hung_up", self.evidence.hung_up);
+            fields.truth("console", self.evidence.console);
+            fields.truth("timed_out", self.evidence.timed_out);
+            fields.span("pause_ns", self.evidence.pause);
+            fields.number("unwritten", self.evidence.unwritten.map(i64::from));
         }
         text.add(if json { "}\n" } else { "\n" });
     }
@@ -226,6 +240,7 @@ impl Record<'_> {
             Event::Return(result) => ("return", None, Some(result)),
             Event::Unselected => ("unselected", None, None),
             Event::Load => ("load", None, None),
+            Event::Fork => ("fork", None, None),
             Event::End => ("end", None, None),
             Event::Write => ("write", None, None),
             Event::Ask => ("ask", None, None),
@@ -248,8 +263,14 @@ impl Record<'_> {
     fn text_head(&self, event: Event, text: &mut Text) {
         add_seconds(text, self.time);
         text.add(" [pid ").number(self.pid).add(" tid ").number(self.tid);
-        if let Event::Load | Event::End = event {
-            text.add(if matches!(event, Event::Load) { "] is loaded" } else { "] ends" });
+        let of_process = match event {
+            Event::Load => Some("] is loaded"),
+            Event::Fork => Some("] is forked"),
+            Event::End => Some("] ends"),
+            _ => None,
+        };
+        if let Some(words) = of_process {
+            text.add(words);
             return;
         }
         text.add("] ").add(self.call).add("(").number(self.fd);
@@ -267,7 +288,7 @@ impl Record<'_> {
                 text.add(") waits for ").add(reason).add(":");
                 return;
             }
-            Event::Unselected | Event::Load | Event::End => {
+            Event::Unselected | Event::Load | Event::Fork | Event::End => {
                 text.add(") is left out by --device");
                 return;
             }

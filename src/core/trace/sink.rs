@@ -56,6 +56,7 @@ impl Sink {
         let mut attempt = |mask| {
             let mut send = |fd| send::line(fd, &mut line, &mut sent, mask, self.is_regular);
             self.with_descriptor(&mut |fd| match self.is_regular {
+                true if self.place.has_lost_its_reader(fd) => Ok(()),
                 true => at_the_end(fd, &mut send),
                 false => send(fd),
             })

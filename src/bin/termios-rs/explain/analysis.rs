@@ -5,6 +5,7 @@ use super::doubt::Doubt;
 use super::fault::Fault;
 use super::findings::{Findings, Row, Verdict};
 use super::jobs::Jobs;
+use super::processes::Processes;
 use super::record::{self, Record, seconds};
 use super::wait::End;
 use super::waits::Waits;
@@ -37,10 +38,7 @@ pub struct Analysis {
     pub waits: Waits,
     pub dialogue: Dialogue,
     pub jobs: Jobs,
-    /// The process of the first record, which shows that the library was loaded there.
-    pub first_pid: Option<i64>,
-    /// The program of each process that has loaded the library, and has not been seen to end.
-    pub running: BTreeMap<i64, String>,
+    pub processes: Processes,
     /// Whether the trace holds reads and writes, as `--trace-evidence` has from 1.3.0 on.
     pub has_evidence: bool,
     late_drains: BTreeMap<i64, LateDrain>,
@@ -48,16 +46,11 @@ pub struct Analysis {
 
 impl Analysis {
     pub fn add(&mut self, record: &Record) {
-        self.first_pid.get_or_insert(record.pid);
+        self.processes.add(record);
         self.has_evidence |=
             record.canonical.is_some() || record.event == "load" && record.path.is_some();
-        match (&*record.event, &record.path) {
-            ("load", Some(program)) if self.running.len() < MOST_PROCESSES => {
-                self.running.insert(record.pid, shortened(program).into());
-            }
-            ("end", _) => _ = self.running.remove(&record.pid),
-            ("return", _) if record.call != "write" => self.findings.count(record),
-            _ => {}
+        if record.event == "return" && record.is_drain_or_flush() {
+            self.findings.count(record);
         }
         self.waits.add(record, &mut self.findings);
         self.jobs.add(record, &mut self.findings);
@@ -112,15 +105,26 @@ impl Analysis {
         }
     }
 
+    /// Accounts for a failure, unless `waits` or `jobs` does.
     fn judge_failure(&mut self, record: &Record) {
         let is_background = record.is_background();
         // libc passes on the EINVAL by which some files answer a terminal's requests.
-        let is_no_terminal =
-            record.failed_with("EINVAL") && record.queued_out.is_none() && record.call != "write";
-        if record.failed_with("EBADF") || record.failed_with("ENOTTY") || is_no_terminal {
+        let is_no_terminal = record.failed_with("EINVAL") && record.queued_out.is_none();
+        let is_bad = record.failed_with("EBADF") || record.failed_with("ENOTTY") || is_no_terminal;
+        let is_judged_elsewhere = match record.errno.as_deref() {
+            Some("EINTR") => !is_background && !record.is_close(),
+            Some("EIO") => is_background,
+            Some("EAGAIN") => record.is_extension(),
+            _ => false,
+        };
+        if is_bad && record.is_drain_or_flush() {
             self.findings.find_in(Fault::BadDescriptor, record);
-        } else if record.hung_up == Some(true) || record.failed_with("EIO") && !is_background {
+        } else if record.hung_up == Some(true)
+            || record.failed_with("EIO") && !is_background && record.call != "open"
+        {
             self.findings.find_in(Fault::HungUp, record);
+        } else if let Some(errno) = record.errno.as_deref().filter(|_| !is_judged_elsewhere) {
+            self.findings.note_failure(&record.place(), &record.name(), errno);
         } else if record.gave_up == Some(true)
             && record.errno.is_none()
             && !record.has_override("drain-before")
@@ -132,17 +136,22 @@ impl Analysis {
     pub fn finish(&mut self, end: End) {
         self.waits.finish(end, &mut self.findings);
         self.jobs.finish(&mut self.findings);
-        self.dialogue.finish(|_| true, !matches!(end, End::Unknown), &mut self.findings);
+        self.dialogue.finish(end, &mut self.findings);
         // A terminal that was only closed, and at once, is not worth a row.
         let is_idle = |(call, row): (&String, &Row)| {
             record::is_close(call) && row.errors == 0 && row.seconds < 0.01
         };
         let ports = &mut self.findings.ports;
-        ports.retain(|_, port| !port.verdicts.is_empty() || !port.rows.iter().all(is_idle));
+        ports.retain(|_, port| {
+            !port.verdicts.is_empty() || !port.facts.is_empty() || !port.rows.iter().all(is_idle)
+        });
         for port in ports.values_mut() {
             let has = |fault| port.verdicts.contains_key(&Verdict::Fault(fault));
             let hangs = has(Fault::Hang) || has(Fault::BlockedWrite);
+            let has_late_reply = port.verdicts.contains_key(&Doubt::LateReply.into());
             port.verdicts.retain(|verdict, tally| match verdict {
+                // Both name the same flags, and the other knows how long the line must be quiet.
+                Verdict::Doubt(Doubt::UnreadInput) => !has_late_reply,
                 Verdict::Fault(Fault::Late) => {
                     tally.seconds >= LATE_IN_ALL && tally.seconds / tally.count as f64 > DOUBT / 2.0
                 }

@@ -2,9 +2,11 @@
 
 use super::fault::{Cure, Fault};
 use super::flushes::Flushes;
-use super::words::{Tally, harmless};
+use super::tally::Tally;
+use super::words::harmless;
 use crate::cli;
 use crate::variables::Given;
+use std::collections::BTreeSet;
 use std::ffi::OsStr;
 use std::os::unix::ffi::OsStrExt;
 use termios_rs_core::settings::table::{self, Form};
@@ -46,8 +48,21 @@ pub fn flushes_to_keep(
     if is_shared { (!flushes.has_any_helped()).then(String::new) } else { flushes.pattern() }
 }
 
+/// The flags of the command, and what they would make a correct program do.
+pub struct Advice {
+    pub flags: Given,
+    pub costs: BTreeSet<&'static str>,
+}
+
 /// The flags that were given, with the cures for `faults`. `None` if none has a cure.
-pub fn cured(mut given: Given, faults: &[(Fault, &Tally)], flushes: &Flushes) -> Option<Given> {
+/// `limit` is the time for `--no-hang`.
+pub fn cured(
+    mut given: Given,
+    faults: &[(Fault, &Tally)],
+    flushes: &Flushes,
+    limit: &str,
+) -> Option<Advice> {
+    let mut costs = BTreeSet::new();
     let when = flushes_to_keep(&given, faults, flushes);
     let (mut is_curable, mut needs_all_calls, mut has_all_calls) = (false, false, false);
     for (fault, tally) in faults {
@@ -60,6 +75,10 @@ pub fn cured(mut given: Given, faults: &[(Fault, &Tally)], flushes: &Flushes) ->
             _ => {}
         }
         let (cure, implies_all_calls) = fault.cure();
+        costs.extend(fault.cost());
+        if let Cure::NoHang = cure {
+            given.0.insert("NO_HANG", limit.into());
+        }
         if let Cure::Flag(name, value) = cure {
             let is_list =
                 table::ALL.iter().any(|it| it.name == name && matches!(it.form, Form::List(_)));
@@ -83,7 +102,7 @@ pub fn cured(mut given: Given, faults: &[(Fault, &Tally)], flushes: &Flushes) ->
     if needs_all_calls && !has_all_calls && !given.settings().want_all_calls() {
         given.0.insert("ALL_CALLS", "on".into());
     }
-    is_curable.then_some(given)
+    is_curable.then_some(Advice { flags: given, costs })
 }
 
 pub fn line(given: &Given, program: &[&OsStr]) -> String {

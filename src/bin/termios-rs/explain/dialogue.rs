@@ -6,12 +6,16 @@ use super::fault::Fault;
 use super::findings::{Findings, Verdict};
 use super::flushes::{Flushes, Role};
 use super::record::Record;
+use super::replies::Replies;
+use super::wait::End;
 use super::words::shortened;
 use std::collections::BTreeMap;
 
 const MOST_LINES: usize = 1000;
 /// What follows within this many seconds follows at once.
 const AT_ONCE: f64 = 0.1;
+/// Within this many seconds, the other end of a pty has been given what was written.
+const PTY_DELIVERY: f64 = 0.02;
 /// A program whose queue holds this much has been writing faster than the line.
 const FULL: u64 = 4000;
 
@@ -58,6 +62,7 @@ struct Line {
     user: Option<(i64, i64)>,
     has_read: bool,
     dropped: Option<Dropped>,
+    replies: Replies,
 }
 
 #[derive(Default)]
@@ -85,6 +90,9 @@ impl Judge<'_> {
             (Loss::Greeting, false) => Doubt::EarlyInput.into(),
             _ => Doubt::DroppedInput.into(),
         };
+        if matches!(verdict, Verdict::Fault(_)) {
+            self.line.replies.is_explained();
+        }
         if matches!(verdict, Verdict::Doubt(_)) && !matches!(it.loss, Loss::Text { .. }) {
             self.flushes.note(it.number, Role::Helped);
         }
@@ -106,11 +114,14 @@ impl Judge<'_> {
             }
             (_, Some(bytes)) => self.findings.find_in(Doubt::UnreadInput, record).add(bytes, 0.0),
         }
+        self.line.replies.write(record, self.port, self.findings);
+        self.line.writing.take_if(|_| self.line.turn == Turn::Asked);
         self.line.writing.get_or_insert(record.time);
         (self.line.turn, self.line.user) = (Turn::Wrote, Some((record.pid, record.fd)));
     }
 
     fn ask(&mut self, record: &Record) {
+        self.line.replies.ask(record);
         if self.line.turn == Turn::Wrote {
             self.line.turn = Turn::Asked;
         }
@@ -140,15 +151,17 @@ impl Judge<'_> {
             }
             _ => {}
         }
-        let user = Some((record.pid, record.fd));
-        *self.line = Line { turn: Turn::Read, user, has_read: true, ..Line::default() };
+        self.line.replies.read(record, self.port, self.findings);
+        let (user, replies) =
+            (Some((record.pid, record.fd)), std::mem::take(&mut self.line.replies));
+        *self.line = Line { turn: Turn::Read, user, has_read: true, replies, ..Line::default() };
     }
 
     fn loss(&self, record: &Record) -> Loss {
         let is_in_use = self.line.user.is_some_and(|(pid, _)| pid == record.pid);
         if record.is_console() && record.sets_modes() {
             Loss::Text { was_edited: self.line.has_read && record.canonical == Some(false) }
-        } else if record.is_controlling() {
+        } else if record.is_controlling() && record.is_console() {
             Loss::Other
         } else if record.untouched != Some(false) && !is_in_use {
             Loss::Greeting
@@ -185,24 +198,35 @@ impl Judge<'_> {
                     Some(Dropped { loss, pid, call, number, bytes, has_asked: false });
             }
         }
+        self.line.replies.flush(record, self.port, self.findings);
         // A second flush threatens the same reply.
         if loss != Loss::Reply {
             self.line.turn = Turn::Flushed(call, record.time, bytes > 0);
         }
     }
 
-    fn flush_output(&mut self, record: &Record, has_evidence: bool) {
+    /// A flush that the user has asked for, by `--flush-before` or with `--flush-quiet`.
+    fn flush_as_asked(&mut self, record: &Record) {
+        self.line.replies.flush(record, self.port, self.findings);
+        self.line.turn = Turn::Flushed(shortened(&record.name()).into(), record.time, false);
+    }
+
+    /// `has_asked` says whether the program has waited for input since it wrote.
+    fn flush_output(&mut self, record: &Record, has_evidence: bool, has_asked: bool) {
         let writing = self.line.writing.take();
+        let may_be_under_way =
+            writing.is_some_and(|time| !has_asked || record.time - time < PTY_DELIVERY);
         match record.discarded_out {
             // Only one that follows its write at once, on a line that is running, cannot be meant.
             Some(bytes @ 1..) => {
                 let is_at_once = writing.map_or(!has_evidence, |time| record.time - time < AT_ONCE);
-                let is_slip = is_at_once && bytes < FULL && record.due_ns != Some(0);
+                let is_slip =
+                    is_at_once && bytes < FULL && record.due_ns != Some(0) && !record.is_cts_off();
                 let verdict: Verdict =
                     if is_slip { Fault::CutOutput.into() } else { Doubt::AbandonedOutput.into() };
                 self.findings.find_in(verdict, record).add(bytes, 0.0);
             }
-            None if writing.is_some() && !record.has_override("flush-keep") => {
+            None if may_be_under_way && !record.has_override("flush-keep") => {
                 self.findings.find_in(Doubt::PtyOutput, record);
             }
             _ => {}
@@ -215,11 +239,12 @@ impl Dialogue {
     pub fn add(&mut self, record: &Record, has_evidence: bool, findings: &mut Findings) {
         let selector = record.selector.as_deref().filter(|_| record.event == "return");
         // Our own functions are asked for by name, and a master plays the device.
-        let selector = selector.filter(|_| !record.call.starts_with("termios_rs_"));
+        let selector = selector.filter(|_| !record.is_extension());
         let number = selector.map_or(0, |_| self.flushes.count(record));
         match &*record.event {
             "load" => return self.flushes.restart(record.pid),
-            "end" => return self.finish(|pid| pid == record.pid, true, findings),
+            "fork" => return,
+            "end" => return self.settle_all(Some(record.pid), true, findings),
             _ if record.job_control.as_deref() == Some("master") || record.errno.is_some() => {
                 return;
             }
@@ -228,7 +253,7 @@ impl Dialogue {
         let place = record.place();
         let port = shortened(&place);
         if self.lines.len() >= MOST_LINES && !self.lines.contains_key(port) {
-            self.finish(|_| true, false, findings);
+            self.finish(End::Unknown, findings);
             self.lines.clear();
         }
         let line = self.lines.entry(port.into()).or_default();
@@ -242,27 +267,31 @@ impl Dialogue {
             }
             _ => {}
         }
-        if matches!(selector, Some("TCIFLUSH" | "TCIOFLUSH")) && !record.has_override("flush-quiet")
-        {
-            judge.flush_input(record, number);
+        let has_asked = judge.line.turn == Turn::Asked;
+        let is_asked_for =
+            record.has_override("flush-quiet") || record.has_override("flush-before");
+        match selector {
+            Some("TCIFLUSH" | "TCIOFLUSH") if is_asked_for => judge.flush_as_asked(record),
+            Some("TCIFLUSH" | "TCIOFLUSH") => judge.flush_input(record, number),
+            _ => {}
         }
         if matches!(selector, Some("TCOFLUSH" | "TCIOFLUSH")) {
-            judge.flush_output(record, has_evidence);
+            judge.flush_output(record, has_evidence, has_asked);
         }
     }
 
-    /// Judges what the processes that `has_ended` names have dropped. Where a trace merely stops,
-    /// their waits are not known to be over.
-    pub fn finish(
-        &mut self,
-        has_ended: impl Fn(i64) -> bool,
-        is_over: bool,
-        findings: &mut Findings,
-    ) {
+    /// Judges what one process, or with `None` each of them, has dropped or was waiting for.
+    /// `is_over` says that no more input can come.
+    fn settle_all(&mut self, pid: Option<i64>, is_over: bool, findings: &mut Findings) {
         for (port, line) in &mut self.lines {
-            if line.dropped.as_ref().is_some_and(|it| has_ended(it.pid)) {
+            if line.dropped.as_ref().is_some_and(|it| pid.is_none_or(|pid| pid == it.pid)) {
                 Judge { port, line, flushes: &mut self.flushes, findings }.settle(is_over);
             }
+            line.replies.end(pid, port, findings);
         }
+    }
+
+    pub fn finish(&mut self, end: End, findings: &mut Findings) {
+        self.settle_all(None, !matches!(end, End::Unknown), findings);
     }
 }

@@ -1,12 +1,30 @@
 //! The doubts: bytes were dropped, or may have been, and a correct program could do the same.
 //! Each names the flag to try, and none adds to the command.
 
-use super::words::{Tally, counted};
+use super::tally::Tally;
+use super::words::{counted, flag_time, often};
+
+/// The shortest quiet time that we advise, in seconds. An adapter may hold input back for 16 ms.
+const SHORTEST_QUIET: f64 = 0.05;
+/// The time after which `--flush-quiet` gives up, unless it is told another.
+const QUIET_CAP: f64 = 2.0;
+
+/// The flags that outlast a reply which comes `delay` seconds after the next request would have left.
+fn flush_before(delay: f64) -> String {
+    let quiet = SHORTEST_QUIET.max(2.0 * delay);
+    let cap = if 2.0 * quiet > QUIET_CAP {
+        format!(",{}", flag_time(3.0 * quiet))
+    } else {
+        String::new()
+    };
+    format!("--flush-before write --flush-quiet {}{cap}", flag_time(quiet))
+}
 
 /// In the order in which they are reported.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Debug)]
 pub enum Doubt {
     UnfinishedWait,
+    Pause,
     SlowWrite,
     GivenUp,
     TimedOut,
@@ -14,20 +32,27 @@ pub enum Doubt {
     DroppedInput,
     UnfinishedLine,
     StillArriving,
+    LateReply,
     UnreadInput,
     AbandonedOutput,
     PtyOutput,
 }
 
 impl Doubt {
-    pub fn describe(self, port: &str, tally: &Tally) -> String {
+    /// `limit` is the time to advise for `--no-hang`.
+    pub fn describe(self, port: &str, tally: &Tally, limit: &str) -> String {
         let Tally { call, detail, .. } = tally;
-        let (bytes, often) = (counted(tally.bytes, "byte"), tally.often());
+        let (bytes, often) = (counted(tally.bytes, "byte"), often(tally.count));
         let also = if tally.needs_all_calls { "--all-calls " } else { "" };
         match self {
             Self::UnfinishedWait => format!(
                 "Unfinished wait: {call} on {port} never returned in this trace{detail}{often}. \
-                 Nothing says for how long it waited. If the program was stuck, try --no-hang 200ms."
+                 Nothing says for how long it waited. If the program was stuck, try --no-hang {limit}."
+            ),
+            Self::Pause => format!(
+                "Pause: {call} on {port} {detail}, and then ended by itself{often}. That is right for \
+                 a device that stops the line for a while, as a printer does. A --no-hang of less than \
+                 {limit} might drop its output."
             ),
             Self::SlowWrite => format!(
                 "Slow write: {call} on {port} {detail}{often}. The trace does not show whether the \
@@ -60,9 +85,15 @@ impl Doubt {
                 "Input after a flush: bytes were still arriving on {port} after {call}{often}. If \
                  the program takes them for its reply, try {also}--flush-quiet 50ms."
             ),
+            Self::LateReply => format!(
+                "Request after a timeout: a wait for a reply on {port} ended with none, and the program \
+                 wrote again {detail}{often}. If it takes a late reply for the next one, try {}.",
+                flush_before(tally.longest)
+            ),
             Self::UnreadInput => format!(
-                "Unread input: {port} held {bytes} when the program began to write{often}. If it \
-                 takes those for the reply, it must flush before each request, which no flag does."
+                "Unread input: {port} held {bytes} when the program began to write{often}. That is \
+                 right where both ends may talk at once. If it takes those for the reply, try {}.",
+                flush_before(0.0)
             ),
             Self::AbandonedOutput => format!(
                 "Output abandoned: {call} threw away {bytes} that had yet to leave {port}{often}. \

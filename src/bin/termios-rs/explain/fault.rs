@@ -1,6 +1,7 @@
 //! The faults: the records show that the program has suffered. Most have a flag that cures them.
 
-use super::words::{Tally, counted, time};
+use super::tally::Tally;
+use super::words::{counted, often, time};
 
 /// In the order in which they are reported.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Debug)]
@@ -29,6 +30,8 @@ pub enum Cure {
     /// The launcher needs no flag for it.
     Launcher,
     Flag(&'static str, &'static str),
+    /// `--no-hang`, with a time that fits the run.
+    NoHang,
     /// Only a change to the program helps.
     None,
 }
@@ -37,7 +40,7 @@ impl Fault {
     /// The setting that cures it, and whether that implies `--all-calls`.
     pub fn cure(self) -> (Cure, bool) {
         match self {
-            Self::Hang | Self::WaitForFlushed => (Cure::Flag("NO_HANG", "200ms"), true),
+            Self::Hang | Self::WaitForFlushed => (Cure::NoHang, true),
             Self::LostGreeting => (Cure::Flag("KEEP_GREETING", "on"), true),
             Self::EatenReply | Self::LostText => (Cure::Flag("FLUSH_KEEP", "input"), false),
             Self::CutOutput => (Cure::Flag("FLUSH_KEEP", "output"), false),
@@ -54,11 +57,31 @@ impl Fault {
         }
     }
 
+    /// What the cure makes a correct program do, if it drops output or keeps input.
+    pub fn cost(self) -> Option<&'static str> {
+        Some(match self {
+            Self::Hang | Self::WaitForFlushed => {
+                "lose its unsent output, and get no error, whenever the device pauses for longer than the limit"
+            }
+            Self::LostGreeting => {
+                "act on old input, such as a barcode that was scanned before it started"
+            }
+            Self::EatenReply | Self::LostText => {
+                "take input that it meant to discard, such as an echo or an earlier OK, for new input"
+            }
+            Self::CutOutput => "send output that it meant to abandon",
+            Self::Background => {
+                "keep the input and output that it flushes while it is in the background"
+            }
+            _ => return None,
+        })
+    }
+
     pub fn describe(self, port: &str, tally: &Tally) -> String {
         let Tally { call, detail, count, .. } = tally;
         let (bytes, in_all) = (counted(tally.bytes, "byte"), time(tally.seconds));
         let mean = time(tally.seconds / (*count).max(1) as f64);
-        let often = tally.often();
+        let often = often(*count);
         match self {
             Self::Hang => format!("Hang: {call} on {port} {detail}{often}."),
             Self::BlockedWrite => format!(
@@ -91,8 +114,8 @@ impl Fault {
                  yet to leave {port}{often}."
             ),
             Self::Early => format!(
-                "Early drain: {call} on {port} returned {mean} before the last bit had left{often}. \
-                 Whatever the program did next overtook those bytes."
+                "Early drain: {call} on {port} returned when its bytes still needed {mean} on the \
+                 wire{often}. That does harm only if the program relies on their having left."
             ),
             Self::CutTail => format!(
                 "Tail cut off: at {call}, the chip of {port} still needed {mean} to send what it \

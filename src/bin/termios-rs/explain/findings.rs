@@ -3,11 +3,15 @@
 use super::doubt::Doubt;
 use super::fault::Fault;
 use super::record::{Record, seconds};
-use super::words::{Tally, shortened};
+use super::tally::Tally;
+use super::words::{flag_time, shortened};
 use std::collections::BTreeMap;
 
 const MOST_PORTS: usize = 200;
 const MOST_CALLS: usize = 32;
+const MOST_FACTS: usize = 8;
+/// The least that we advise for `--no-hang`, in seconds.
+const SHORTEST_LIMIT: f64 = 0.2;
 
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Debug)]
 pub enum Verdict {
@@ -40,11 +44,15 @@ pub struct Row {
 pub struct Port {
     pub rows: BTreeMap<String, Row>,
     pub verdicts: BTreeMap<Verdict, Tally>,
+    /// What was seen and no rule explains, as sentences with no full stop, and how often.
+    pub facts: BTreeMap<String, u64>,
 }
 
 #[derive(Default)]
 pub struct Findings {
     pub ports: BTreeMap<String, Port>,
+    /// The longest time for which output stood still and then went on.
+    longest_pause: f64,
 }
 
 /// The entry for `name`, or one for all the rest once there are `most`.
@@ -83,6 +91,31 @@ impl Findings {
             &record.name(),
             record.errno.as_deref().unwrap_or_default(),
         )
+    }
+
+    /// Notes something that is neither a fault nor a doubt, but that the reader should know.
+    pub fn note_fact(&mut self, port: &str, sentence: &str) {
+        let facts = &mut entry(&mut self.ports, port, MOST_PORTS).facts;
+        let sentence = match facts.len() < MOST_FACTS || facts.contains_key(sentence) {
+            true => sentence.into(),
+            false => format!("Something else failed or was left waiting on {}", shortened(port)),
+        };
+        *facts.entry(sentence).or_default() += 1;
+    }
+
+    pub fn note_failure(&mut self, port: &str, call: &str, errno: &str) {
+        let [port, call, errno] = [port, call, errno].map(shortened);
+        let on = if call == "open" { "of" } else { "on" };
+        self.note_fact(port, &format!("{call} {on} {port} failed with {errno}"));
+    }
+
+    pub fn note_pause(&mut self, seconds: f64) {
+        self.longest_pause = self.longest_pause.max(seconds);
+    }
+
+    /// The value for `--no-hang` that no pause of this run would have come near.
+    pub fn advised_limit(&self) -> String {
+        flag_time(SHORTEST_LIMIT.max(2.0 * self.longest_pause))
     }
 
     /// Adds a call that has returned to the table.

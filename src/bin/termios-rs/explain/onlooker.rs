@@ -1,63 +1,39 @@
 //! What the launcher can see of a running program from outside, where the library makes no record.
 
-use super::waits::{Glance, Thread};
-use super::witness::{stat_fields, status_field};
+use super::processes::{Processes, WHY_UNSEEN};
+use super::procfs;
+use super::waits::{Glance, TaskState, Waiter};
 use crate::carried::ALL_CALLS;
+use crate::trust;
 use std::collections::{BTreeMap, BTreeSet};
-use std::fs;
 use std::os::fd::{AsRawFd, FromRawFd, OwnedFd};
 use termios_rs_core::cures::limits::stall::StallDetector;
 use termios_rs_core::port::Port;
 use termios_rs_core::port::allowance::Flow;
+use termios_rs_core::sys::time::Span;
+use termios_rs_core::sys::wait;
+
+const MOST_WRITERS: usize = 1000;
+const MOST_PROCESSES: usize = 256;
+const MOST_NAMED: usize = 5;
 
 #[derive(Default)]
 pub struct Onlooker {
     /// How often each writer had gone to sleep, and what its port showed.
-    writers: BTreeMap<Thread, (Option<String>, Option<StallDetector>)>,
-    /// Whether each process lacked the library at the last look. A loader needs a moment to bring it.
-    lacking: BTreeMap<(i64, String), bool>,
-    /// The programs that lacked it at two looks in a row.
+    writers: BTreeMap<Waiter, (Option<String>, Option<StallDetector>)>,
+    /// The processes that have been seen with the library, each with the program that it then ran.
+    loaded: BTreeSet<(i64, String)>,
+    /// Those that we could not see at the last look. A loader needs a moment to bring the library.
+    suspects: BTreeSet<(i64, String)>,
+    /// The processes that had gone at the last look, with their last records perhaps still unread.
+    gone: Vec<i64>,
+    /// A sentence for each program that we could not see at two looks in a row.
     pub unseen: BTreeSet<String>,
-}
-
-fn state(task: &str) -> String {
-    stat_fields(task).into_iter().next().unwrap_or_default()
-}
-
-/// Whether that thread, or any thread of the process, is neither dead nor stopped.
-pub fn is_alive(pid: i64, tid: Option<i64>) -> bool {
-    let runs = |task: &str| matches!(&*state(task), "R" | "S" | "D");
-    let tasks = || fs::read_dir(format!("/proc/{pid}/task")).into_iter().flatten().flatten();
-    match tid {
-        Some(tid) => runs(&format!("/proc/{pid}/task/{tid}")),
-        None => tasks().any(|it| runs(&it.path().to_string_lossy())),
-    }
-}
-
-/// All that the main thread of `pid` has started, and they in their turn.
-fn descendants(pid: i64) -> Vec<i64> {
-    let children =
-        fs::read_to_string(format!("/proc/{pid}/task/{pid}/children")).unwrap_or_default();
-    let children = children.split_whitespace().filter_map(|child| child.parse().ok());
-    children.flat_map(|child| descendants(child).into_iter().chain([child])).collect()
-}
-
-pub fn has_stopped_child(pid: i64) -> bool {
-    descendants(pid).iter().any(|child| state(&format!("/proc/{child}")) == "T")
-}
-
-fn program_of(pid: i64) -> Option<String> {
-    Some(fs::read_link(format!("/proc/{pid}/exe")).ok()?.to_string_lossy().into())
-}
-
-fn lacks_the_library(pid: i64) -> bool {
-    let maps = fs::read(format!("/proc/{pid}/maps")).unwrap_or_default();
-    !maps.is_empty() && !String::from_utf8_lossy(&maps).contains(ALL_CALLS)
 }
 
 /// A copy of another process's descriptor, from Linux 5.6 on. To open the port would raise its DTR.
 #[allow(unsafe_code)]
-fn borrow(pid: i64, fd: i64) -> Option<OwnedFd> {
+fn copy_descriptor(pid: i64, fd: i64) -> Option<OwnedFd> {
     // SAFETY: both calls take numbers, and return a new descriptor or -1.
     let make = |number, one: i64, other: i64| unsafe {
         let made = libc::syscall(number, one as libc::c_int, other as libc::c_int, 0);
@@ -69,41 +45,72 @@ fn borrow(pid: i64, fd: i64) -> Option<OwnedFd> {
 
 impl Onlooker {
     /// A blocked writer wakes whenever there is room, and its port may show movement sooner.
-    pub fn glance(&mut self, (pid, tid): Thread, fd: i64) -> Glance {
-        let sleeps = status_field(&format!("/proc/{pid}/task/{tid}"), "voluntary_ctxt_switches");
-        let copy = borrow(pid, fd);
-        let port = copy.as_ref().map(|copy| Port::of(copy.as_raw_fd())).filter(Port::is_serial);
-        if self.writers.len() > 1000 {
+    pub fn glance(&mut self, waiter: Waiter, fd: i64) -> Glance {
+        let task = waiter.tid.map(|tid| format!("/proc/{}/task/{tid}", waiter.pid));
+        let sleeps = task.and_then(|task| procfs::status_field(&task, "voluntary_ctxt_switches"));
+        let copy = copy_descriptor(waiter.pid, fd);
+        let fd = copy.as_ref().map(AsRawFd::as_raw_fd);
+        let has_room =
+            fd.is_some_and(|fd| wait::poll(fd, libc::POLLOUT, Span::ZERO, None) != Ok(0));
+        if self.writers.len() > MOST_WRITERS {
             self.writers.clear();
         }
-        let (before, detector) = self.writers.entry((pid, tid)).or_insert((sleeps.clone(), None));
+        let (before, detector) = self.writers.entry(waiter).or_insert((sleeps.clone(), None));
         let has_woken = std::mem::replace(before, sleeps.clone()) != sleeps;
         // It may be in another write by now, even to another port.
         detector.take_if(|_| has_woken);
-        let Some(port) = port else {
-            return Glance { has_moved: has_woken, due: None, is_cts_off: false };
+        let Some(port) = fd.map(Port::of).filter(Port::is_serial) else {
+            return Glance { has_moved: has_woken, has_room, due: None, is_cts_off: false };
         };
         let detector = detector.get_or_insert_with(|| StallDetector::new(&port));
-        let moved = detector.may_have_moved();
+        let moved = detector.moved();
         detector.look(&port);
         let flow = detector.flow();
         Glance {
-            has_moved: has_woken || detector.may_have_moved() > moved,
+            has_moved: has_woken || detector.moved() > moved,
+            has_room,
             due: Some(detector.allowance(flow).as_nanos() as f64 / 1e9),
             is_cts_off: matches!(flow, Flow::CtsLow | Flow::Held),
         }
     }
 
-    /// Looks for processes that run without the library, among `root` and its descendants.
-    pub fn check_programs(&mut self, root: i64) {
-        let before = std::mem::take(&mut self.lacking);
-        for pid in [root].into_iter().chain(descendants(root)).take(256) {
-            let Some(process) = program_of(pid).map(|program| (pid, program)) else { continue };
-            let lacks = before.get(&process) != Some(&false) && lacks_the_library(pid);
-            if lacks && before.contains_key(&process) && self.unseen.len() < 5 {
-                self.unseen.insert(process.1.clone());
+    /// Looks among `pids` for processes whose calls make no records. The trace is `size` bytes long.
+    pub fn check_programs(&mut self, pids: &[i64], processes: &Processes, size: u64) {
+        let (suspects, loaded) =
+            (std::mem::take(&mut self.suspects), std::mem::take(&mut self.loaded));
+        for &pid in pids.iter().take(MOST_PROCESSES) {
+            let Some(process) = procfs::program(pid).map(|program| (pid, program)) else {
+                continue;
+            };
+            let has_library =
+                loaded.contains(&process) || procfs::has_mapped(pid, ALL_CALLS) == Some(true);
+            let cause = match procfs::effective_user(pid) {
+                _ if procfs::file_size_limit(pid).is_some_and(|limit| limit <= size) => {
+                    "ran under a limit on file size (ulimit -f) that its records did not fit".into()
+                }
+                // One that changes its user after it has opened the trace can still write that.
+                Some(user) if user != trust::user() && !processes.has_loaded(&process) => {
+                    "ran as another user, who cannot write our trace".into()
+                }
+                _ if has_library => {
+                    self.loaded.insert(process);
+                    continue;
+                }
+                // A debugger stops a program before its loader has run.
+                _ if procfs::task_state(pid, None) != TaskState::Running => continue,
+                _ => format!("ran without the library, because {WHY_UNSEEN}"),
+            };
+            if suspects.contains(&process) && self.unseen.len() < MOST_NAMED {
+                self.unseen.insert(format!("{} {cause}. Its calls were not seen.", process.1));
             }
-            self.lacking.insert(process, lacks);
+            self.suspects.insert(process);
         }
+    }
+
+    /// Tells `processes` of those that had gone by the look before this one.
+    pub fn check_ends(&mut self, processes: &mut Processes) {
+        self.gone.iter().for_each(|&pid| processes.lose(pid));
+        let is_gone = |pid: &i64| procfs::task_state(*pid, None) == TaskState::Gone;
+        self.gone = processes.running.keys().copied().filter(is_gone).collect();
     }
 }

@@ -3,7 +3,8 @@
 use serde::Deserialize;
 use std::borrow::Cow;
 
-const EVENTS: [&str; 8] = ["wait", "return", "unselected", "load", "end", "write", "ask", "read"];
+const EVENTS: [&str; 9] =
+    ["wait", "return", "unselected", "load", "fork", "end", "write", "ask", "read"];
 
 #[derive(Deserialize)]
 pub struct Record<'a> {
@@ -41,6 +42,10 @@ pub struct Record<'a> {
     pub canonical: Option<bool>,
     pub xoff: Option<bool>,
     pub hung_up: Option<bool>,
+    pub console: Option<bool>,
+    pub timed_out: Option<bool>,
+    pub pause_ns: Option<u64>,
+    pub unwritten: Option<u64>,
 }
 
 pub fn seconds(nanos: u64) -> f64 {
@@ -72,9 +77,29 @@ impl Record<'_> {
         matches!(self.job_control.as_deref(), Some("background" | "orphaned"))
     }
 
-    /// Whether a person is at the other end.
+    /// Whether a person is at the other end. A trace from before 1.4.0 does not say.
     pub fn is_console(&self) -> bool {
-        self.is_controlling() || (0..=2).contains(&self.fd) && self.unsent.is_none()
+        let is_standard_pty = (0..=2).contains(&self.fd) && self.unsent.is_none();
+        is_standard_pty || self.console.unwrap_or_else(|| self.is_controlling())
+    }
+
+    pub fn is_cts_off(&self) -> bool {
+        self.cts.as_deref() == Some("off")
+    }
+
+    /// Whether it begins or ends a wait for room that the program makes in `poll` or `select`.
+    pub fn is_nonblocking(&self) -> bool {
+        self.request.as_deref() == Some("O_NONBLOCK")
+    }
+
+    /// Whether it is of one of the functions in termios_rs.h.
+    pub fn is_extension(&self) -> bool {
+        self.call.starts_with("termios_rs_")
+    }
+
+    /// Whether it is of a call that drains or flushes, or may do.
+    pub fn is_drain_or_flush(&self) -> bool {
+        !matches!(&*self.call, "open" | "read" | "write" | "poll")
     }
 
     pub fn sets_modes(&self) -> bool {

@@ -1,10 +1,10 @@
 //! The summary: a table of calls, the faults and doubts, and the command to run instead.
 
 use super::analysis::Analysis;
-use super::command;
+use super::command::{self, Advice};
 use super::fault::Fault;
 use super::findings::Verdict;
-use super::words::harmless;
+use super::words::{harmless, often};
 use crate::variables::Given;
 use std::ffi::OsStr;
 
@@ -71,6 +71,15 @@ fn paragraph(text: &str) -> String {
     wrapped(&harmless(text)) + "\n"
 }
 
+fn cost(advice: &Advice) -> String {
+    match Vec::from_iter(advice.costs.iter().copied()).join(", and ") {
+        costs if costs.is_empty() => costs,
+        costs => {
+            wrapped(&format!("If the program is correct, the command below makes it {costs}."))
+        }
+    }
+}
+
 /// What was watched, and what could not be.
 fn sight(analysis: &Analysis) -> String {
     let watched = match (analysis.has_evidence, analysis.findings.ports.is_empty()) {
@@ -106,7 +115,7 @@ pub fn summary(analysis: &Analysis, given: Given, program: &[&OsStr], gaps: &[St
         Verdict::Doubt(_) => None,
     }));
     let is_input_curable = command::flushes_to_keep(&given, &faults, flushes).is_some();
-    let mut text = table(analysis);
+    let (mut text, limit) = (table(analysis), analysis.findings.advised_limit());
     for (port, verdict, tally) in verdicts.iter().take(MOST_ROWS) {
         text += &paragraph(&match verdict {
             Verdict::Fault(fault @ (Fault::EatenReply | Fault::LostText)) if !is_input_curable => {
@@ -116,18 +125,27 @@ pub fn summary(analysis: &Analysis, given: Given, program: &[&OsStr], gaps: &[St
                 )
             }
             Verdict::Fault(fault) => format!("Fault. {}", fault.describe(port, tally)),
-            Verdict::Doubt(doubt) => format!("Doubt. {}", doubt.describe(port, tally)),
+            Verdict::Doubt(doubt) => format!("Doubt. {}", doubt.describe(port, tally, &limit)),
         });
     }
+    let facts = Vec::from_iter(analysis.findings.ports.values().flat_map(|port| &port.facts));
+    for (fact, count) in facts.iter().take(MOST_ROWS) {
+        text += &paragraph(&format!("Fact. {fact}{}.", often(**count)));
+    }
     text.extend(gaps.iter().map(|gap| paragraph(gap)));
-    text + &match command::cured(given, &faults, flushes) {
-        Some(given) => format!("Run this instead:\n{}", command::line(&given, program)),
+    text + &match command::cured(given, &faults, flushes, &limit) {
+        Some(advice) => {
+            cost(&advice) + "Run this instead:\n" + &command::line(&advice.flags, program)
+        }
         None if !faults.is_empty() => {
             "No flag helps with that, so there is no command to run.\n".into()
         }
         None if !gaps.is_empty() => "No verdict is possible on what was not seen.\n".into(),
         None if !verdicts.is_empty() => {
             "There are only doubts, so there is no command to run.\n".into()
+        }
+        None if !facts.is_empty() => {
+            "No rule explains that, so there is no command to run.\n".into()
         }
         None => sight(analysis) + "Nothing was found.\n",
     }

@@ -51,7 +51,12 @@ pub fn run(path: &OsStr) -> Result<(), String> {
     analysis.finish(End::Unknown);
     let summary = match order.is_reversed() {
         true => report::of_reversed(&analysis),
-        false => report::summary(&analysis, Given::default(), &["PROGRAM".as_ref()], &[]),
+        false => report::summary(
+            &analysis,
+            Given::default(),
+            &["PROGRAM".as_ref()],
+            &analysis.processes.unfinished(),
+        ),
     };
     io::stderr().write_all(summary.as_bytes()).map_err(|error| error.to_string())
 }
@@ -104,7 +109,7 @@ fn read(mut source: impl BufRead) -> Result<(Analysis, Order), String> {
             }
         }
     }
-    match (analysis.first_pid.is_some(), has_text) {
+    match (analysis.processes.first.is_some(), has_text) {
         (false, true) => Err(format!("is a text trace, which lacks the evidence. {HOW_TO_RECORD}")),
         (false, false) if others > 0 => {
             Err(format!("line {first_other} is no record, nor is any other. {HOW_TO_RECORD}"))

@@ -3,8 +3,8 @@
 use super::doubt::Doubt;
 use super::fault::Fault;
 use super::findings::{Findings, Verdict};
-use super::record::Record;
-use super::words::{counted, time};
+use super::record::{self, Record};
+use super::words::{counted, shortened, time};
 
 /// Output that is this many seconds overdue is hanging.
 pub const HANG: f64 = 2.0;
@@ -12,6 +12,10 @@ pub const HANG: f64 = 2.0;
 const CUT_SHORT: f64 = 0.5;
 /// A call that is repeated within this time is a retry.
 pub const RETRY: f64 = 0.05;
+/// A close that has taken this long has not ended by itself: the kernel gives up after 30 s.
+const CLOSING_WAIT: f64 = 29.5;
+/// While output moves, a long drain makes a record twice in this time.
+const TWO_HEARTBEATS: f64 = 1.0;
 
 #[derive(Clone, Copy, PartialEq)]
 pub enum State {
@@ -42,6 +46,25 @@ pub struct Wait {
 }
 
 impl Wait {
+    /// The wait that `record` announces, which a healthy port ends within `due` seconds.
+    pub fn new(record: &Record, due: f64) -> Self {
+        let call = if record.is_nonblocking() { "write".into() } else { record.name() };
+        Self {
+            port: shortened(&record.place()).into(),
+            unsent: record.unsent.or(record.queued_out.filter(|_| call != "write")),
+            call: shortened(&call).into(),
+            fd: record.fd,
+            state: State::Waiting,
+            since: record.time,
+            due,
+            seen: record.time,
+            is_cts_off: record.is_cts_off(),
+            obeys_xoff: record.xoff == Some(true),
+            is_watched: false,
+            is_announced: false,
+        }
+    }
+
     pub fn is_write(&self) -> bool {
         self.call == "write"
     }
@@ -53,6 +76,11 @@ impl Wait {
 
     pub fn overdue(&self, now: f64) -> f64 {
         now - self.since - self.due
+    }
+
+    /// Whether the line was known to have stopped when the wait began.
+    pub fn is_stopped(&self) -> bool {
+        self.due == 0.0 || self.is_cts_off
     }
 
     fn evidence(&self) -> String {
@@ -84,6 +112,30 @@ impl Wait {
         }
     }
 
+    /// Judges a wait whose output has moved at `now`, or that has ended by itself then.
+    pub fn judge_pause(&self, now: f64, findings: &mut Findings) {
+        let (pause, overdue) = (now - self.since, self.overdue(now));
+        if record::is_close(&self.call) && pause >= CLOSING_WAIT && self.judge(now, HANG, findings)
+        {
+            return;
+        }
+        let is_held = self.is_cts_off && pause > TWO_HEARTBEATS;
+        if is_held || overdue > RETRY {
+            findings.note_pause(pause);
+        }
+        if overdue >= HANG || is_held && pause >= HANG {
+            let is_seen = !self.is_write() || self.is_watched || self.is_cts_off;
+            let doubt = if is_seen { Doubt::Pause } else { Doubt::SlowWrite };
+            let detail = if self.is_write() {
+                self.waited(now)
+            } else {
+                format!("waited {}{}", time(pause), self.evidence())
+            };
+            findings.find(doubt, &self.port, &self.call, &detail);
+        }
+    }
+
+    /// Finds a hang, and says so, if the output is overdue by `threshold` seconds at `now`.
     pub fn judge(&self, now: f64, threshold: f64, findings: &mut Findings) -> bool {
         let verdict: Verdict = match self.is_write() {
             true if self.is_watched || self.is_cts_off => Fault::BlockedWrite.into(),
@@ -99,21 +151,32 @@ impl Wait {
 
     /// Judges a wait that never came to a proper end.
     pub fn abandon(&self, end: End, findings: &mut Findings) {
-        let mut find = |verdict: Verdict, detail: &str| {
-            _ = findings.find(verdict, &self.port, &self.call, detail)
-        };
+        let Self { port, call, .. } = self;
+        let mut find =
+            |verdict: Verdict, detail: &str| _ = findings.find(verdict, port, call, detail);
         match (self.state, end) {
-            (State::Interrupted(time), _) if self.overdue(time) < CUT_SHORT => match end {
-                _ if self.is_write() || self.call.starts_with("termios_rs_") => {}
-                End::Interrupt(_) => {}
-                _ if self.due == 0.0 => find(Doubt::TimedOut.into(), ""),
-                _ => find(Fault::Interrupted.into(), ""),
-            },
-            (State::Exiting, End::Exit(now)) => _ = self.judge(now, HANG, findings),
-            (State::Interrupted(now), _) | (_, End::Exit(now) | End::Interrupt(now)) => {
-                self.judge(now, CUT_SHORT, findings);
+            (State::Interrupted(time), _) if self.overdue(time) < CUT_SHORT => {
+                let is_a_drain =
+                    !self.is_write() && !call.starts_with("termios_rs_") && call != "tcflush";
+                match end {
+                    _ if !is_a_drain => findings.note_failure(port, call, "EINTR"),
+                    End::Interrupt(_) => findings.note_failure(port, call, "EINTR"),
+                    _ if self.is_stopped() => find(Doubt::TimedOut.into(), ""),
+                    _ => find(Fault::Interrupted.into(), ""),
+                }
             }
-            (State::Exiting, End::Unknown) if self.due > 0.0 => {}
+            (State::Exiting, End::Exit(now)) => self.judge_pause(now, findings),
+            (State::Interrupted(now), _) | (_, End::Exit(now) | End::Interrupt(now)) => {
+                if !self.judge(now, CUT_SHORT, findings) {
+                    let what = if self.is_write() { "room" } else { "its output" };
+                    let evidence = self.evidence();
+                    findings.note_fact(
+                        port,
+                        &format!("{call} on {port} was last seen waiting for {what}{evidence}"),
+                    );
+                }
+            }
+            (State::Exiting, End::Unknown) if !self.is_stopped() => {}
             (_, End::Unknown) if self.overdue(self.seen) >= CUT_SHORT => {
                 _ = self.judge(self.seen, CUT_SHORT, findings)
             }

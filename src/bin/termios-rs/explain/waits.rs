@@ -3,7 +3,6 @@
 use super::findings::Findings;
 use super::record::{Record, seconds};
 use super::wait::{End, HANG, RETRY, State, Wait};
-use super::words::shortened;
 use std::collections::BTreeMap;
 
 /// A trace before 1.2.0 does not give the speed, so we allow for 1200 baud and a full chip.
@@ -12,11 +11,37 @@ const FULL_CHIP: u64 = 256;
 
 const MOST_THREADS: usize = 10_000;
 
-pub type Thread = (i64, i64);
+/// A process, and its thread that is in the call. A wait for room in `poll` or `select` has a
+/// descriptor instead, since any thread may end it.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub struct Waiter {
+    pub pid: i64,
+    pub tid: Option<i64>,
+    fd: Option<i64>,
+}
+
+impl Waiter {
+    fn of_thread(record: &Record) -> Self {
+        Self { pid: record.pid, tid: Some(record.tid), fd: None }
+    }
+
+    fn of_descriptor(record: &Record) -> Self {
+        Self { pid: record.pid, tid: None, fd: Some(record.fd) }
+    }
+}
+
+#[derive(Clone, Copy, PartialEq)]
+pub enum TaskState {
+    Running,
+    /// By a signal or a debugger.
+    Stopped,
+    Gone,
+}
 
 /// What a look from outside shows of a write that is blocked.
 pub struct Glance {
     pub has_moved: bool,
+    pub has_room: bool,
     /// The longest that a healthy port may show no movement, if we could look at the port.
     pub due: Option<f64>,
     pub is_cts_off: bool,
@@ -24,12 +49,21 @@ pub struct Glance {
 
 #[derive(Default)]
 pub struct Waits {
-    open: BTreeMap<Thread, Wait>,
+    open: BTreeMap<Waiter, Wait>,
 }
 
 impl Waits {
     pub fn add(&mut self, record: &Record, findings: &mut Findings) {
-        let thread = (record.pid, record.tid);
+        let thread = if record.is_nonblocking() {
+            Waiter::of_descriptor(record)
+        } else {
+            Waiter::of_thread(record)
+        };
+        record.pause_ns.inspect(|&pause| findings.note_pause(seconds(pause)));
+        if record.is_close() {
+            let unfinished = self.open.remove(&Waiter::of_descriptor(record));
+            unfinished.inspect(|wait| wait.abandon(End::Exit(record.time), findings));
+        }
         // The same numbers are another thread's after a boot, or in another run.
         let is_before = |wait: &Wait| {
             let began = record.time - seconds(record.duration_ns.unwrap_or(0));
@@ -42,41 +76,31 @@ impl Waits {
             ("wait", Some("output" | "room")) => self.begin(thread, record, findings),
             // What is left of the call is a wait that a flag, or job control, has asked for.
             ("wait", _) => _ = self.open.remove(&thread),
-            ("return", _) => self.end(thread, record, findings),
+            ("return", _) => {
+                self.end(thread, record, findings);
+                self.note_interruption(thread, record);
+            }
             _ => {}
         }
     }
 
-    fn begin(&mut self, thread: Thread, record: &Record, findings: &mut Findings) {
-        let unsent = record.unsent.or(record.queued_out.filter(|_| record.call != "write"));
+    fn begin(&mut self, thread: Waiter, record: &Record, findings: &mut Findings) {
         let guess = || SLOW_FRAME * record.queued_out.unwrap_or(0).saturating_add(FULL_CHIP) as f64;
-        let mut wait = Wait {
-            port: shortened(&record.place()).into(),
-            call: shortened(&record.name()).into(),
-            fd: record.fd,
-            state: State::Waiting,
-            since: record.time,
-            due: record.due_ns.map_or_else(guess, seconds),
-            seen: record.time,
-            unsent,
-            is_cts_off: record.cts.as_deref() == Some("off"),
-            obeys_xoff: record.xoff == Some(true),
-            is_watched: false,
-            is_announced: false,
-        };
+        let mut wait = Wait::new(record, record.due_ns.map_or_else(guess, seconds));
         match self.open.remove(&thread) {
             // The same call says that nothing has moved.
             Some(before)
                 if record.overdue_ns.is_some()
-                    || before.is_retried_by(record) && before.unsent == unsent =>
+                    || before.is_retried_by(record) && before.unsent == wait.unsent =>
             {
                 (wait.since, wait.is_announced) = (before.since, before.is_announced);
-                wait.due = if record.overdue_ns.is_some() { before.due } else { wait.due };
+                let due = |overdue| (record.time - seconds(overdue) - before.since).max(0.0);
+                wait.due = record.overdue_ns.map_or(wait.due, due);
             }
             Some(before) if before.is_retried_by(record) => {}
             // It says that its output has moved.
             Some(before) if before.state == State::Waiting && before.call == wait.call => {
-                before.judge(record.time, HANG, findings);
+                before.judge_pause(record.time, findings);
             }
             Some(before) => before.abandon(End::Exit(record.time), findings),
             None => record
@@ -89,7 +113,22 @@ impl Waits {
         }
     }
 
-    fn end(&mut self, thread: Thread, record: &Record, findings: &mut Findings) {
+    /// A call that has announced no wait, as on a pty, can be interrupted all the same.
+    fn note_interruption(&mut self, thread: Waiter, record: &Record) {
+        let is_by_a_signal = record.failed_with("EINTR") && !record.has_override("inject-result");
+        if is_by_a_signal
+            && !record.is_background()
+            && !record.is_close()
+            && self.open.len() < MOST_THREADS
+        {
+            let state = State::Interrupted(record.time);
+            self.open
+                .entry(thread)
+                .or_insert_with(|| Wait { state, ..Wait::new(record, f64::INFINITY) });
+        }
+    }
+
+    fn end(&mut self, thread: Waiter, record: &Record, findings: &mut Findings) {
         let Some(mut wait) = self.open.remove(&thread) else { return };
         if wait.state != State::Waiting {
             if !wait.is_retried_by(record) {
@@ -97,7 +136,6 @@ impl Waits {
             }
             return;
         }
-        let is_ours = record.call.starts_with("termios_rs_");
         let was_waited_for = record.gave_up == Some(true) || record.time - wait.since > RETRY;
         wait.seen = record.time;
         if record.failed_with("EINTR") {
@@ -107,35 +145,45 @@ impl Waits {
             wait.state = State::Exiting;
             self.open.insert(thread, wait);
         } else if record.failed_with("ETIMEDOUT") {
-            if !is_ours && (record.has_override("drain-stall") || wait.due == 0.0) {
+            if !record.is_extension() && (record.has_override("drain-stall") || wait.is_stopped()) {
                 wait.judge(record.time, f64::MIN, findings);
+            }
+        } else if record.errno.is_some() || record.hung_up == Some(true) {
+            wait.judge(record.time, HANG, findings);
+        } else if record.unwritten > Some(0) {
+            // A signal has ended it. That is usual in a program with a timer, which then writes the rest.
+            if record.time - wait.since >= HANG {
+                wait.abandon(End::Exit(record.time), findings);
             }
         } else if record.gave_up != Some(true) && !record.has_override("close-timeout") {
             // A close does not say when its output moves, so it gets the time for all of it.
             wait.due =
                 wait.due.max(record.wire_ns.filter(|_| record.is_close()).map_or(0.0, seconds));
-            wait.judge(record.time, HANG, findings);
+            wait.judge_pause(record.time, findings);
         }
     }
 
-    /// Ends the waits of threads that are gone. `is_alive` says whether a thread, or with `None`
-    /// any thread of a process, can still be waiting.
-    pub fn bury(
+    /// Ends the waits of threads that are gone, and does not count the last `period` for those that are
+    /// stopped. `state` tells of a thread, or with `None` of a whole process.
+    pub fn check_threads(
         &mut self,
         now: f64,
-        is_alive: &dyn Fn(i64, Option<i64>) -> bool,
+        period: f64,
+        state: &dyn Fn(i64, Option<i64>) -> TaskState,
         findings: &mut Findings,
     ) {
-        self.open.retain(|&(pid, tid), wait| {
-            let is_there = match wait.state {
-                State::Waiting => is_alive(pid, Some(tid)),
-                State::Exiting => is_alive(pid, None),
-                State::Interrupted(_) => true,
+        self.open.retain(|waiter, wait| {
+            let state = match wait.state {
+                State::Waiting => state(waiter.pid, waiter.tid),
+                State::Exiting => state(waiter.pid, None),
+                State::Interrupted(_) => TaskState::Running,
             };
-            if !is_there {
-                wait.abandon(End::Exit(now), findings);
+            match state {
+                TaskState::Running => {}
+                TaskState::Stopped => wait.since += period,
+                TaskState::Gone => wait.abandon(End::Exit(now), findings),
             }
-            is_there
+            state != TaskState::Gone
         });
     }
 
@@ -143,20 +191,24 @@ impl Waits {
     pub fn watch_writes(
         &mut self,
         now: f64,
-        mut glance: impl FnMut(Thread, i64) -> Glance,
+        mut glance: impl FnMut(Waiter, i64) -> Glance,
         findings: &mut Findings,
     ) {
-        for (&thread, wait) in
-            self.open.iter_mut().filter(|it| it.1.is_write() && it.1.state == State::Waiting)
-        {
-            let glance = glance(thread, wait.fd);
-            if glance.has_moved {
-                wait.judge(now, HANG, findings);
+        self.open.retain(|&waiter, wait| {
+            if !wait.is_write() || wait.state != State::Waiting {
+                return true;
+            }
+            let glance = glance(waiter, wait.fd);
+            // A program that does not block may have lost interest, and then makes no more records.
+            let is_over = glance.has_room && waiter.tid.is_none();
+            if glance.has_moved || is_over {
+                wait.judge_pause(now, findings);
                 (wait.since, wait.is_announced) = (now, false);
             }
             (wait.due, wait.is_cts_off) = (glance.due.unwrap_or(wait.due), glance.is_cts_off);
             wait.is_watched = true;
-        }
+            !is_over
+        });
     }
 
     /// Tells of each wait that has become a hang by `now`, once.
@@ -171,7 +223,7 @@ impl Waits {
             let cure = if wait.is_write() {
                 "No flag ends that."
             } else {
-                "--no-hang 200ms would end that."
+                "If it does not go on, --no-hang would drop that output."
             };
             format!(
                 "{} on {} is hanging: it has {}. {cure}",

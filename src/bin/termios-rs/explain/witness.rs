@@ -1,24 +1,13 @@
 //! Two small processes that know what the launcher cannot know of itself.
 
-#![allow(unsafe_code)]
-
-use libc::{c_int, pid_t};
+use super::procfs::{state_letter, status_field};
+use libc::c_int;
+use nix::sys::signal::{Signal, kill};
+use nix::sys::{prctl, wait};
+use nix::unistd::{self, ForkResult, Pid};
+use std::thread;
 use std::time::Duration;
-use std::{fs, ptr, thread};
-use termios_rs_core::sys::{directory, file};
-
-/// The fields of a `stat` file of procfs, from the third on.
-pub fn stat_fields(directory: &str) -> Vec<String> {
-    let text = fs::read(format!("{directory}/stat")).unwrap_or_default();
-    let rest = text.rsplit(|&byte| byte == b')').next().unwrap_or_default();
-    String::from_utf8_lossy(rest).split_whitespace().map(String::from).collect()
-}
-
-/// The value of a line in a `status` file of procfs.
-pub fn status_field(directory: &str, name: &str) -> Option<String> {
-    let text = String::from_utf8_lossy(&fs::read(format!("{directory}/status")).ok()?).into_owned();
-    text.lines().find_map(|line| Some(line.strip_prefix(name)?.strip_prefix(':')?.trim().into()))
-}
+use termios_rs_core::sys::{directory, file, signal};
 
 pub fn close_all_but(kept: &[c_int]) {
     let mut open = Vec::new();
@@ -26,37 +15,42 @@ pub fn close_all_but(kept: &[c_int]) {
     open.into_iter().for_each(file::close);
 }
 
-/// A child that has no descriptor, blocks signals as we do, and never outlives us.
-pub struct Aide(pub pid_t);
+/// Runs `job` in a child that never outlives us, and that exits with the status which `job` returns.
+#[allow(unsafe_code)]
+pub fn fork(job: impl FnOnce() -> c_int) -> nix::Result<Pid> {
+    let parent = unistd::getpid();
+    // SAFETY: this process has one thread, so the child may do all that we could. It never returns.
+    unsafe {
+        if let ForkResult::Parent { child } = unistd::fork()? {
+            return Ok(child);
+        }
+        let _ = prctl::set_pdeathsig(Signal::SIGKILL);
+        libc::_exit(if unistd::getppid() == parent { job() } else { 0 })
+    }
+}
+
+/// A child that has no descriptor, and blocks signals as we do.
+pub struct Aide(pub Pid);
 
 impl Aide {
     fn start(job: impl FnOnce()) -> Option<Self> {
-        // SAFETY: this process has one thread, and the calls take numbers.
-        unsafe {
-            let (parent, pid) = (libc::getpid(), libc::fork());
-            if pid == 0 {
-                libc::prctl(libc::PR_SET_PDEATHSIG, libc::SIGKILL);
-                close_all_but(&[]);
-                if libc::getppid() == parent {
-                    job();
-                }
-                libc::_exit(0);
-            }
-            (pid > 0).then_some(Self(pid))
-        }
+        let job = || {
+            close_all_but(&[]);
+            job();
+            0
+        };
+        fork(job).ok().map(Self)
     }
 
     /// Continues the launcher, which is about to stop, if someone continues the `program` alone.
-    pub fn waker(program: pid_t) -> Option<Self> {
+    pub fn waker(program: Pid) -> Option<Self> {
         Self::start(|| {
-            // SAFETY: it takes numbers. In a group of its own, it is not stopped with the job.
-            unsafe { libc::setpgid(0, 0) };
+            // In a group of its own, it is not stopped with the job.
+            let _ = unistd::setpgid(Pid::this(), Pid::this());
             loop {
                 thread::sleep(Duration::from_millis(50));
-                if stat_fields(&format!("/proc/{program}")).first().is_none_or(|state| state != "T")
-                {
-                    // SAFETY: these take numbers.
-                    unsafe { libc::kill(libc::getppid(), libc::SIGCONT) };
+                if state_letter(&format!("/proc/{program}")) != "T" {
+                    let _ = kill(unistd::getppid(), Signal::SIGCONT);
                 }
             }
         })
@@ -65,11 +59,8 @@ impl Aide {
 
 impl Drop for Aide {
     fn drop(&mut self) {
-        // SAFETY: these take numbers, and the child has not been collected.
-        unsafe {
-            libc::kill(self.0, libc::SIGKILL);
-            libc::waitpid(self.0, ptr::null_mut(), 0);
-        }
+        let _ = kill(self.0, Signal::SIGKILL);
+        let _ = wait::waitpid(self.0, None);
     }
 }
 
@@ -77,7 +68,7 @@ impl Drop for Aide {
 /// has it already. So a third member of the group blocks every signal, and we see what it gets.
 pub struct Witness {
     aide: Option<Aide>,
-    /// A bit for each signal that the group has had since we were last at rest.
+    /// A bit for each signal that the group has had, and that we have yet to take ourselves.
     heard: u128,
 }
 
@@ -85,21 +76,20 @@ impl Witness {
     pub fn new() -> Self {
         // As another program, it gets none of the signals that `killall termios-rs` sends.
         let wait = || {
-            let words = [c"sleep".as_ptr(), c"2000000000".as_ptr(), ptr::null()];
-            // SAFETY: lists of C strings that end in null, in a child that has one thread.
-            unsafe {
-                for path in [c"/bin/sleep", c"/usr/bin/sleep"] {
-                    libc::execve(path.as_ptr(), words.as_ptr(), words[2..].as_ptr());
-                }
-                libc::pause();
+            for path in [c"/bin/sleep", c"/usr/bin/sleep"] {
+                let _ = unistd::execve::<_, &std::ffi::CStr>(path, &[c"sleep", c"2000000000"], &[]);
             }
+            unistd::pause();
         };
         Self { aide: Aide::start(wait), heard: 0 }
     }
 
+    pub fn pid(&self) -> Option<Pid> {
+        self.aide.as_ref().map(|it| it.0)
+    }
+
     fn pending(&self) -> u128 {
-        let field =
-            self.aide.as_ref().and_then(|it| status_field(&format!("/proc/{}", it.0), "ShdPnd"));
+        let field = self.pid().and_then(|pid| status_field(&format!("/proc/{pid}"), "ShdPnd"));
         field.and_then(|bits| u128::from_str_radix(&bits, 16).ok()).unwrap_or(0)
     }
 
@@ -111,14 +101,20 @@ impl Witness {
         }
     }
 
-    /// Whether a `signal` that we have just had went to the group. A sender such as systemd goes
+    /// Whether a `signal` that we have just taken went to the group. A sender such as systemd goes
     /// through the members one by one, so we allow it a moment.
     pub fn has_heard(&mut self, signal: c_int) -> bool {
-        (0..10).any(|round| {
+        let bit = 1 << (signal - 1);
+        let has_heard = (0..10).any(|round| {
             thread::sleep(Duration::from_millis(round.min(1)));
             self.listen();
-            self.heard >> (signal - 1) & 1 != 0
-        })
+            self.heard & bit != 0
+        });
+        // One bit stands for any number of real-time signals, and we may have more of them to take.
+        if !signal::pending().has(signal) {
+            self.heard &= !bit;
+        }
+        has_heard
     }
 
     /// For when no signal has come for a while.

@@ -11,6 +11,11 @@ pub fn counted(count: u64, thing: &str) -> String {
     format!("{count} {thing}{}", if count == 1 { "" } else { ending })
 }
 
+/// The words that say how often something happened, if it was more than once.
+pub fn often(count: u64) -> String {
+    if count == 1 { String::new() } else { format!(" ({count} times)") }
+}
+
 /// Someone else's text, which cannot end a line or drive a terminal.
 pub fn harmless(text: &str) -> String {
     let mut room = vec![0; 6 * text.len()];
@@ -23,26 +28,10 @@ pub fn shortened(name: &str) -> &str {
     &name[..(0..=LONGEST_NAME.min(name.len())).rfind(|&at| name.is_char_boundary(at)).unwrap_or(0)]
 }
 
-/// All that was seen of one fault or doubt on one port.
-#[derive(Clone, Default)]
-pub struct Tally {
-    pub count: u64,
-    pub bytes: u64,
-    pub seconds: f64,
-    /// The first call that showed it, and what else that call showed.
-    pub call: String,
-    pub detail: String,
-    /// Whether a call other than `tcdrain` and `tcflush` showed it.
-    pub needs_all_calls: bool,
-}
-
-impl Tally {
-    pub fn add(&mut self, bytes: u64, seconds: f64) {
-        self.bytes = self.bytes.saturating_add(bytes);
-        self.seconds += seconds;
-    }
-
-    pub fn often(&self) -> String {
-        if self.count == 1 { String::new() } else { format!(" ({} times)", self.count) }
+/// A duration of at least `seconds`, rounded up to one that is easy to type in a flag.
+pub fn flag_time(seconds: f64) -> String {
+    match (seconds * 20.0).ceil() * 50.0 {
+        millis if millis < 1000.0 => format!("{millis}ms"),
+        _ => format!("{}s", seconds.ceil()),
     }
 }

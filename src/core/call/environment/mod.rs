@@ -3,14 +3,16 @@
 pub(super) mod messages;
 pub mod variables;
 
+use crate::port::{self, descriptors, sysfs};
+use crate::posix::job_control::Verdict;
 use crate::settings::device_list::{self, LONGEST_PATTERN, Places};
 use crate::settings::value::split_once;
 use crate::settings::{AllCalls, Cures, LONGEST_VALUE, Profile, Settings, Trace};
-use crate::sys::file;
 use crate::sys::once::{Claim, Published};
 use crate::sys::process::{self, Variable};
 use crate::sys::text::Text;
 use crate::sys::time::wall_clock;
+use crate::sys::{Fd, file};
 use crate::trace::place::{self, Identity};
 use crate::trace::record::{Event, LONGEST_PATH, Record};
 use crate::trace::sink::Sink;
@@ -35,6 +37,8 @@ pub struct Active {
     pub is_idle: bool,
     /// What stderr was at load, if we may have something to say there later.
     stderr: Option<Identity>,
+    /// The controlling terminal at load, or 0 for none, if a setting needs it and procfs tells.
+    first_terminal: Option<u32>,
 }
 
 impl Active {
@@ -45,17 +49,40 @@ impl Active {
         }
     }
 
-    /// Records something that befalls the process as a whole.
+    /// Records that the process has loaded the library, has been forked, or ends.
     #[inline(never)]
     pub(super) fn mark(&self, event: Event) {
-        let (time, pid, tid, mut room) =
-            (wall_clock(), process::pid(), process::tid(), [0; LONGEST_PATH]);
-        let (call, path) = match event {
-            Event::Load => ("load", file::link_at(c"/proc/self/exe", &mut room)),
-            _ => ("end", None),
-        };
+        let mut room = [0; LONGEST_PATH];
+        match event {
+            Event::End => self.record("end", None, event),
+            Event::Fork => self.record("fork", file::link_at(c"/proc/self/exe", &mut room), event),
+            _ => self.record("load", file::link_at(c"/proc/self/exe", &mut room), event),
+        }
+    }
+
+    /// Records an event that has no descriptor.
+    pub(super) fn record(&self, call: &'static str, path: Option<&[u8]>, event: Event) {
+        let (time, pid, tid) = (wall_clock(), process::pid(), process::tid());
         let record = Record { time, pid, tid, call, fd: -1, path, ..Record::default() };
         self.sink.as_ref().inspect(|sink| sink.write(&record, event));
+    }
+
+    /// Whether a controlling terminal became that only because the program opened it as a port, as
+    /// it does for a service that leaves out `O_NOCTTY`.
+    pub(super) fn is_own_port(&self, fd: Fd, device: u32) -> bool {
+        descriptors::get(fd).is_named && self.first_terminal.is_some_and(|first| first != device)
+    }
+
+    /// Whether a person is taken to be typing at `fd`, which is on the terminal `device`.
+    pub(super) fn is_console(&self, fd: Fd, device: u32, verdict: Verdict) -> bool {
+        match verdict {
+            Verdict::Master => false,
+            Verdict::NotControlling => {
+                port::is_virtual_console(device)
+                    || !port::has_wire(device) && fd <= 2 && !descriptors::get(fd).is_named
+            }
+            _ => !self.is_own_port(fd, device),
+        }
     }
 
     /// Whether the user is to be told of calls that the trace does not show.
@@ -132,15 +159,26 @@ pub fn load(library: Library) {
         messages::introduce(&settings, has_all_calls);
     }
     let cures = &settings.cures;
-    let may_speak =
-        sink.is_some() || cures.no_hang.or(cures.drain.stall).is_some() || cures.flush.keep.input;
+    let may_speak = sink.is_some()
+        || cures.no_hang.or(cures.drain.stall).is_some()
+        || cures.flush.keep.input
+        || cures.flush_before;
+    let tells_consoles = cures.keep_greeting || cures.flush_before || settings.evidence;
+    let first_terminal = tells_consoles.then(sysfs::controlling_terminal).flatten();
     let stderr = may_speak.then(|| place::identify(2).ok().map(|it| it.0)).flatten();
     let is_idle = sink.is_none()
         && settings.inject.is_empty()
         && settings.cures == Cures::default()
         && settings.profile != Profile::Zos;
-    let active =
-        room.active.write(Active { settings, sink, library, has_all_calls, is_idle, stderr });
+    let active = room.active.write(Active {
+        settings,
+        sink,
+        library,
+        has_all_calls,
+        is_idle,
+        stderr,
+        first_terminal,
+    });
     if active.settings.evidence {
         active.mark(Event::Load);
     }

@@ -21,6 +21,7 @@ impl Report<'_> {
         if selector != libc::TCIFLUSH && self.wants_evidence {
             self.record.evidence.due =
                 self.pending.filter(|it| it.queued > 0).map(|it| it.due(&port));
+            self.record.cts = self.pending.filter(|it| it.is_held(&port)).map(|_| false);
         }
         // A pty shows no output as queued, and still loses some.
         let output = output_if(selector != libc::TCIFLUSH && port.is_serial());
@@ -33,7 +34,7 @@ impl Report<'_> {
             .filter(|_| self.wants_evidence && !tty::is_master(port.fd))
             .and_then(Turn::of)
         {
-            turn.flushed(input > Some(0) || unfinished > Some(0));
+            turn.flushed();
         }
         // Some drivers ignore a flush of their output.
         let left = output_if(output > Some(0)).unwrap_or(0);

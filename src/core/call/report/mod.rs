@@ -7,7 +7,7 @@ use super::environment::{Active, Library};
 use super::evidence::{self, Pending};
 use super::request::Request;
 use crate::port::{Port, descriptors, watch};
-use crate::posix::job_control::Verdict;
+use crate::posix::job_control::{self, Verdict};
 use crate::sys::time::{Instant, now_from_libc, wall_clock};
 use crate::sys::{Result, directory, inspect, process, tty};
 use crate::trace::record::{Event, Note, Record};
@@ -93,6 +93,8 @@ impl<'a> Report<'a> {
             record.evidence.untouched = (entry.is_used
                 || !descriptors::may_be_read_unseen(port.fd))
             .then_some(!entry.is_used);
+            let console = |device| active.is_console(port.fd, device, job_control::judge(&port.fd));
+            record.evidence.console = port.device.filter(|_| active.settings.evidence).map(console);
             record.evidence.flushed = pending.map(|_| watch::has_only_flushed_output(port));
         }
         self.began_with(pending);
@@ -156,8 +158,14 @@ impl<'a> Report<'a> {
     }
 
     /// For a record that stands alone.
-    pub fn mark(mut self, event: Event) {
+    pub fn mark(&mut self, event: Event) {
         self.emit(event);
+    }
+
+    /// For the first write of a turn.
+    pub fn mark_write(&mut self, has_timed_out: bool) {
+        self.record.evidence.timed_out = Some(has_timed_out);
+        self.emit(Event::Write);
     }
 
     pub fn end(mut self, result: Result) -> Result {

@@ -3,6 +3,7 @@
 use super::Report;
 use crate::call::evidence::Pending;
 use crate::cures::limits::stall::StallDetector;
+use crate::port::allowance::Flow;
 use crate::port::{Kind, Port};
 use crate::posix::drain::progress::LONGEST_NAP;
 use crate::sys::time::{Span, now};
@@ -45,6 +46,10 @@ impl Report<'_> {
         }
     }
 
+    pub fn note_unwritten(&mut self, count: usize) {
+        self.record.evidence.unwritten = Some(u32::try_from(count).unwrap_or(u32::MAX));
+    }
+
     fn is_long(&self, pending: &Pending) -> bool {
         let may_be_refilled =
             matches!(self.port.kind, Kind::Uart(..)) && pending.queued >= REFILLED;
@@ -71,7 +76,13 @@ impl Report<'_> {
                 return waiter.hand_over();
             };
             wire = pending.wire;
+            let moved = detector.may_have_moved();
+            let has_paused = now() > detector.surely_due()
+                || matches!(detector.flow(), Flow::CtsLow | Flow::Held);
             detector.look(&port);
+            if has_paused && detector.may_have_moved() > moved {
+                self.record.evidence.pause = self.record.evidence.pause.max(Some(now() - moved));
+            }
             let (is_long, time) = (self.is_long(&pending), now());
             let (has_moved, overdue) = (
                 detector.may_have_moved() > said_at + HEARTBEAT / 10,

@@ -128,6 +128,7 @@ impl StallDetector {
                 self.moved = time;
             }
             self.was_always_clear &= cts == Cts::Clear;
+            self.counter = self.counter.map(|counter| counter.after_a_look_at_cts(port));
         }
         let has_asked =
             if self.has_cts_flow() { look.cts.is_some() } else { look.status != Status::NotAsked };

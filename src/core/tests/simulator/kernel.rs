@@ -44,6 +44,8 @@ pub struct Kernel {
     wait: Wait,
     /// How often the kernel's drain has been on the processor, which its CPU clock shows.
     helpers_steps: u64,
+    /// `urbnum` counts these too.
+    control_requests: u64,
     is_killed: bool,
     open_file: String,
 }
@@ -64,6 +66,7 @@ pub fn boot(line: Line) {
         cts_looks: Vec::new(),
         wait: Wait::Done,
         helpers_steps: 0,
+        control_requests: 0,
         is_killed: false,
         open_file: String::new(),
     }));
@@ -129,6 +132,7 @@ impl Kernel {
         self.wait = match self.wait {
             Wait::ForQueue if line.queued() > 0 => Wait::ForQueue,
             Wait::ForQueue | Wait::Sleeping(_) if is_asked => {
+                self.control_requests += 1;
                 Wait::Asking(line.now + hardware.there)
             }
             Wait::Asking(_) => Wait::Answered(line.now + hardware.back, unsent == 0),
@@ -191,6 +195,7 @@ impl Kernel {
                 self.advance(self.next_event());
             }
             self.spend(hardware.bus());
+            self.control_requests += 1;
         }
         let is_low = self.line.is_cts_low(self.line.now - hardware.back);
         self.cts_looks.push((self.line.now, is_low));
@@ -258,7 +263,7 @@ impl Kernel {
     fn open(&mut self, path: &str) -> isize {
         let is_asleep = matches!(self.wait, Wait::ForQueue | Wait::Sleeping(_));
         self.open_file = match path.rsplit('/').next() {
-            Some("urbnum") => self.line.transfers_in_all().to_string(),
+            Some("urbnum") => (self.line.transfers_in_all() + self.control_requests).to_string(),
             Some("osrelease") => "6.14.0".into(),
             Some("stat") if self.has_proc => {
                 format!("8 (helper) {} {PID} ", if is_asleep { 'S' } else { 'D' })

@@ -105,7 +105,9 @@ impl Scenario {
         static RUNS: Mutex<u64> = Mutex::new(0);
         let mut runs = RUNS.lock().unwrap_or_else(PoisonError::into_inner);
         *runs += 1;
-        let (origin, port) = (*runs << 40, std::fs::File::open("/dev/null").unwrap());
+        // Where the timer's tick falls must depend on the scenario alone, and not on the order of tests.
+        let origin = *runs * 2000 * SECOND + u64::from(self.bytes()) * 777 * US;
+        let port = std::fs::File::open("/dev/null").unwrap();
         kernel::boot(Line::new(self.hardware, origin));
         Port::of(port.as_raw_fd()).record().unwrap().reset();
         prepare(self, &port);

@@ -2,7 +2,7 @@ use proptest::prelude::*;
 use termios_rs_core::settings::table::ALL;
 use termios_rs_core::settings::trace_place::advice;
 use termios_rs_core::settings::value::duration;
-use termios_rs_core::settings::{Guard, Profile, Queues, Quiet, Settings, Trace};
+use termios_rs_core::settings::{Length, Profile, Queues, Quiet, Settings, Trace};
 
 const MS: u64 = 1_000_000;
 
@@ -44,6 +44,8 @@ fn refusals_name_their_cause() {
         ("DRAIN_BEFORE", "dtr", "unknown word"),
         ("INJECT", "tcdrain,error=EIO", "a colon goes"),
         ("INJECT", "tcdrain:error=EIO,when=3", "a colon goes"),
+        ("FLUSH_BEFORE", "read", "unknown word"),
+        ("FLUSH_QUIET", "3,5chars", "ambiguous"),
         ("FLUSH_WHEN", "0", "from 1"),
         ("FLUSH_KEEP", "input, sideways", "unknown word"),
         ("FLUSH_QUIET", "0,2s", "ambiguous"),
@@ -69,12 +71,12 @@ fn words_in_any_case() {
     assert_eq!(parse("TRACE", "./On").unwrap().trace, Some(Trace::File(b"./On")));
     assert_eq!(
         parse("DRAIN_GUARD", "32 Chars").unwrap().cures.drain.guard,
-        Some(Guard::Chars(32_000))
+        Some(Length::Chars(32_000))
     );
     for (text, cap) in [("50ms", 2000 * MS), ("50 ms , 1s", 1000 * MS)] {
         assert_eq!(
             parse("FLUSH_QUIET", text).unwrap().cures.flush.quiet,
-            Some(Quiet { time: 50 * MS, cap })
+            Some(Quiet { time: Length::Time(50 * MS), cap })
         );
     }
 }
@@ -93,6 +95,8 @@ fn other_spellings_mean_what_the_plain_one_means() {
         ("FLUSH_KEEP", "both", &["all", "input, output", "out in", "input and output"]),
         ("DRAIN_BEFORE", "both", &["speed,rts", "RTS and baud"]),
         ("DEVICE", "ttyUSB0", &["ttyUSB0 #gps", "'ttyUSB0' # gps"]),
+        ("FLUSH_BEFORE", "write", &["WRITE", "writes", "'request' # modbus"]),
+        ("FLUSH_QUIET", "3.5chars", &["3.5 chars,2s", "3.5bytes"]),
         ("FLUSH_WHEN", "1", &["first", "1..1"]),
         (
             "TRACE",
@@ -109,7 +113,7 @@ fn other_spellings_mean_what_the_plain_one_means() {
     }
     assert_eq!(
         parse("DRAIN_GUARD", "3.5chars").unwrap().cures.drain.guard,
-        Some(Guard::Chars(3500))
+        Some(Length::Chars(3500))
     );
     assert_eq!(
         parse("FLUSH_KEEP", "all").unwrap().cures.flush.keep,

@@ -1,0 +1,62 @@
+//! Follows each process from its load or fork to its end, so that none is lost sight of in silence.
+
+use super::record::Record;
+use super::words::shortened;
+use std::collections::{BTreeMap, BTreeSet};
+
+const MOST_PROCESSES: usize = 10_000;
+const MOST_NAMED: usize = 5;
+pub const WHY_UNSEEN: &str = "it is static or setuid, runs as another user, has a limit on file size, \
+    or lacks our variables, as after env -i";
+
+#[derive(Default)]
+pub struct Processes {
+    /// The process of the first record, which shows that the library was loaded there.
+    pub first: Option<i64>,
+    /// The program of each process that has made a record, and has not been seen to end.
+    pub running: BTreeMap<i64, String>,
+    /// The programs of those that have gone with no record of their end.
+    lost: BTreeSet<String>,
+}
+
+impl Processes {
+    pub fn add(&mut self, record: &Record) {
+        self.first.get_or_insert(record.pid);
+        match (&*record.event, &record.path) {
+            ("load" | "fork", Some(program)) if self.running.len() < MOST_PROCESSES => {
+                self.running.insert(record.pid, shortened(program).into());
+            }
+            ("end", _) => _ = self.running.remove(&record.pid),
+            _ => {}
+        }
+    }
+
+    /// Whether the records show that process to be running that program.
+    pub fn has_loaded(&self, (pid, program): &(i64, String)) -> bool {
+        self.running
+            .get(pid)
+            .is_some_and(|it| it == program || it.rsplit('/').next() == Some(program))
+    }
+
+    /// That process has gone. If it has made no record of its end, it is lost.
+    pub fn lose(&mut self, pid: i64) {
+        self.lost.extend(self.running.remove(&pid).filter(|_| self.lost.len() < MOST_NAMED));
+    }
+
+    /// A sentence for each program that was lost.
+    pub fn losses(&self) -> Vec<String> {
+        let sentence = |program| {
+            format!(
+                "The end of {program} was not seen. A signal killed it, or it became a program whose \
+                 calls were not seen, because {WHY_UNSEEN}."
+            )
+        };
+        self.lost.iter().map(sentence).collect()
+    }
+
+    /// A sentence for each program that has not ended where a stored trace stops.
+    pub fn unfinished(&self) -> Vec<String> {
+        let programs = BTreeSet::from_iter(self.running.values()).into_iter().take(MOST_NAMED);
+        programs.map(|program| format!("This trace does not show the end of {program}.")).collect()
+    }
+}

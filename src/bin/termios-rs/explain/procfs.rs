@@ -1,0 +1,85 @@
+//! What procfs says of other processes.
+
+use super::waits::TaskState;
+use std::fs;
+
+/// The fields of a `stat` file, from the third on.
+pub fn stat_fields(directory: &str) -> Vec<String> {
+    let text = fs::read(format!("{directory}/stat")).unwrap_or_default();
+    let rest = text.rsplit(|&byte| byte == b')').next().unwrap_or_default();
+    String::from_utf8_lossy(rest).split_whitespace().map(String::from).collect()
+}
+
+/// What follows `start` in the first line of a file that begins so.
+fn line_after(path: &str, start: &str) -> Option<String> {
+    let text = String::from_utf8_lossy(&fs::read(path).ok()?).into_owned();
+    text.lines().find_map(|line| Some(line.strip_prefix(start)?.trim().into()))
+}
+
+/// The value of a line in a `status` file.
+pub fn status_field(directory: &str, name: &str) -> Option<String> {
+    line_after(&format!("{directory}/status"), &format!("{name}:"))
+}
+
+/// The letter by which the kernel shows a task's state, such as `T` for one that a signal has stopped.
+pub fn state_letter(directory: &str) -> String {
+    stat_fields(directory).into_iter().next().unwrap_or_default()
+}
+
+/// The state of a thread, or with `None` of the liveliest thread of the process.
+pub fn task_state(pid: i64, tid: Option<i64>) -> TaskState {
+    let tasks = match tid {
+        Some(tid) => vec![format!("/proc/{pid}/task/{tid}")],
+        None => tasks(pid),
+    };
+    let letters = Vec::from_iter(tasks.iter().map(|task| state_letter(task)));
+    let has = |some: &[&str]| letters.iter().any(|it| some.contains(&it.as_str()));
+    match (has(&["R", "S", "D"]), has(&["T", "t"])) {
+        (true, _) => TaskState::Running,
+        (_, true) => TaskState::Stopped,
+        _ => TaskState::Gone,
+    }
+}
+
+fn tasks(pid: i64) -> Vec<String> {
+    let entries = fs::read_dir(format!("/proc/{pid}/task")).into_iter().flatten().flatten();
+    entries.map(|it| it.path().to_string_lossy().into()).collect()
+}
+
+/// All that the main thread of `pid` has started or adopted.
+pub fn children(pid: i64) -> Vec<i64> {
+    let list = fs::read_to_string(format!("/proc/{pid}/task/{pid}/children")).unwrap_or_default();
+    list.split_whitespace().filter_map(|child| child.parse().ok()).collect()
+}
+
+/// `pid`, its children, and theirs in their turn.
+pub fn family(pid: i64) -> Vec<i64> {
+    [pid].into_iter().chain(children(pid).into_iter().flat_map(family)).collect()
+}
+
+/// The path of a process's program, or its short name if it runs as another user.
+pub fn program(pid: i64) -> Option<String> {
+    match fs::read_link(format!("/proc/{pid}/exe")) {
+        Ok(path) => Some(path.to_string_lossy().into()),
+        Err(error) if error.kind() == std::io::ErrorKind::NotFound => None,
+        Err(_) => status_field(&format!("/proc/{pid}"), "Name"),
+    }
+}
+
+/// Whether a process has mapped a file of that name. `None` if we may not look.
+pub fn has_mapped(pid: i64, name: &str) -> Option<bool> {
+    Some(String::from_utf8_lossy(&fs::read(format!("/proc/{pid}/maps")).ok()?).contains(name))
+}
+
+pub fn effective_user(pid: i64) -> Option<u32> {
+    status_field(&format!("/proc/{pid}"), "Uid")?.split_whitespace().nth(1)?.parse().ok()
+}
+
+/// The soft `RLIMIT_FSIZE` of a process, if it has one.
+pub fn file_size_limit(pid: i64) -> Option<u64> {
+    line_after(&format!("/proc/{pid}/limits"), "Max file size")?
+        .split_whitespace()
+        .next()?
+        .parse()
+        .ok()
+}

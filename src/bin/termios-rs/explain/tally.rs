@@ -1,0 +1,23 @@
+//! The sums that are kept of one fault or doubt on one port.
+
+#[derive(Clone, Default)]
+pub struct Tally {
+    pub count: u64,
+    pub bytes: u64,
+    /// The sum of the times that were added, and the longest of them.
+    pub seconds: f64,
+    pub longest: f64,
+    /// The first call that showed it, and what else that call showed.
+    pub call: String,
+    pub detail: String,
+    /// Whether a call other than `tcdrain` and `tcflush` showed it.
+    pub needs_all_calls: bool,
+}
+
+impl Tally {
+    pub fn add(&mut self, bytes: u64, seconds: f64) {
+        self.bytes = self.bytes.saturating_add(bytes);
+        self.seconds += seconds;
+        self.longest = self.longest.max(seconds);
+    }
+}
