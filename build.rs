@@ -43,9 +43,9 @@ fn main() {
 /// Copies both shared libraries to `OUT_DIR`, for a launcher that is installed without them.
 /// `make` has built them already. Under `cargo install`, a second Cargo builds them here.
 fn carry_libraries() {
-    println!("cargo::rerun-if-env-changed=CARRIED_LIBRARIES");
+    println!("cargo::rerun-if-env-changed=EMBEDDED_LIBRARIES");
     for (name, feature) in [("libtermios_rs.so", "full"), ("libtermios_rs_all.so", "all-calls")] {
-        let built = match env::var("CARRIED_LIBRARIES") {
+        let built = match env::var("EMBEDDED_LIBRARIES") {
             Ok(directory) => format!("{directory}/{name}"),
             Err(_) => build_library(feature),
         };
@@ -57,7 +57,7 @@ fn carry_libraries() {
 /// Returns its path.
 fn build_library(feature: &str) -> String {
     println!("cargo::rerun-if-changed=src");
-    let (directory, target) = (var("OUT_DIR") + "/carried", var("TARGET"));
+    let (directory, target) = (var("OUT_DIR") + "/embedded", var("TARGET"));
     let flags = [&var("CARGO_ENCODED_RUSTFLAGS"), "-Cforce-unwind-tables=yes", "-Cstrip=symbols"];
     let flags = Vec::from_iter(flags.into_iter().filter(|flag| !flag.is_empty()));
     let mut cargo = Command::new(var("CARGO"));

@@ -47,7 +47,7 @@ scripts/prune-archive.sh "$built/full/libtermios_rs.a" "$OUT/libtermios_rs.a"
 "${CROSS}strip" -o "$OUT/libtermios_rs.so" "$built/full/libtermios_rs.so"
 ln -sf libtermios_rs.so "$OUT/libtermios_rs.so.$major"
 if [ -n "$launcher" ]; then
-	CARRIED_LIBRARIES=$PWD/$OUT "${CARGO:-cargo}" build "$@" --release --no-default-features \
+	EMBEDDED_LIBRARIES=$PWD/$OUT "${CARGO:-cargo}" build "$@" --release --no-default-features \
 		--features launcher --bin termios-rs
 	"${CROSS}strip" -o "$OUT/termios-rs" "$built/release/termios-rs"
 fi

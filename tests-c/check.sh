@@ -8,7 +8,7 @@ mkdir -p target/check
 results=$(mktemp -d)
 trap 'rm -rf "$results"' EXIT
 # The second spares each Cargo command a build of the libraries that the launcher carries.
-export PYTHONDONTWRITEBYTECODE=1 CARRIED_LIBRARIES="$PWD/target/out"
+export PYTHONDONTWRITEBYTECODE=1 EMBEDDED_LIBRARIES="$PWD/target/out"
 # shellcheck source=tests-c/boards.sh
 . tests-c/boards.sh
 

@@ -12,12 +12,12 @@ cd "$work"
 
 "$root/tests-c/variants.sh" "$cross-nm" "$library" "/usr/$cross/lib/libc.so.6"
 
-# The names that have two addresses in libc must be those of src/abi/other_calls/versions.rs.
+# The names that have two addresses in libc must be those of src/abi/interpose/versions.rs.
 "$cross-nm" -D --defined-only "$library" | awk '{ print $3 }' >ours
 "$cross-nm" -D --defined-only "/usr/$cross/lib/libc.so.6" | awk '{ sub(/@.*/, "", $3); print $3, $1 }' |
 	sort -u | cut -d ' ' -f 1 | uniq -d | grep -x -F -f ours >twice || true
 while read -r name; do
-	if [ -z "$narrow" ] || ! grep -q "b\"$name\"" "$root/src/abi/other_calls/versions.rs"; then
+	if [ -z "$narrow" ] || ! grep -q "b\"$name\"" "$root/src/abi/interpose/versions.rs"; then
 		echo "$0: $name has two versions on $1" >&2
 		exit 1
 	fi

@@ -20,7 +20,7 @@ mod build;
 #[cfg(feature = "full")]
 mod extensions;
 #[cfg(feature = "all-calls")]
-mod other_calls;
+mod interpose;
 #[cfg(feature = "full")]
 mod port_info;
 mod posix;

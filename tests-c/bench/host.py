@@ -50,7 +50,7 @@ def idle_calls() -> str:
     return timings("A call on a pty, with nothing to wait for (ns)", columns)
 
 
-def other_calls() -> str:
+def interpose() -> str:
     words = {"glibc": [], "termios-rs": [LAUNCHER], "`--all-calls`": [LAUNCHER, "--all-calls"]}
     columns = {}
     for call, count in {"write": 20_000, "ioctl": 20_000, "close": 20_000, "fork": 30}.items():

@@ -27,7 +27,7 @@ def main() -> None:
     runs = guests.runs()
     guests.judge(runs)
     plot.draw(runs, PAGE.with_name("lateness.svg"))
-    body = guests.tables(runs) + host.idle_calls() + host.other_calls()
+    body = guests.tables(runs) + host.idle_calls() + host.interpose()
     text = machine() + body + host.explaining() + host.sizes()
     sys.stdout.write(text + page.verdicts())
     PAGE.write_text(PAGE.read_text().partition(MARK)[0] + MARK + text)

@@ -22,7 +22,7 @@ PORTS = ROOT / "tests-c/harness/port.c"
 STRICT = ["-O2", "-Wall", "-Wextra", "-Werror"]
 # What make passes down would otherwise steer the makes that tests run.
 INHERITED = ("TERMIOS_RS_", "MAKE", "PREFIX", "LIBDIR", "DESTDIR", "LD_PRELOAD")
-INHERITED += ("BINDIR", "INCLUDEDIR", "DATADIR", "MANDIR", "CARRIED_LIBRARIES")
+INHERITED += ("BINDIR", "INCLUDEDIR", "DATADIR", "MANDIR", "EMBEDDED_LIBRARIES")
 
 PRELUDE = """
 import ctypes, errno, fcntl, os, pty, resource, select, signal, subprocess, termios, tty

@@ -27,13 +27,13 @@ pub unsafe fn write(fd: Fd, bytes: *const c_void, count: usize) -> isize {
         watch::identify(fd);
     }
     // SAFETY: the caller's own arguments.
-    unsafe { crate::other_calls::write(fd, bytes, count) }
+    unsafe { crate::interpose::write(fd, bytes, count) }
 }
 
 ctor::declarative::ctor! {
     #[ctor(unsafe)]
     fn at_load() {
-        crate::other_calls::at_load();
+        crate::interpose::at_load();
         environment::load(LIBRARY);
     }
 }

@@ -1,6 +1,6 @@
 //! Finds the shared library, and puts it into `LD_PRELOAD`.
 
-use crate::carried::{self, ALL_CALLS, PLAIN};
+use crate::embedded::{self, ALL_CALLS, PLAIN};
 use crate::trust;
 use std::ffi::{OsStr, OsString};
 use std::os::unix::ffi::OsStrExt;
@@ -26,11 +26,11 @@ pub fn find(name: &str) -> Result<PathBuf, String> {
         places.filter_map(|place| trust::check(&place).ok()).find(is_ours)
     });
     let Some(installed) = installed else {
-        return carried::unpack(name);
+        return embedded::unpack(name);
     };
-    let is_same = || fs::read(&installed).is_ok_and(|it| it == carried::bytes_of(name));
+    let is_same = || fs::read(&installed).is_ok_and(|it| it == embedded::bytes_of(name));
     let copy =
-        (!trust::suits_children(&installed) && is_same()).then(|| carried::unpack(name).ok());
+        (!trust::suits_children(&installed) && is_same()).then(|| embedded::unpack(name).ok());
     Ok(copy.flatten().filter(|copy| trust::suits_children(copy)).unwrap_or(installed))
 }
 

@@ -5,28 +5,28 @@
 
 #![cfg_attr(not(test), no_main)]
 
-mod carried;
 mod cli;
+mod embedded;
 mod explain;
 mod library;
-mod places;
+mod path_settings;
 mod probe;
 mod program;
-mod slips;
 mod trust;
+mod usage_hints;
 mod variables;
 
 use clap::ArgMatches;
 use libc::{c_char, c_int};
 use library::Variable;
-use slips::Line;
 use std::ffi::{CStr, CString, OsStr, OsString};
 use std::io::{self, Write};
 use std::os::unix::ffi::OsStrExt;
 use termios_rs_core::call::environment::variables::{
     CHECKED, check, fingerprint, have_been_checked,
 };
-use variables::Given;
+use usage_hints::CommandLine;
+use variables::GivenFlags;
 
 const OWN_ERROR: c_int = 125;
 const CANNOT_RUN: c_int = 126;
@@ -38,8 +38,8 @@ fn say(message: &str) {
 
 /// Sets the variables for the program. Returns why preloading will not reach it, if we can tell.
 #[allow(unsafe_code)]
-fn prepare(mut given: Given, line: Line) -> Result<Option<program::Obstacle>, String> {
-    places::pin(&mut given)?;
+fn prepare(mut given: GivenFlags, line: CommandLine) -> Result<Option<program::Obstacle>, String> {
+    path_settings::pin(&mut given)?;
     let (name, mode) = given.choose_library();
     let library = library::find(name)?;
     let preload = library::preload(&library)?;
@@ -47,7 +47,7 @@ fn prepare(mut given: Given, line: Line) -> Result<Option<program::Obstacle>, St
     let set = |(name, value): Variable| unsafe { std::env::set_var(name, value) };
     preload.into_iter().chain(mode).chain(given.into_variables()).for_each(set);
     if !have_been_checked() {
-        check(name == carried::ALL_CALLS);
+        check(name == embedded::ALL_CALLS);
         set((CHECKED.into(), fingerprint().to_string().into()));
     }
     let obstacle = program::obstacle(line.name, &library);
@@ -59,7 +59,7 @@ fn prepare(mut given: Given, line: Line) -> Result<Option<program::Obstacle>, St
 
 /// Returns only if the program cannot be run, with the status for that.
 #[allow(unsafe_code)]
-fn exec(line: Line) -> c_int {
+fn exec(line: CommandLine) -> c_int {
     let words = [line.name].into_iter().chain(line.arguments.iter().copied());
     let words = Vec::from_iter(words.filter_map(|word| CString::new(word.as_bytes()).ok()));
     let pointers = Vec::from_iter(words.iter().map(|word| word.as_ptr()).chain([std::ptr::null()]));
@@ -78,8 +78,8 @@ fn run(flags: &ArgMatches, words: &[&OsStr]) -> Result<c_int, String> {
         return probe::run(flags).map(|()| 0);
     };
     let (options, program) = words.split_at(words.len() - program.len());
-    let line = Line { options, name: program[0], arguments: &program[1..] };
-    let given = Given::from_flags(flags)?;
+    let line = CommandLine { options, name: program[0], arguments: &program[1..] };
+    let given = GivenFlags::from_flags(flags)?;
     match program::locate(line.name) {
         // No trace file is made for a program that is not there.
         None if line.cause().is_some() || flags.get_flag(cli::EXPLAIN) => Ok(exec(line)),
@@ -98,7 +98,9 @@ extern "C" fn main(count: c_int, pointers: *const *const c_char) -> c_int {
         (0..count as usize).map(|at| OsStr::from_bytes(word(at).to_bytes())).collect();
     match cli::command().try_get_matches_from(&words) {
         Ok(flags) => run(&flags, &words).inspect_err(|message| say(message)).unwrap_or(OWN_ERROR),
-        Err(error) if slips::missing_value(&error, &words).inspect(|it| say(it)).is_some() => {
+        Err(error)
+            if usage_hints::missing_value(&error, &words).inspect(|it| say(it)).is_some() =>
+        {
             OWN_ERROR
         }
         Err(error) if error.print().is_err() || error.use_stderr() => OWN_ERROR,

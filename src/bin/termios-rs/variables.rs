@@ -1,6 +1,6 @@
 //! Turns the flags into the library's variables, refusing what it would refuse.
 
-use crate::carried::{ALL_CALLS, PLAIN};
+use crate::embedded::{ALL_CALLS, PLAIN};
 use crate::library::{self, Variable};
 use crate::{cli, say};
 use clap::ArgMatches;
@@ -13,7 +13,7 @@ use termios_rs_core::settings::{AllCalls, PREFIX, Profile, Settings, WRITES_ONLY
 
 /// The values that flags gave, by the name of their setting.
 #[derive(Clone, Default)]
-pub struct Given(pub BTreeMap<&'static str, OsString>);
+pub struct GivenFlags(pub BTreeMap<&'static str, OsString>);
 
 /// The values that were typed for a setting, in their order.
 fn typed(flags: &ArgMatches, setting: &Setting) -> Vec<OsString> {
@@ -37,7 +37,7 @@ fn parse<'a>(setting: &Setting, value: &'a OsStr) -> Result<Settings<'a>, String
     })
 }
 
-impl Given {
+impl GivenFlags {
     pub fn from_flags(flags: &ArgMatches) -> Result<Self, String> {
         let mut given = Self::default();
         for setting in table::ALL {

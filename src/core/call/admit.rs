@@ -7,7 +7,7 @@ use crate::settings::Profile;
 use crate::settings::function::Function;
 use crate::sys::wait::INTERRUPTED;
 use crate::sys::{Errno, Result, signal, tty};
-use crate::trace::record::Note;
+use crate::trace::event::Note;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Admission {

@@ -1,10 +1,10 @@
 //! The closes, and exit, after which the kernel closes every port.
 
-use super::environment::{self, Active, Library};
+use super::environment::{self, Config, Library};
 use super::request::{Request, Rest};
 use super::route::{self, Call};
-use crate::cures::abandon::{self, BLOCKED, Output};
 use crate::cures::close::{self, Ending};
+use crate::cures::close_at_once::{self, BLOCKED, Output};
 use crate::cures::no_hang;
 use crate::port::descriptors::{self, Class, Entry};
 use crate::port::flow::WAKEUP_CHARS;
@@ -15,16 +15,16 @@ use crate::sys::signal::{self, Set};
 use crate::sys::time::{Instant, Span};
 use crate::sys::wait::{OnSignal, Waiter};
 use crate::sys::{Fd, Result, directory, file, inspect, process, tty};
-use crate::trace::record::{LONGEST_PATH, Note};
+use crate::trace::event::{LONGEST_PATH, Note};
 
 /// The settings, if closes are ours and there is room for them.
-fn active() -> Option<&'static Active> {
-    environment::get(Library::AllCalls).filter(|active| active.has_all_calls && route::has_room())
+fn config() -> Option<&'static Config> {
+    environment::get(Library::AllCalls).filter(|config| config.has_all_calls && route::has_room())
 }
 
 /// Whether closing `fd` by `function` is any business of ours. It makes no system call.
 pub fn concerns_us(function: Function, fd: Fd) -> bool {
-    let is_watched = |active: &Active| active.sink.is_some() || !active.settings.inject.is_empty();
+    let is_watched = |config: &Config| config.sink.is_some() || !config.settings.inject.is_empty();
     match descriptors::get(fd).class {
         Class::Maybe | Class::Port(_) => true,
         Class::Pty => {
@@ -39,10 +39,10 @@ pub fn concerns_us(function: Function, fd: Fd) -> bool {
 #[inline(never)]
 pub fn close(function: Function, fd: Fd, first: &dyn Fn(), libc: Rest) -> Result {
     let is_ours = |entry: Entry| entry.may_be_port() || function == Function::Close;
-    match active().filter(|_| is_ours(watch::identify(fd)) && inspect::is_terminal(fd)) {
-        Some(active) => {
+    match config().filter(|_| is_ours(watch::identify(fd)) && inspect::is_terminal(fd)) {
+        Some(config) => {
             first();
-            route::by_settings(active, &Request::new(function, fd), &|call| call.close(libc))
+            route::by_settings(config, &Request::new(function, fd), &|call| call.close(libc))
         }
         None => libc(),
     }
@@ -51,7 +51,7 @@ pub fn close(function: Function, fd: Fd, first: &dyn Fn(), libc: Rest) -> Result
 /// Takes each open port through a close. `flush_streams` is for what libc would write after us.
 #[inline(never)]
 pub fn exit(flush_streams: &dyn Fn()) {
-    let Some(active) = active() else { return };
+    let Some(config) = config() else { return };
     let mut flush_streams = Some(flush_streams);
     for fd in descriptors::possible_ports() {
         let (entry, device) = (watch::identify(fd), tty::device(fd));
@@ -63,12 +63,12 @@ pub fn exit(flush_streams: &dyn Fn()) {
             continue;
         }
         if let Some(flush) = flush_streams.take().filter(|_| descriptors::claim()) {
-            let cures = &active.settings.cures;
+            let cures = &config.settings.cures;
             if cures.close_timeout.or(cures.no_hang).is_some() || !process::has_other_threads() {
                 flush();
             }
         }
-        let _ = route::by_settings(active, &Request::new(Function::Exit, fd), &|call| {
+        let _ = route::by_settings(config, &Request::new(Function::Exit, fd), &|call| {
             call.close(&|| Ok(()))
         });
     }
@@ -86,7 +86,7 @@ impl Call<'_> {
             && close::closing_wait(&port).is_some()
             && descriptors::claim();
         if !may_wait
-            || !is_exit && close::twins(&port).next().is_some()
+            || !is_exit && close::other_descriptors(&port).next().is_some()
             || close::is_left_to_parent(&port)
         {
             return libc();
@@ -141,9 +141,11 @@ impl Call<'_> {
             descriptors::set(fd, Entry::default());
             file::close(fd);
         };
-        let (result, output) = abandon::close(port.fd, patience, &|| {
+        let (result, output) = close_at_once::close(port.fd, patience, &|| {
             match function {
-                Function::Exit => close::twins(&port).chain([port.fd]).for_each(give_up),
+                Function::Exit => {
+                    close::other_descriptors(&port).chain([port.fd]).for_each(give_up)
+                }
                 // libc's would act on a cancellation first, and leave the descriptor open.
                 Function::Close => give_up(port.fd),
                 _ => return libc(),

@@ -1,20 +1,20 @@
 //! A drain with its profile and cures, by whichever way it came.
 
 use super::admit::Admission;
-use super::environment::Active;
+use super::environment::Config;
 use super::environment::messages::show;
 use super::route::Call;
 use crate::cures::limits::{self, Limits, TIMED_OUT, Then};
 use crate::cures::zos::{self, Peer};
 use crate::cures::{guard, no_hang};
-use crate::port::record::Flag;
+use crate::port::state::Flag;
 use crate::port::{Port, acm};
 use crate::posix::drain::plan::Goal;
 use crate::settings::{DrainCures, Profile};
 use crate::sys::time::{Instant, Span, now};
 use crate::sys::wait::{INTERRUPTED, OnSignal, Waiter};
 use crate::sys::{Result, directory, tty};
-use crate::trace::record::{LONGEST_PATH, Note};
+use crate::trace::event::{LONGEST_PATH, Note};
 
 /// How our part of a drain ended.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -72,8 +72,8 @@ impl Call<'_> {
         self.report.limit(Note::NoHang, no_hang.is_some());
         let disowned = no_hang.map_or(Instant::NEVER, |limit| no_hang::deadline(&self.port, limit));
         let stalls = [stall, no_hang].into_iter().flatten();
-        let (active, port) = (self.active, self.port);
-        let on_doubt = || report_doubt(active, &port);
+        let (config, port) = (self.config, self.port);
+        let on_doubt = || report_doubt(config, &port);
         let limits = Limits {
             goal: Goal::LastBit,
             deadline: deadline.min(disowned),
@@ -162,14 +162,14 @@ impl Call<'_> {
 
     /// The same for a port whose descriptor may be gone.
     pub fn report_drop_at(&self, path: Option<&[u8]>, is_undone: bool) {
-        let (Some(active), Some(record)) = (self.active, self.port.record()) else { return };
-        if record.set(Flag::DropReported, true) && !is_undone {
+        let (Some(config), Some(state)) = (self.config, self.port.state()) else { return };
+        if state.set(Flag::DropReported, true) && !is_undone {
             return;
         }
         let (path, is_open) = (path.unwrap_or(b"a port"), !self.request.function.closes());
         let left = is_open.then(|| acm::queued_bytes(&self.port).ok()).flatten();
         let name = self.request.detail.unwrap_or(self.request.function.name());
-        active.say(&|line| {
+        config.say(&|line| {
             show(line.add("--no-hang: "), path).add(" did not send its output, which ");
             line.add(name).add(" has dropped");
             if let Some(left @ 1..) = left {
@@ -184,12 +184,12 @@ impl Call<'_> {
 
 /// Says on stderr, once for each port, why a limit on stalls has not ended a wait.
 #[inline(never)]
-fn report_doubt(active: Option<&Active>, port: &Port) {
-    let is_news = || port.record().is_some_and(|record| !record.set(Flag::DoubtReported, true));
-    if let Some(active) = active.filter(|_| is_news()) {
+fn report_doubt(config: Option<&Config>, port: &Port) {
+    let needs_record = || port.state().is_some_and(|state| !state.set(Flag::DoubtReported, true));
+    if let Some(config) = config.filter(|_| needs_record()) {
         let mut path = [0; LONGEST_PATH];
         let path = directory::path_of(port.fd, &mut path).unwrap_or(b"a port");
-        active.say(&|line| {
+        config.say(&|line| {
             show(line.add("the output queue of "), path).add(" stays level, as it does beside ");
             line.add("another writer; nothing shows a stall, so the drain goes on waiting");
         });

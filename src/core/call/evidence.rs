@@ -3,7 +3,7 @@
 
 use crate::cures::limits::stall::StallDetector;
 use crate::port::allowance::{Flow, Output, allowance, slowed_time};
-use crate::port::drivers::Empty;
+use crate::port::drivers::TxEmpty;
 use crate::port::frame::Framing;
 use crate::port::{Kind, Port, acm};
 use crate::posix::drain::adapter::close_delay;
@@ -11,7 +11,7 @@ use crate::sys::time::{Instant, Span, now};
 use crate::sys::tty;
 
 #[derive(Clone, Copy)]
-pub struct Pending {
+pub struct PendingOutput {
     framing: Framing,
     pub queued: u32,
     /// A lower bound on the bytes that have not left, and the time that they need.
@@ -21,7 +21,7 @@ pub struct Pending {
     end: Option<Instant>,
 }
 
-impl Pending {
+impl PendingOutput {
     /// As it was when `port` was looked up. Our own looks take longer than a few bytes do.
     pub fn of(port: &Port) -> Option<Self> {
         let (queued, time) = match port.kind {
@@ -38,7 +38,7 @@ impl Pending {
         let left = |end| frame.count_in(end - time + frame.times(1) / 2).min(written);
         let by_record = recorded.map_or(0, left);
         let (unsent, end) = match port.kind {
-            Kind::Uart(driver, _) if queued == 0 && driver.empty == Empty::Blind => {
+            Kind::Uart(driver, _) if queued == 0 && driver.empty == TxEmpty::IgnoresChip => {
                 (by_record, recorded)
             }
             Kind::Uart(..) if queued == 0 && !is_busy(port) => (0, None),
@@ -100,7 +100,7 @@ impl Pending {
         let (end, time) = (self.end?, now());
         // A port that could say so has sent it all, whatever its baud rate would have us think.
         let may_be_early = match port.kind {
-            Kind::Adapter(driver, _) => driver.empty == Empty::Blind,
+            Kind::Adapter(driver, _) => driver.empty == TxEmpty::IgnoresChip,
             _ => is_busy(port),
         };
         match end > time {
@@ -115,9 +115,10 @@ impl Pending {
         let Kind::Adapter(driver, _) = port.kind else {
             return None;
         };
-        let in_chip = (self.end? - now()).min(self.framing.frame.times(driver.least));
+        let in_chip = (self.end? - now()).min(self.framing.frame.times(driver.min_buffer));
         let to_come = if is_exit { close_delay(driver, &self.framing) } else { Span::ZERO };
-        Some(in_chip - to_come).filter(|&time| driver.empty == Empty::Blind && time > Span::ZERO)
+        Some(in_chip - to_come)
+            .filter(|&time| driver.empty == TxEmpty::IgnoresChip && time > Span::ZERO)
     }
 }
 
@@ -126,10 +127,10 @@ fn is_busy(port: &Port) -> bool {
 }
 
 /// After libc's drain. A port that can say so has sent it all, whatever the record expected.
-pub fn believe_drained(port: &Port) {
-    let is_asked = !matches!(port.kind, Kind::Adapter(driver, _) if driver.empty != Empty::Exact);
-    if let Some(record) = port.record().filter(|_| is_asked) {
-        record.clear();
-        record.confirm(record.unconfirmed());
+pub fn assume_drained(port: &Port) {
+    let is_asked = !matches!(port.kind, Kind::Adapter(driver, _) if driver.empty != TxEmpty::Exact);
+    if let Some(state) = port.state().filter(|_| is_asked) {
+        state.clear();
+        state.confirm(state.unconfirmed());
     }
 }

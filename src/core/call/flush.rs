@@ -12,7 +12,7 @@ use crate::settings::function::Function;
 use crate::settings::{FlushCures, Profile, Queues};
 use crate::sys::time::Span;
 use crate::sys::{Errno, Result, tty};
-use crate::trace::record::Note;
+use crate::trace::event::Note;
 use libc::{TCIFLUSH, TCIOFLUSH, TCOFLUSH, c_int};
 
 impl Call<'_> {
@@ -35,7 +35,7 @@ impl Call<'_> {
         }
         let admission = self.admit()?;
         if !(TCIFLUSH..=TCIOFLUSH).contains(&selector) {
-            return Err(tty::explain(fd, Errno(libc::EINVAL)));
+            return Err(tty::normalize_errno(fd, Errno(libc::EINVAL)));
         }
         let Admission::GoAhead(verdict) = admission else {
             return Ok(());
@@ -68,10 +68,10 @@ impl Call<'_> {
 
     /// Not on the user's own terminal, where what was typed ahead of a password prompt must go.
     fn may_be_greeted(&self, verdict: Verdict) -> bool {
-        self.port.device.zip(self.active).is_some_and(|(device, active)| match verdict {
+        self.port.device.zip(self.config).is_some_and(|(device, config)| match verdict {
             Verdict::NotControlling => true,
             Verdict::Master => false,
-            _ => active.is_own_port(self.port.fd, device),
+            _ => config.is_own_port(self.port.fd, device),
         })
     }
 

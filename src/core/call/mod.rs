@@ -6,13 +6,13 @@
 
 mod admit;
 pub mod close;
-pub mod conversation;
 mod drain;
 pub mod environment;
 pub mod evidence;
 mod flush;
 mod flush_before;
-pub mod other_ways;
+pub mod interpose;
+pub mod io_trace;
 mod report;
 pub mod request;
 mod route;
@@ -30,22 +30,22 @@ use request::Request;
 
 pub fn tcdrain(library: Library, fd: Fd) -> Result {
     match environment::get(library) {
-        Some(active) if !active.is_idle && !route::has_room() => tty::drain(fd, Cancel::Point),
-        Some(active) if !active.is_idle => {
-            route::by_settings(active, &Request::new(Function::Tcdrain, fd), &|call| call.drain())
+        Some(config) if !config.is_idle && !route::has_room() => tty::drain(fd, Cancel::Point),
+        Some(config) if !config.is_idle => {
+            route::by_settings(config, &Request::new(Function::Tcdrain, fd), &|call| call.drain())
         }
-        Some(active) if active.is_linux() => tty::drain(fd, Cancel::Point),
+        Some(config) if config.is_linux() => tty::drain(fd, Cancel::Point),
         _ => posix::tcdrain(fd),
     }
 }
 
 pub fn tcflush(library: Library, fd: Fd, selector: c_int) -> Result {
     match environment::get(library) {
-        Some(active) if !active.is_idle && route::has_room() => {
+        Some(config) if !config.is_idle && route::has_room() => {
             let request = Request::new(Function::Tcflush, fd).flushing(selector);
-            route::by_settings(active, &request, &|call| call.flush(selector))
+            route::by_settings(config, &request, &|call| call.flush(selector))
         }
-        Some(active) if active.is_linux() => tty::flush(fd, selector),
+        Some(config) if config.is_linux() => tty::flush(fd, selector),
         _ => posix::tcflush(fd, selector).inspect(|()| watch::flushed(fd, selector)),
     }
 }
@@ -53,9 +53,9 @@ pub fn tcflush(library: Library, fd: Fd, selector: c_int) -> Result {
 /// `termios_rs_drain_poll`. Only the answer that ends a drain is traced.
 pub fn drain_poll(library: Library, fd: Fd) -> Result<Polled> {
     let (result, request) = (poll::drain(fd), Request::new(Function::DrainPoll, fd));
-    let active = environment::get(library).filter(|active| active.sink.is_some());
-    if active.is_some() && !matches!(result, Ok(Polled::Again(_))) && route::has_room() {
-        route::by_arguments(active, &request, &Cures::default(), &|_| result.map(drop))?;
+    let config = environment::get(library).filter(|config| config.sink.is_some());
+    if config.is_some() && !matches!(result, Ok(Polled::Again(_))) && route::has_room() {
+        route::by_arguments(config, &request, &Cures::default(), &|_| result.map(drop))?;
     }
     result
 }
@@ -72,6 +72,6 @@ pub fn flush_with(library: Library, fd: Fd, cures: &Cures) -> Result {
     route::by_arguments(environment::get(library), &request, cures, &|call| match cures.flush.quiet
     {
         Some(_) => call.flush(libc::TCIFLUSH),
-        None => Err(tty::explain(fd, Errno(libc::EINVAL))),
+        None => Err(tty::normalize_errno(fd, Errno(libc::EINVAL))),
     })
 }

@@ -1,6 +1,6 @@
 //! What every call goes through when something is set: the device, the trace and the injection.
 
-use super::environment::Active;
+use super::environment::Config;
 use super::report::Report;
 use super::request::Request;
 use crate::cures::inject;
@@ -8,12 +8,12 @@ use crate::port::Port;
 use crate::settings::{Cures, FlushCures, Profile, devices};
 use crate::sys::time::Span;
 use crate::sys::{Errno, Result, signal};
-use crate::trace::record::{LONGEST_PATH, Note};
+use crate::trace::event::{LONGEST_PATH, Note};
 use core::sync::atomic::{AtomicUsize, Ordering};
 
 /// One call, and the settings that apply to it.
 pub struct Call<'a> {
-    pub active: Option<&'a Active>,
+    pub config: Option<&'a Config>,
     pub request: &'a Request,
     pub port: Port,
     pub profile: Profile,
@@ -32,10 +32,10 @@ pub fn has_room() -> bool {
 }
 
 #[inline(never)]
-pub fn by_settings(active: &Active, request: &Request, perform: Perform) -> Result {
+pub fn by_settings(config: &Config, request: &Request, perform: Perform) -> Result {
     static FLUSHES: AtomicUsize = AtomicUsize::new(0);
-    let settings = &active.settings;
-    traced(Some(active), request, &|call, is_selected| {
+    let settings = &config.settings;
+    traced(Some(config), request, &|call, is_selected| {
         call.profile = settings.profile;
         if !is_selected {
             return perform(call);
@@ -62,34 +62,34 @@ pub fn by_settings(active: &Active, request: &Request, perform: Perform) -> Resu
 /// For a call that is traced, but neither counted nor injected.
 #[inline(never)]
 pub fn by_arguments(
-    active: Option<&Active>,
+    config: Option<&Config>,
     request: &Request,
     cures: &Cures,
     perform: Perform,
 ) -> Result {
-    traced(active, request, &|call, _| {
+    traced(config, request, &|call, _| {
         call.cures = *cures;
         perform(call)
     })
 }
 
-pub fn is_selected(active: &Active, request: &Request) -> bool {
-    active.settings.devices.is_none_or(|list| devices::include(list, request.fd))
+pub fn is_selected(config: &Config, request: &Request) -> bool {
+    config.settings.devices.is_none_or(|list| devices::include(list, request.fd))
 }
 
 /// Runs `body`, and tells it whether `--device` selects the call.
 fn traced(
-    active: Option<&Active>,
+    config: Option<&Config>,
     request: &Request,
     body: &dyn Fn(&mut Call, bool) -> Result,
 ) -> Result {
     // Before anything slow, since an adapter's queue does not show its bytes for long.
     let port = Port::of(request.fd);
-    let is_selected = active.is_none_or(|active| is_selected(active, request));
+    let is_selected = config.is_none_or(|config| is_selected(config, request));
     let mut path = [0; LONGEST_PATH];
-    let report = Report::begin(active, is_selected, request, &port, &mut path);
+    let report = Report::begin(config, is_selected, request, &port, &mut path);
     let (profile, cures) = (Profile::Posix, Cures::default());
-    let mut call = Call { active, request, port, profile, cures, report };
+    let mut call = Call { config, request, port, profile, cures, report };
     let result = body(&mut call, is_selected);
     call.report.end(result)
 }

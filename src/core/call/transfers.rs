@@ -1,7 +1,7 @@
 //! A program's reads, writes and waits on terminals, for the two settings that follow them:
 //! `--flush-before` and `--trace-evidence`.
 
-use super::{conversation, flush_before};
+use super::{flush_before, io_trace};
 use crate::port::descriptors::{self, Class};
 use crate::settings::function::Function;
 use crate::sys::{Fd, Result};
@@ -18,13 +18,13 @@ pub struct Interest {
 
 /// Whether a read or a write of `fd` is to be followed. It makes no system call.
 pub fn concerns(fd: Fd) -> bool {
-    descriptors::get(fd).class != Class::Other && (conversation::is_on() || flush_before::is_on())
+    descriptors::get(fd).class != Class::Other && (io_trace::is_on() || flush_before::is_on())
 }
 
 /// Whether a `poll` or the like is to be followed. It makes no system call.
 pub fn concerns_waits() -> bool {
     flush_before::is_in_a_request()
-        || conversation::is_on() && descriptors::terminals().next().is_some()
+        || io_trace::is_on() && descriptors::terminals().next().is_some()
 }
 
 /// After stdio has taken `fd`, so that its reads and writes will pass us by.
@@ -38,20 +38,20 @@ pub fn write(fd: Fd, count: usize, write: &dyn Fn() -> Result<usize>) -> Result<
     if count > 0 {
         flush_before::writing(fd);
     }
-    conversation::write(fd, count, write)
+    io_trace::write(fd, count, write)
 }
 
 /// Runs a `read`.
 #[inline(never)]
 pub fn read(fd: Fd, read: &dyn Fn() -> Result<usize>) -> Result<usize> {
     flush_before::end_request(fd);
-    conversation::asking(Function::Read, fd);
+    io_trace::asking(Function::Read, fd);
     let result = read();
     // Another thread may have written a request while this read was waiting.
     if result.is_ok_and(|count| count > 0) {
         flush_before::end_request(fd);
     }
-    conversation::has_read(fd, result);
+    io_trace::has_read(fd, result);
     result
 }
 
@@ -70,10 +70,10 @@ pub fn wait(interest: &dyn Fn(Fd) -> Interest, wait: &dyn Fn() -> i32) -> i32 {
             flush_before::end_request(fd);
         }
         if interest.input && is_seen {
-            conversation::asking(Function::Poll, fd);
+            io_trace::asking(Function::Poll, fd);
         }
         if interest.room {
-            conversation::check_room(fd);
+            io_trace::check_room(fd);
         }
         if let Some(place) = followed.get_mut(index) {
             *place = Some((fd, interest));
@@ -82,10 +82,10 @@ pub fn wait(interest: &dyn Fn(Fd) -> Interest, wait: &dyn Fn() -> i32) -> i32 {
     let ready = wait();
     for (fd, interest) in followed.into_iter().flatten() {
         if interest.input && ready == 0 {
-            conversation::timed_out(fd);
+            io_trace::timed_out(fd);
         }
         if interest.room && ready > 0 {
-            conversation::check_room(fd);
+            io_trace::check_room(fd);
         }
     }
     ready

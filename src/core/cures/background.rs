@@ -34,8 +34,8 @@ pub fn judge(fd: Fd) -> Verdict {
     if verdict != Verdict::Unknown {
         return verdict;
     }
-    match signal::holding(|_| {
-        file::lend(file::open(c"/dev/tty", libc::O_RDONLY), file::read_nothing)
+    match signal::with_all_blocked(|_| {
+        file::with_descriptor(file::open(c"/dev/tty", libc::O_RDONLY), file::read_nothing)
     }) {
         Ok(Err(Errno(libc::EIO))) => Verdict::Background,
         Ok(Ok(()) | Err(Errno(libc::EAGAIN))) => Verdict::Foreground,
@@ -56,6 +56,6 @@ fn is_orphaned() -> bool {
             Helper::run(Descriptors::Shared, &try_to_stop, |helper| helper.wait(libc::WUNTRACED));
         i32::from(state == Ok(State::Exited(0)))
     };
-    signal::holding(|_| Helper::run(Descriptors::Shared, &ran_on, |helper| helper.wait(0)))
+    signal::with_all_blocked(|_| Helper::run(Descriptors::Shared, &ran_on, |helper| helper.wait(0)))
         == Ok(State::Exited(1))
 }

@@ -6,8 +6,8 @@
 use super::limits::stall::StallDetector;
 use super::limits::{self, Limits, TIMED_OUT, Then};
 use crate::port::allowance::Flow;
-use crate::port::drivers::{Empty, SLOWEST_BUS};
-use crate::port::record::Flag;
+use crate::port::drivers::{SLOWEST_BUS, TxEmpty};
+use crate::port::state::Flag;
 use crate::port::{Kind, Port, descriptors};
 use crate::posix::drain::adapter::close_delay;
 use crate::posix::drain::plan::Goal;
@@ -44,14 +44,14 @@ pub fn would_lose_tail(port: &Port) -> bool {
         return false;
     };
     let (full, backlog) =
-        (framing.frame.on_chip(driver.full()), port.backlog(framing.frame, first.time));
+        (framing.frame.on_chip(driver.min_capacity()), port.backlog(framing.frame, first.time));
     let by_record = backlog.end + SLOWEST_BUS - first.time;
     let in_chip = by_record.max(framing.frame.on_chip(first.queued)).min(full);
-    driver.empty != Empty::Exact && in_chip > close_delay(driver, &framing)
+    driver.empty != TxEmpty::Exact && in_chip > close_delay(driver, &framing)
 }
 
 /// The process's other descriptors for this port.
-pub fn twins(port: &Port) -> impl Iterator<Item = Fd> {
+pub fn other_descriptors(port: &Port) -> impl Iterator<Item = Fd> {
     let is_on_it = |&fd: &Fd| {
         file::status(fd).is_ok_and(|it| it.device.is_some()) && tty::device(fd).ok() == port.device
     };
@@ -61,7 +61,7 @@ pub fn twins(port: &Port) -> impl Iterator<Item = Fd> {
 /// Whether we can leave the port to our parent's close, as a shell's command can. The
 /// parent knows nothing of our writes, though, and would cut off their tail.
 pub fn is_left_to_parent(port: &Port) -> bool {
-    let is_ours = port.record().is_some_and(|record| record.has(Flag::WrittenHere));
+    let is_ours = port.state().is_some_and(|state| state.has(Flag::WrittenHere));
     let same = |path: &_| file::status_at(path).ok().filter(|it| it.device == port.device);
     !(is_ours && would_lose_tail(port))
         && directory::find_descriptor_of(process::parent(), same).is_some()
@@ -71,7 +71,7 @@ pub fn is_left_to_parent(port: &Port) -> bool {
 /// `deadline` ends even a healthy wait.
 pub fn wait(port: &Port, timeout: Option<Span>, deadline: Instant, waiter: &mut Waiter) -> Ending {
     let is_stopped = !matches!(port.kind, Kind::Adapter(..))
-        && port.record().is_some_and(|record| record.has(Flag::Stopped));
+        && port.state().is_some_and(|state| state.has(Flag::Stopped));
     if let (true, Some(timeout)) = (is_stopped, timeout) {
         // Another process may have restarted it, so there must be time for all of it.
         let mut detector = StallDetector::new(port);
@@ -84,7 +84,7 @@ pub fn wait(port: &Port, timeout: Option<Span>, deadline: Instant, waiter: &mut 
         Err(TIMED_OUT) if timeout.is_some() => Ending::Overdue,
         Err(INTERRUPTED) => Ending::Interrupted,
         // One that came at the very end must find the descriptor closed too.
-        _ if waiter.hand_over().is_err() => Ending::Interrupted,
+        _ if waiter.release_for_kernel().is_err() => Ending::Interrupted,
         _ => Ending::Plain,
     }
 }

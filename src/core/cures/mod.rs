@@ -3,9 +3,9 @@
 
 #![forbid(unsafe_code)]
 
-pub mod abandon;
 pub mod background;
 pub mod close;
+pub mod close_at_once;
 pub mod drain_before;
 pub mod greeting;
 pub mod guard;

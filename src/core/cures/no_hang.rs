@@ -24,7 +24,7 @@ pub fn deadline(port: &Port, limit: Span) -> Instant {
 
 /// With signals held, in case the job has been moved to the background.
 pub fn flush_output(port: &Port) -> crate::sys::Result {
-    signal::holding(|_| tty::flush(port.fd, libc::TCOFLUSH))?;
+    signal::with_all_blocked(|_| tty::flush(port.fd, libc::TCOFLUSH))?;
     watch::flushed(port.fd, libc::TCOFLUSH);
     Ok(())
 }

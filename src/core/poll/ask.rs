@@ -33,9 +33,13 @@ pub fn kernels_drain(fd: Fd) -> c_int {
 /// Has the kernel ask the chip once. `patience` is as for [`await_answer`].
 pub fn once(port: &Port, patience: Span) -> Result<Answer> {
     let (fd, watch) = (port.fd, |helper: &mut Helper| await_answer(port, helper, patience));
-    match signal::holding(|_| Helper::run(Descriptors::Shared, &|| kernels_drain(fd), watch)) {
+    match signal::with_all_blocked(|_| {
+        Helper::run(Descriptors::Shared, &|| kernels_drain(fd), watch)
+    }) {
         Ok(State::Exited(0)) => tty::check(fd).map(|()| Answer::Empty),
-        Ok(State::Exited(error)) if error != libc::EINTR => Err(tty::explain(fd, Errno(error))),
+        Ok(State::Exited(error)) if error != libc::EINTR => {
+            Err(tty::normalize_errno(fd, Errno(error)))
+        }
         Ok(_) => Ok(Answer::Busy),
         Err(_) => Ok(Answer::NoHelper),
     }

@@ -17,7 +17,7 @@ pub fn end(port: &Port, bytes: u32) -> Instant {
         (Kind::Adapter(chip, _), Some(frame)) => {
             // A transfer that may be larger than the buffer has not shown how long the bus takes, and
             // a long message may have had to wait for the bus between its transfers.
-            let is_bus_unknown = chip.overcount(bytes) > 0 || chip.rounds(bytes).0 > 1;
+            let is_bus_unknown = chip.maybe_sent(bytes) > 0 || chip.bus_trips(bytes).0 > 1;
             let bus = if is_bus_unknown { SLOWEST_BUS / 2 } else { Span::ZERO };
             now() + Frame::fast_clock(frame.on_chip(bytes)) + frame.times(1) + bus
         }
@@ -36,7 +36,7 @@ pub fn after_holds(port: &Port, end: Instant, emptied: Instant) -> Instant {
         (!is_fresh || tty::transmitter_empty(port.fd) == Ok(false)).then_some(Span::ZERO)
     } else {
         let is_held = framing.cts_flow && time - emptied < LONGEST_HOLD && port.is_held();
-        let bytes = port.unconfirmed(0).unwrap_or(u32::MAX).min(chip.fullest());
+        let bytes = port.unconfirmed(0).unwrap_or(u32::MAX).min(chip.max_capacity());
         is_held.then(|| framing.frame.at_most(bytes))
     };
     left.map_or(end, |left| end.max(time + SHORT_NAP + left))

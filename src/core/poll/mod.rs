@@ -5,10 +5,10 @@
 
 pub mod ask;
 pub mod forecast;
-mod tail;
+mod progress;
 
-use crate::port::drivers::{Empty, SLOWEST_BUS, USB_FRAME};
-use crate::port::record::Mark;
+use crate::port::drivers::{SLOWEST_BUS, TxEmpty, USB_FRAME};
+use crate::port::state::StateUpdater;
 use crate::port::{Kind, Port};
 use crate::posix::drain::look::look;
 use crate::posix::drain::plan::{Finding, Goal, Step};
@@ -18,7 +18,7 @@ use crate::posix::job_control;
 use crate::sys::time::{Instant, Span, now};
 use crate::sys::{Cancel, Fd, Result, signal, tty};
 use ask::Answer;
-use tail::Tail;
+use progress::PollProgress;
 
 /// A turn of the caller's loop costs about this much, so a shorter wait would gain nothing.
 const SHORTEST: Span = Span::micros(25);
@@ -46,64 +46,75 @@ pub fn drain(fd: Fd) -> Result<Polled> {
     if !port.is_serial() {
         return tty::drain(fd, Cancel::Never)
             .map(|()| Polled::Sent)
-            .map_err(|error| tty::explain(fd, error));
+            .map_err(|error| tty::normalize_errno(fd, error));
     }
-    let (queued, unkept) = (tty::queued_out(fd).unwrap_or(0), Tail::new());
-    let (kept, mut mark) = (Tail::of(&port, queued), Mark::new(&port));
-    let (tail, unconfirmed) =
-        (kept.unwrap_or(&unkept), port.record().map(|it| (it, it.unconfirmed())));
-    match find(&port, queued, tail, &mut mark)? {
+    let (queued, unkept) = (tty::queued_out(fd).unwrap_or(0), PollProgress::new());
+    let (kept, mut updater) = (PollProgress::of(&port, queued), StateUpdater::new(&port));
+    let (progress, unconfirmed) =
+        (kept.unwrap_or(&unkept), port.state().map(|it| (it, it.unconfirmed())));
+    match find(&port, queued, progress, &mut updater)? {
         Found::Again(wait) => return Ok(Polled::Again(wait.max(SHORTEST))),
         Found::SentBy(end) => match end - now() {
             Span::ZERO => {}
             left if kept.is_some() => return Ok(Polled::Again(left.min(SHORT_NAP))),
             // With every record taken, this last moment cannot be left and taken up again.
-            left => signal::holding(|_| signal::pause(left)),
+            left => signal::with_all_blocked(|_| signal::pause(left)),
         },
     }
-    if let Some((record, count)) = unconfirmed.filter(|_| port.confirms_writes()) {
-        record.confirm(count);
+    if let Some((state, count)) = unconfirmed.filter(|_| port.confirms_writes()) {
+        state.confirm(count);
     }
-    tail.forget();
-    mark.clear();
+    progress.forget();
+    updater.clear();
     Ok(Polled::Sent)
 }
 
-fn find(port: &Port, queued: u32, tail: &Tail, mark: &mut Mark) -> Result<Found> {
-    let emptied = if queued == 0 { tail.emptied.get_or(now) } else { now() };
-    Ok(match step(port, emptied, mark) {
+fn find(
+    port: &Port,
+    queued: u32,
+    progress: &PollProgress,
+    updater: &mut StateUpdater,
+) -> Result<Found> {
+    let emptied = if queued == 0 { progress.emptied.get_or(now) } else { now() };
+    Ok(match step(port, emptied, updater) {
         Some(Step::Look(nap, _)) => Found::Again(nap.max(surely_busy(port))),
         // The backlog's end is still to come.
         Some(Step::End(_, rest)) if rest > Span::ZERO && matches!(port.kind, Kind::Adapter(..)) => {
             Found::Again(rest)
         }
         Some(Step::End(Finding::Sent | Finding::LeftToClose | Finding::DeadStatus, unseen)) => {
-            Found::SentBy(tail.idle.get_or(now) + unseen)
+            Found::SentBy(progress.idle.get_or(now) + unseen)
         }
         Some(Step::End(Finding::Unsure { unseen, bytes }, _)) => {
-            confirm(port, tail, emptied, unseen, bytes)?
+            confirm(port, progress, emptied, unseen, bytes)?
         }
         None if queued > 0 => Found::Again(wait_for_queue(port, queued)),
         // The kernel's drain waits for nothing but the queue there.
         None if matches!(port.kind, Kind::Acm) => Found::SentBy(emptied),
-        None => confirm(port, tail, emptied, Span::ZERO, 0)?,
+        None => confirm(port, progress, emptied, Span::ZERO, 0)?,
     })
 }
 
 /// Only the kernel's drain can tell whether the port has sent its message of `bytes`, and that may be
 /// early by `unseen`.
-fn confirm(port: &Port, tail: &Tail, emptied: Instant, unseen: Span, bytes: u32) -> Result<Found> {
+fn confirm(
+    port: &Port,
+    progress: &PollProgress,
+    emptied: Instant,
+    unseen: Span,
+    bytes: u32,
+) -> Result<Found> {
     let time = now();
-    if let Some(end) = tail.forecast.get() {
-        return Ok(Found::SentBy(tail.forecast.set(forecast::after_holds(port, end, emptied))));
+    if let Some(end) = progress.forecast.get() {
+        return Ok(Found::SentBy(progress.forecast.set(forecast::after_holds(port, end, emptied))));
     }
     // A caller that comes back on time is told by the answer that it was waiting out.
-    if let Some(idle) = tail.idle.get().filter(|&idle| time <= idle + unseen + USB_FRAME) {
+    if let Some(idle) = progress.idle.get().filter(|&idle| time <= idle + unseen + USB_FRAME) {
         return Ok(Found::SentBy(idle + unseen));
     }
-    match (surely_sent(port, emptied, time), tail.next_question.get()) {
+    match (surely_sent(port, emptied, time), progress.next_question.get()) {
         (Some(sent), _) if sent <= time => {
-            let result = signal::holding(|_| tty::drain(port.fd, Cancel::Never));
+            let result = signal::with_all_blocked(|_| tty::drain(port.fd, Cancel::Never));
             return tty::check(port.fd).and(result).map(|()| Found::SentBy(sent));
         }
         (Some(next), _) | (_, Some(next)) if next > time => return Ok(Found::Again(next - time)),
@@ -113,13 +124,13 @@ fn confirm(port: &Port, tail: &Tail, emptied: Instant, unseen: Span, bytes: u32)
     let patience =
         if matches!(port.kind, Kind::Other) { (waited / 8).min(SLOWEST_BUS) } else { Span::ZERO };
     Ok(match ask::once(port, patience)? {
-        Answer::Empty => Found::SentBy(tail.idle.get_or(now) + unseen),
+        Answer::Empty => Found::SentBy(progress.idle.get_or(now) + unseen),
         Answer::Busy => {
             let pause = pause_after_busy(port, now() - emptied);
-            tail.next_question.set(now() + pause);
+            progress.next_question.set(now() + pause);
             Found::Again(pause)
         }
-        Answer::NoHelper => Found::SentBy(tail.forecast.set(forecast::after_holds(
+        Answer::NoHelper => Found::SentBy(progress.forecast.set(forecast::after_holds(
             port,
             forecast::end(port, bytes),
             emptied,
@@ -140,7 +151,7 @@ fn surely_sent(port: &Port, emptied: Instant, time: Instant) -> Option<Instant> 
 fn pause_after_busy(port: &Port, waited: Span) -> Span {
     let is_running = match (port.kind, port.framing()) {
         (Kind::Adapter(chip, _), Some(it)) => {
-            !it.may_be_held() && waited <= it.frame.at_most(chip.fullest())
+            !it.may_be_held() && waited <= it.frame.at_most(chip.max_capacity())
         }
         _ => false,
     };
@@ -150,14 +161,14 @@ fn pause_after_busy(port: &Port, waited: Span) -> Span {
 }
 
 /// What the port's plan makes of one look, if it has a plan.
-fn step(port: &Port, start: Instant, mark: &mut Mark) -> Option<Step> {
+fn step(port: &Port, start: Instant, updater: &mut StateUpdater) -> Option<Step> {
     with_plan(
         port,
         Goal::LastBit,
         || start,
         |plan| {
             let step = plan.next(&look(port, plan.first_questions()));
-            plan.backlog().inspect(|backlog| mark.leave(backlog));
+            plan.backlog().inspect(|backlog| updater.leave(backlog));
             step
         },
     )
@@ -166,8 +177,8 @@ fn step(port: &Port, start: Instant, mark: &mut Mark) -> Option<Step> {
 /// The time in which a UART cannot have sent what is on record. Its plan would look meanwhile,
 /// but we could not keep what that learns.
 fn surely_busy(port: &Port) -> Span {
-    match (port.kind, port.record().map(|record| record.backlog())) {
-        (Kind::Uart(driver, _), Some(it)) if driver.empty == Empty::Exact => {
+    match (port.kind, port.state().map(|state| state.backlog())) {
+        (Kind::Uart(driver, _), Some(it)) if driver.empty == TxEmpty::Exact => {
             (it.began + it.frame.at_least(it.burst) - now()).min(SHORT_NAP)
         }
         _ => Span::ZERO,

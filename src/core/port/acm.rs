@@ -3,7 +3,7 @@
 
 #![forbid(unsafe_code)]
 
-use super::record::PORTS;
+use super::state::PORTS;
 use super::{Kind, Port, descriptors, sysfs};
 use crate::sys::{Result, tty};
 use core::sync::atomic::{AtomicU16, AtomicUsize, Ordering::Relaxed};
@@ -38,11 +38,11 @@ pub fn queued_bytes(port: &Port) -> Result<u32> {
 /// The bytes behind a queue that shows `queued`. `None` if we have not seen them written.
 pub fn unsent(port: &Port, queued: u32) -> Option<u32> {
     let writes = WRITES.get(port.slot().filter(|_| matches!(port.kind, Kind::Acm))?)?;
-    let record = port.record()?;
+    let state = port.state()?;
     if queued == 0 {
         return Some(0);
     }
-    if descriptors::may_be_written_unseen(port.fd, &[]) || !record.has_every_write() {
+    if descriptors::may_be_written_unseen(port.fd, &[]) || !state.has_every_write() {
         return None;
     }
     let count = writes.count.load(Relaxed);
@@ -50,7 +50,7 @@ pub fn unsent(port: &Port, queued: u32) -> Option<u32> {
         writes.sizes.get(index % TRANSFERS).map(|size| size.load(Relaxed).into())
     });
     // Writes that a drain has accounted for since cannot be the ones in these transfers.
-    bytes_in(queued, transfer(port), latest_first).filter(|&bytes| bytes <= record.unconfirmed())
+    bytes_in(queued, transfer(port), latest_first).filter(|&bytes| bytes <= state.unconfirmed())
 }
 
 /// The size of a full transfer.

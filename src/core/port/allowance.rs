@@ -3,7 +3,7 @@
 
 #![forbid(unsafe_code)]
 
-use super::drivers::{Adapter, Habit, SLOWEST_BUS, Uart};
+use super::drivers::{Adapter, Quirk, SLOWEST_BUS, Uart};
 use super::frame::Frame;
 use crate::sys::time::Span;
 
@@ -72,15 +72,15 @@ pub fn allowance(transmitter: Transmitter, output: Output) -> Span {
             return frame.at_most(likely_fifo(stated).min(64) + 1);
         }
         Transmitter::Uart(driver, stated) => {
-            let dma = if driver.habit == Habit::HidesDma { LARGEST_BUFFER } else { 0 };
+            let dma = if driver.quirk == Quirk::HidesDma { LARGEST_BUFFER } else { 0 };
             // DMA may also count a chunk as queued until its last byte has gone.
             let bytes =
                 queued.saturating_add(driver.largest_fifo.max(likely_fifo(stated)) + 2 + dma);
             (bytes, bytes, Span::ZERO)
         }
         Transmitter::Adapter(chip) => (
-            queued.min(UNDER_WAY) + chip.fullest(),
-            queued.min(chip.transfer) + chip.fullest(),
+            queued.min(UNDER_WAY) + chip.max_capacity(),
+            queued.min(chip.transfer) + chip.max_capacity(),
             SLOWEST_BUS,
         ),
         // A board slows the line by leaving a transfer waiting, whatever the port's modes say.

@@ -3,7 +3,7 @@
 
 #![forbid(unsafe_code)]
 
-use super::drivers::{Adapter, Empty, SLOWEST_BUS, USB_FRAME};
+use super::drivers::{Adapter, SLOWEST_BUS, TxEmpty, USB_FRAME};
 use super::frame::Frame;
 use crate::sys::time::{Instant, Span};
 
@@ -15,7 +15,7 @@ const TWO_TICKS: Span = Span::millis(9);
 
 /// The length of the output queue at some time.
 #[derive(Clone, Copy, PartialEq, Eq, Debug)]
-pub struct Sighting {
+pub struct QueueSample {
     pub queued: u32,
     pub time: Instant,
 }
@@ -40,11 +40,11 @@ pub struct Backlog {
     /// When the last bit leaves, unless bytes are awaited or the line is held.
     pub end: Instant,
     /// The bytes that nobody has seen leave the queue, and when that was last news.
-    pub latest: Sighting,
+    pub sample: QueueSample,
     /// The bytes that looks have found in the queue, since the last write and without a break.
-    pub watched: u32,
+    pub seen_queued: u32,
     /// Since when `end` has depended on bytes that the chip has yet to take.
-    pub awaited: Option<Instant>,
+    pub in_transit_since: Option<Instant>,
     /// Kept here so that a drain that is interrupted or polled can go on with it.
     pub held: Option<WatchedHold>,
 }
@@ -52,8 +52,18 @@ pub struct Backlog {
 impl Backlog {
     pub fn idle(frame: Frame, bus: Span) -> Self {
         let (began, end) = (Instant::BOOT, Instant::BOOT);
-        let latest = Sighting { queued: 0, time: began };
-        Self { frame, bus, burst: 0, began, end, latest, watched: 0, awaited: None, held: None }
+        let sample = QueueSample { queued: 0, time: began };
+        Self {
+            frame,
+            bus,
+            burst: 0,
+            began,
+            end,
+            sample,
+            seen_queued: 0,
+            in_transit_since: None,
+            held: None,
+        }
     }
 
     pub fn cleared(&self) -> Self {
@@ -70,7 +80,7 @@ impl Backlog {
 
     /// Bytes move the end on by their time on the wire.
     pub fn add(&mut self, count: u32, time: Instant) {
-        if time < self.latest.time {
+        if time < self.sample.time {
             // A drain has watched while this write was blocked, and has counted its bytes.
             self.end = self.end.max(time + self.wire(count));
             return;
@@ -78,13 +88,13 @@ impl Backlog {
         if self.end <= time {
             *self = Self { began: time, ..self.cleared() };
         }
-        if self.awaited.is_none() && self.end < time + self.delivery() {
-            (self.awaited, self.latest) = (Some(time), Sighting { queued: 0, time });
+        if self.in_transit_since.is_none() && self.end < time + self.delivery() {
+            (self.in_transit_since, self.sample) = (Some(time), QueueSample { queued: 0, time });
         }
         self.end = self.end.max(time) + self.wire(count);
         self.burst = self.burst.saturating_add(count);
-        self.latest.queued = self.latest.queued.saturating_add(count);
-        self.watched = 0;
+        self.sample.queued = self.sample.queued.saturating_add(count);
+        self.seen_queued = 0;
     }
 
     /// What was unsent at `time` goes at the new speed.
@@ -94,16 +104,16 @@ impl Backlog {
             *self = Self::idle(frame, self.bus);
         } else if frame != self.frame {
             let bytes = self.frame.count_in(left).saturating_add(1).min(self.burst);
-            let latest = Sighting { queued: self.latest.queued.min(bytes), time };
+            let sample = QueueSample { queued: self.sample.queued.min(bytes), time };
             let end = time + frame.on_chip(bytes);
-            *self = Self { frame, burst: bytes, began: time, end, latest, ..*self };
+            *self = Self { frame, burst: bytes, began: time, end, sample, ..*self };
         }
     }
 
     /// For a port that is found at `frame`. Nobody saw when it changed, so we take the time
     /// that leaves the least to wait for.
     pub fn at_speed(mut self, frame: Frame, now: Instant) -> Self {
-        self.change_speed(frame, if frame.0 < self.frame.0 { self.latest.time } else { now });
+        self.change_speed(frame, if frame.0 < self.frame.0 { self.sample.time } else { now });
         self
     }
 
@@ -113,8 +123,8 @@ impl Backlog {
     }
 
     /// Takes in one look at a USB adapter. If CTS `was_held`, the time since the last does not count.
-    pub fn see(&mut self, chip: &Adapter, look: Sighting, was_held: bool) {
-        let (before, time) = (self.latest, look.time.max(self.latest.time));
+    pub fn see(&mut self, chip: &Adapter, look: QueueSample, was_held: bool) {
+        let (before, time) = (self.sample, look.time.max(self.sample.time));
         let fall = before.queued.saturating_sub(look.queued);
         if was_held {
             self.end = self.end + (time - before.time);
@@ -124,19 +134,20 @@ impl Backlog {
         }
         // What is queued now may have come after the queue had emptied.
         if before.queued == 0 || time - before.time > SLOWEST_BUS {
-            self.watched = 0;
+            self.seen_queued = 0;
         }
         if look.queued > before.queued {
             self.add_unseen(chip, look.queued - before.queued, time);
         }
-        (self.latest, self.watched) = (Sighting { time, ..look }, self.watched.max(look.queued));
+        (self.sample, self.seen_queued) =
+            (QueueSample { time, ..look }, self.seen_queued.max(look.queued));
         // What is still queued has yet to be sent, and a chip holds no more than its buffer.
         let soonest = time + self.wire(self.unsent_at_least(chip));
         if look.queued > 0 && self.end <= soonest {
-            (self.end, self.awaited) = (soonest, self.awaited.or(Some(time)));
+            (self.end, self.in_transit_since) = (soonest, self.in_transit_since.or(Some(time)));
         }
-        self.end = self.end.min(time + self.wire(look.queued.saturating_add(chip.fullest())));
-        if fall > 0 && look.queued == 0 && chip.empty != Empty::Blind {
+        self.end = self.end.min(time + self.wire(look.queued.saturating_add(chip.max_capacity())));
+        if fall > 0 && look.queued == 0 && chip.empty != TxEmpty::IgnoresChip {
             self.end = self.when_to_ask(chip, time.min(before.time + self.delivery()));
         }
         if look.queued == 0 && self.has_no_wire(chip) {
@@ -147,47 +158,48 @@ impl Backlog {
     /// Bytes that passed us by, as stdio's do. The first of them may be on the wire already.
     fn add_unseen(&mut self, chip: &Adapter, count: u32, time: Instant) {
         let is_idle = self.end <= time;
-        let (gone, watched) = if is_idle { (chip.overcount(count), 0) } else { (0, self.watched) };
+        let (gone, seen_queued) =
+            if is_idle { (chip.maybe_sent(count), 0) } else { (0, self.seen_queued) };
         self.add(count - gone, time);
-        self.watched = watched.saturating_add(count);
+        self.seen_queued = seen_queued.saturating_add(count);
     }
 
     /// The queue, or what the chip will hold when that empties, if that is more.
     fn unsent_at_least(&self, chip: &Adapter) -> u32 {
-        let queued = self.latest.queued;
-        (queued - chip.overcount(queued)).max(self.watched.min(chip.full()))
+        let queued = self.sample.queued;
+        (queued - chip.maybe_sent(queued)).max(self.seen_queued.min(chip.min_capacity()))
     }
 
     /// The chip has taken `fall` awaited bytes: by `time`, and within the bus's delay of the
     /// look before.
     fn date_delivery(&mut self, chip: &Adapter, fall: u32, time: Instant) {
-        let Some(since) = self.awaited.take() else { return };
-        let Sighting { queued, time: before } = self.latest;
-        let (arrival, overcount) = (time.min(before + self.delivery()), chip.overcount(queued));
+        let Some(since) = self.in_transit_since.take() else { return };
+        let QueueSample { queued, time: before } = self.sample;
+        let (arrival, maybe_sent) = (time.min(before + self.delivery()), chip.maybe_sent(queued));
         // One that is larger than the buffer ends long after its delivery, and dates nothing.
-        if overcount == 0 {
+        if maybe_sent == 0 {
             self.end = self.end.max(arrival + self.wire(self.unsent_at_least(chip)));
         }
         // After a short transfer the rest is a later write's, with a delivery of its own.
         if fall < queued && fall.checked_rem(chip.transfer) != Some(0) {
-            self.awaited = Some(time);
+            self.in_transit_since = Some(time);
         }
 
         // A transfer that did not have to wait for room was whole when it arrived. Of one that
         // stood for a while, the bus or the buffer may be the cause.
-        if self.watched == 0 || time - self.began < self.wire(overcount) {
-            let bus = if self.watched == 0 { self.delivery() } else { USB_FRAME / 2 };
+        if self.seen_queued == 0 || time - self.began < self.wire(maybe_sent) {
+            let bus = if self.seen_queued == 0 { self.delivery() } else { USB_FRAME / 2 };
             self.end =
                 self.end.max(arrival.min(self.began + bus) + self.wire(queued.min(self.burst)));
         }
         // A bus carries two transfers at a time, which a fast line may have to wait for.
-        let (rounds, last) = chip.rounds(fall);
-        if chip.empty == Empty::Blind {
+        let (rounds, last) = chip.bus_trips(fall);
+        if chip.empty == TxEmpty::IgnoresChip {
             self.end = self.end.max(time.min(before + self.delivery() * rounds) + self.wire(last));
         }
         if queued == self.burst
-            && self.watched > 0
-            && overcount == 0
+            && self.seen_queued > 0
+            && maybe_sent == 0
             && before - since <= SLOWEST_BUS
         {
             self.bus = time.min(before + USB_FRAME / 2) - since;
@@ -197,15 +209,16 @@ impl Backlog {
     /// Whether the chip has taken more than its buffer and its wire could have. Where a mistake
     /// would cut bytes off, we allow for a buffer that the table does not know.
     fn has_no_wire(&self, chip: &Adapter) -> bool {
-        let room = chip.fullest() * if chip.empty == Empty::Blind { 4 } else { 1 };
-        self.frame.times(self.watched.saturating_sub(room)) / 2 > self.latest.time - self.began
+        let room = chip.max_capacity() * if chip.empty == TxEmpty::IgnoresChip { 4 } else { 1 };
+        self.frame.times(self.seen_queued.saturating_sub(room)) / 2 > self.sample.time - self.began
     }
 
     /// To ask a chip too soon costs two ticks at most, so a fast clock must not cost more.
     fn when_to_ask(&self, chip: &Adapter, emptied: Instant) -> Instant {
         let in_time = |start, end: Instant| end - (Frame::fast_clock(end - start) - TWO_TICKS);
-        let by_buffer = emptied + self.wire(self.watched.min(chip.full()));
-        let by_wire = self.end - self.frame.slow_clock(self.burst.saturating_sub(chip.fullest()));
+        let by_buffer = emptied + self.wire(self.seen_queued.min(chip.min_capacity()));
+        let by_wire =
+            self.end - self.frame.slow_clock(self.burst.saturating_sub(chip.max_capacity()));
         in_time(emptied, by_buffer).max(in_time(self.began, by_wire))
     }
 }

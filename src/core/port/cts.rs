@@ -2,8 +2,8 @@
 
 #![forbid(unsafe_code)]
 
-use super::drivers::Hold;
-use super::record::Flag;
+use super::drivers::CtsSupport;
+use super::state::Flag;
 use super::{Kind, Port, sysfs};
 use crate::sys::{inspect, tty};
 use libc::{TIOCM_CAR, TIOCM_CTS, TIOCM_DSR, TIOCM_RNG};
@@ -42,37 +42,36 @@ impl Port {
 
     /// Notes whether a pl2303 has reported its lines, while they may still be high.
     pub fn note_modem_lines(&self) {
-        if self.hold() == Some(Hold::OnceReported) {
+        if self.cts_support() == Some(CtsSupport::OnceReported) {
             self.note_report(inspect::modem_lines(self.fd).unwrap_or(0));
         }
     }
 
     fn note_report(&self, lines: i32) {
-        if self.hold() == Some(Hold::OnceReported) && lines & INPUT_LINES != 0 {
-            self.record().map(|record| record.set(Flag::HasReported, true));
+        if self.cts_support() == Some(CtsSupport::OnceReported) && lines & INPUT_LINES != 0 {
+            self.state().map(|state| state.set(Flag::HasReported, true));
         }
     }
 
     /// `None` for a driver that we do not know.
-    fn hold(&self) -> Option<Hold> {
+    fn cts_support(&self) -> Option<CtsSupport> {
         match self.kind {
-            Kind::Adapter(driver, _) => Some(driver.hold),
-            Kind::Uart(..) => Some(Hold::Seen),
+            Kind::Adapter(driver, _) => Some(driver.cts),
+            Kind::Uart(..) => Some(CtsSupport::Seen),
             _ => None,
         }
     }
 
     fn cts_in(&self, lines: i32) -> Cts {
-        let has_reported = || {
-            lines & INPUT_LINES != 0 || self.record().is_some_and(|it| it.has(Flag::HasReported))
-        };
-        match self.hold() {
+        let has_reported =
+            || lines & INPUT_LINES != 0 || self.state().is_some_and(|it| it.has(Flag::HasReported));
+        match self.cts_support() {
             _ if lines & TIOCM_CTS != 0 => Cts::Clear,
             None => Cts::Unknown,
-            Some(Hold::OnceReported) if !has_reported() => Cts::Unknown,
-            Some(Hold::Never) => Cts::Clear,
-            Some(Hold::UnlessRs485) if tty::rs485_delay(self.fd).is_some() => Cts::Clear,
-            Some(Hold::Since(major, minor)) => match sysfs::linux_version() {
+            Some(CtsSupport::OnceReported) if !has_reported() => Cts::Unknown,
+            Some(CtsSupport::Never) => Cts::Clear,
+            Some(CtsSupport::UnlessRs485) if tty::rs485_delay(self.fd).is_some() => Cts::Clear,
+            Some(CtsSupport::Since(major, minor)) => match sysfs::linux_version() {
                 Some(version) if version < (major, minor) => Cts::Clear,
                 Some(_) => self.low(),
                 None => Cts::Unknown,

@@ -14,18 +14,18 @@ pub const STATUS_AGE: Span = Span::millis(18);
 
 /// What a driver's "the transmitter is empty" is worth.
 #[derive(Clone, Copy, PartialEq, Eq, Debug)]
-pub enum Empty {
+pub enum TxEmpty {
     /// The last stop bit has left.
     Exact,
     /// One frame may still be on the wire.
-    ButForAFrame,
+    OneFrameEarly,
     /// It says nothing of what the chip holds.
-    Blind,
+    IgnoresChip,
 }
 
 /// A habit that changes how a UART is watched.
 #[derive(Clone, Copy, PartialEq, Eq, Debug)]
-pub enum Habit {
+pub enum Quirk {
     None,
     /// DMA takes up to 4096 bytes off the queue before it sends them.
     HidesDma,
@@ -49,8 +49,8 @@ pub enum Rts {
 #[derive(Clone, Copy, PartialEq, Eq, Debug)]
 pub struct Uart {
     pub name: &'static str,
-    pub empty: Empty,
-    pub habit: Habit,
+    pub empty: TxEmpty,
+    pub quirk: Quirk,
     pub rts: Rts,
     /// No chip of this driver's has a larger FIFO.
     pub largest_fifo: u32,
@@ -58,18 +58,18 @@ pub struct Uart {
     pub counts_cts: bool,
 }
 
-const fn uart(name: &'static str, empty: Empty, habit: Habit, largest_fifo: u32) -> Uart {
-    Uart { name, empty, habit, rts: Rts::AfterDelay, largest_fifo, counts_cts: false }
+const fn uart(name: &'static str, empty: TxEmpty, quirk: Quirk, largest_fifo: u32) -> Uart {
+    Uart { name, empty, quirk, rts: Rts::AfterDelay, largest_fifo, counts_cts: false }
 }
 
 /// `kind` is the `type` that `TIOCGSERIAL` gives, one of the kernel's `PORT_*` numbers.
 /// `is_named` compares the driver's name in sysfs, where several drivers share a number.
 pub fn uart_of(kind: u32, is_named: &mut dyn FnMut(&str) -> bool) -> Uart {
-    use {Empty::*, Habit::*};
+    use {Quirk::*, TxEmpty::*};
     let family = Uart { counts_cts: true, ..uart("8250 family", Exact, None, 256) };
     match kind {
         1 if is_named("omap8250") => uart("8250_omap", Exact, None, 64),
-        1 if is_named("liteuart") => uart("liteuart", Blind, None, 16),
+        1 if is_named("liteuart") => uart("liteuart", IgnoresChip, None, 16),
         1 if is_named("serial8250") || is_named("serial") || is_named("of_serial") => family,
         20 if is_named("tegra-uart") => family,
         20 => uart("serial-tegra", Exact, LosesErrors, 36),
@@ -77,25 +77,25 @@ pub fn uart_of(kind: u32, is_named: &mut dyn FnMut(&str) -> bool) -> Uart {
         32 => Uart { rts: Rts::AfterPoll, ..uart("amba-pl011", Exact, HidesDma, 256) },
         49 => Uart { rts: Rts::AfterTimeGuard, ..uart("atmel", Exact, None, 256) },
         62 => uart("imx or mxs-auart", Exact, HidesDma, 256),
-        74 => uart("uartlite", ButForAFrame, None, 16),
-        84 => uart("samsung", ButForAFrame, HidesDma, 256),
-        88 => uart("qcom_geni or msm", ButForAFrame, HidesDma, 256),
-        94 => Uart { rts: Rts::WithinBits(15), ..uart("max310x", ButForAFrame, None, 256) },
+        74 => uart("uartlite", OneFrameEarly, None, 16),
+        84 => uart("samsung", OneFrameEarly, HidesDma, 256),
+        88 => uart("qcom_geni or msm", OneFrameEarly, HidesDma, 256),
+        94 => Uart { rts: Rts::WithinBits(15), ..uart("max310x", OneFrameEarly, None, 256) },
         96 => uart("omap-serial", Exact, LosesErrors, 256),
         // Its "empty" is inverted.
-        99 => uart("ar933x", Blind, None, 16),
+        99 => uart("ar933x", IgnoresChip, None, 16),
         103 => uart("fsl_lpuart", Exact, None, 256),
         108 => uart("sc16is7xx", Exact, None, 256),
         109 => uart("meson", Exact, None, 256),
         113 => Uart { rts: Rts::WithinBits(4), ..uart("stm32", Exact, HidesDma, 256) },
-        120 => uart("sifive", Blind, None, 8),
-        _ => uart("not in the table", ButForAFrame, HidesDma, 256),
+        120 => uart("sifive", IgnoresChip, None, 8),
+        _ => uart("not in the table", OneFrameEarly, HidesDma, 256),
     }
 }
 
 /// Whether a chip keeps its buffer while CTS is low, under `CRTSCTS`.
 #[derive(Clone, Copy, PartialEq, Eq, Debug)]
-pub enum Hold {
+pub enum CtsSupport {
     /// It does, and the driver asks the chip for CTS.
     Seen,
     /// The same, but the driver ignores `CRTSCTS` while its RS-485 mode is on.
@@ -114,13 +114,13 @@ pub struct Adapter {
     /// The name of its driver in sysfs.
     pub name: &'static str,
     /// What the kernel's drain has found when it returns.
-    pub empty: Empty,
+    pub empty: TxEmpty,
     /// The smallest and the largest transmit buffer among the driver's chips.
-    pub least: u32,
-    pub most: u32,
+    pub min_buffer: u32,
+    pub max_buffer: u32,
     /// The bytes in one USB transfer, all of which count as queued until it completes.
     pub transfer: u32,
-    pub hold: Hold,
+    pub cts: CtsSupport,
     /// Whether the driver hands `IXON` to the chip, where nothing shows an XOFF.
     pub obeys_xoff: bool,
     /// Whether `TIOCSERGETLSR` gives a copy of the chip's status, one latency timer old.
@@ -131,41 +131,41 @@ pub struct Adapter {
 
 impl Adapter {
     /// What a full chip holds with its shift register, at the least and at the most.
-    pub fn full(&self) -> u32 {
-        self.least + 1
+    pub fn min_capacity(&self) -> u32 {
+        self.min_buffer + 1
     }
 
-    pub fn fullest(&self) -> u32 {
-        self.most + 1
+    pub fn max_capacity(&self) -> u32 {
+        self.max_buffer + 1
     }
 
     /// Whether `TIOCMGET` gives the chip's last report, and so takes no bus transfer.
     pub fn copies_cts(&self) -> bool {
-        matches!(self.hold, Hold::OnceReported | Hold::Since(..))
+        matches!(self.cts, CtsSupport::OnceReported | CtsSupport::Since(..))
     }
 
     /// How many of `queued` bytes may have been sent. A transfer that is larger than the buffer
     /// counts as queued until its last byte fits.
-    pub fn overcount(&self, queued: u32) -> u32 {
-        queued.min(self.transfer).saturating_sub(self.full())
+    pub fn maybe_sent(&self, queued: u32) -> u32 {
+        queued.min(self.transfer).saturating_sub(self.min_capacity())
     }
 
     /// The trips that the bus makes for `bytes`, two transfers at a time, and the last one's load.
-    pub fn rounds(&self, bytes: u32) -> (u32, u32) {
+    pub fn bus_trips(&self, bytes: u32) -> (u32, u32) {
         let earlier = bytes.saturating_sub(1).checked_div(2 * self.transfer).unwrap_or(0);
         (earlier + 1, bytes - earlier * 2 * self.transfer)
     }
 }
 
-const fn adapter(name: &'static str, empty: Empty, least: u32, most: u32) -> Adapter {
-    let (transfer, hold, obeys_xoff) = (256, Hold::Seen, true);
+const fn adapter(name: &'static str, empty: TxEmpty, min_buffer: u32, max_buffer: u32) -> Adapter {
+    let (transfer, cts, obeys_xoff) = (256, CtsSupport::Seen, true);
     Adapter {
         name,
         empty,
-        least,
-        most,
+        min_buffer,
+        max_buffer,
         transfer,
-        hold,
+        cts,
         obeys_xoff,
         copies_status: false,
         close_delay: 0,
@@ -176,27 +176,31 @@ const fn adapter(name: &'static str, empty: Empty, least: u32, most: u32) -> Ada
 // queue that counts bytes until the chip has them. ti_usb_3410_5052 leaves out the transfer under
 // way, mos7720 counts each as a full one, and mxuport counts its packets' headers too.
 static FULL_SPEED_FTDI: Adapter =
-    Adapter { copies_status: true, ..adapter("ftdi_sio", Empty::Exact, 128, 512) };
+    Adapter { copies_status: true, ..adapter("ftdi_sio", TxEmpty::Exact, 128, 512) };
 static ADAPTERS: [Adapter; 6] = [
-    Adapter { most: 4096, ..FULL_SPEED_FTDI },
-    adapter("cp210x", Empty::ButForAFrame, 256, 1536),
-    Adapter { hold: Hold::Never, obeys_xoff: false, ..adapter("f81232", Empty::Exact, 128, 256) },
+    Adapter { max_buffer: 4096, ..FULL_SPEED_FTDI },
+    adapter("cp210x", TxEmpty::OneFrameEarly, 256, 1536),
+    Adapter {
+        cts: CtsSupport::Never,
+        obeys_xoff: false,
+        ..adapter("f81232", TxEmpty::Exact, 128, 256)
+    },
     Adapter {
         transfer: 64,
-        hold: Hold::UnlessRs485,
-        ..adapter("xr_serial", Empty::Blind, 128, 512)
+        cts: CtsSupport::UnlessRs485,
+        ..adapter("xr_serial", TxEmpty::IgnoresChip, 128, 512)
     },
     // Its buffer's size is not published, so this is a guess.
     Adapter {
         transfer: 32,
-        hold: Hold::Since(6, 14),
+        cts: CtsSupport::Since(6, 14),
         obeys_xoff: false,
-        ..adapter("ch341-uart", Empty::Blind, 32, 256)
+        ..adapter("ch341-uart", TxEmpty::IgnoresChip, 32, 256)
     },
     Adapter {
-        hold: Hold::OnceReported,
+        cts: CtsSupport::OnceReported,
         close_delay: 256,
-        ..adapter("pl2303", Empty::Blind, 256, 256)
+        ..adapter("pl2303", TxEmpty::IgnoresChip, 256, 256)
     },
 ];
 

@@ -4,7 +4,7 @@
 #![forbid(unsafe_code)]
 
 use super::allowance::Transmitter;
-use super::drivers::{Adapter, Empty, Uart};
+use super::drivers::{Adapter, TxEmpty, Uart};
 use super::frame::Frame;
 use super::{Kind, Port, acm, descriptors, sysfs};
 use crate::sys::inspect;
@@ -77,7 +77,7 @@ impl Port {
     pub fn confirms_writes(&self) -> bool {
         match self.kind {
             Kind::Uart(Uart { empty, .. }, _) | Kind::Adapter(&Adapter { empty, .. }, _) => {
-                empty != Empty::Blind
+                empty != TxEmpty::IgnoresChip
             }
             kind => matches!(kind, Kind::Acm),
         }
@@ -86,16 +86,16 @@ impl Port {
     /// The bytes that were written since the port last showed that it had sent everything. `None`
     /// if some may have passed us by, as they have if the queue has `shown` more than those.
     pub fn unconfirmed(&self, shown: u32) -> Option<u32> {
-        let record = self.record()?;
+        let state = self.state()?;
         let is_more = match self.kind {
             Kind::Acm => acm::unsent(self, shown).is_none(),
-            _ => shown > record.unconfirmed(),
+            _ => shown > state.unconfirmed(),
         };
         if is_more {
-            record.add_unconfirmed(u32::MAX);
+            state.add_unconfirmed(u32::MAX);
         }
         let is_whole =
-            record.has_every_write() && !descriptors::may_be_written_unseen(self.fd, &[1, 2]);
-        is_whole.then(|| record.unconfirmed())
+            state.has_every_write() && !descriptors::may_be_written_unseen(self.fd, &[1, 2]);
+        is_whole.then(|| state.unconfirmed())
     }
 }

@@ -2,7 +2,7 @@
 
 #![forbid(unsafe_code)]
 
-use super::drivers::Empty;
+use super::drivers::TxEmpty;
 use super::frame::Framing;
 use super::{Kind, Port, acm, sysfs};
 use crate::sys::{Errno, Fd, Result, inspect, tty};
@@ -59,14 +59,14 @@ impl Info {
         let (port, mut driver) = (Port::of(fd), [0; NAME]);
         let framing = port.is_serial().then(|| port.framing()).flatten();
         let (kind, exactness) = match port.kind {
-            Kind::NoTerminal => return Err(tty::explain(fd, Errno(libc::ENOTTY))),
+            Kind::NoTerminal => return Err(tty::normalize_errno(fd, Errno(libc::ENOTTY))),
             Kind::Pty => (PortKind::Pty, Exactness::Exact),
-            Kind::Uart(row, _) if row.empty == Empty::Exact => (PortKind::Uart, Exactness::Exact),
+            Kind::Uart(row, _) if row.empty == TxEmpty::Exact => (PortKind::Uart, Exactness::Exact),
             Kind::Uart(..) => (PortKind::Uart, Exactness::Padded),
             Kind::Adapter(row, _) => match row.empty {
-                Empty::Exact => (PortKind::Adapter, Exactness::Exact),
-                Empty::ButForAFrame => (PortKind::Adapter, Exactness::Padded),
-                Empty::Blind => (PortKind::Adapter, Exactness::Forecast),
+                TxEmpty::Exact => (PortKind::Adapter, Exactness::Exact),
+                TxEmpty::OneFrameEarly => (PortKind::Adapter, Exactness::Padded),
+                TxEmpty::IgnoresChip => (PortKind::Adapter, Exactness::Forecast),
             },
             Kind::Acm => (PortKind::Acm, Exactness::Kernel),
             Kind::Other => (PortKind::Other, Exactness::Kernel),

@@ -13,9 +13,9 @@ pub mod flow;
 pub mod frame;
 #[cfg(feature = "full")]
 pub mod info;
-pub mod record;
 #[cfg(feature = "full")]
 pub mod requests;
+pub mod state;
 pub mod sysfs;
 #[cfg(feature = "full")]
 pub mod turns;
@@ -27,7 +27,7 @@ pub mod writes;
 use crate::sys::time::now;
 use crate::sys::tty::{self, Serial};
 use crate::sys::{Fd, Result, inspect};
-use backlog::Sighting;
+use backlog::QueueSample;
 use drivers::{Adapter, Uart};
 
 /// Major device numbers.
@@ -44,7 +44,7 @@ pub enum Kind {
     Pty,
     Uart(Uart, Serial),
     /// A USB adapter that is in the table, and what its queue held when the call began.
-    Adapter(&'static Adapter, Sighting),
+    Adapter(&'static Adapter, QueueSample),
     /// cdc-acm, which may have no wire behind it.
     Acm,
     /// Its baud rate may mean nothing, so only the kernel can tell when it has drained.
@@ -107,7 +107,7 @@ fn uart(fd: Fd, device: u32) -> Result<Kind> {
 
 fn adapter(fd: Fd, device: u32) -> Kind {
     // First of all: bytes leave the queue as soon as the bus has delivered them.
-    let first = Sighting { queued: tty::queued_out(fd).unwrap_or(0), time: now() };
+    let first = QueueSample { queued: tty::queued_out(fd).unwrap_or(0), time: now() };
     let baud_base = tty::serial(fd).map_or(0, |serial| serial.baud_base);
     let row = sysfs::with_driver(device, |name| drivers::adapter_of(name, baud_base));
     row.map_or(Kind::Other, |row| Kind::Adapter(row, first))

@@ -14,7 +14,7 @@ static IS_OPEN: [AtomicBool; SLOTS] = [const { AtomicBool::new(false) }; SLOTS];
 
 /// The slot of a device, which it keeps for good. `None` once all are taken.
 pub fn slot_of(device: u32) -> Option<u8> {
-    DEVICES.iter().position(|place| super::record::claim(place, device)).map(|slot| slot as u8)
+    DEVICES.iter().position(|place| super::state::claim(place, device)).map(|slot| slot as u8)
 }
 
 pub fn is_open(slot: u8) -> bool {

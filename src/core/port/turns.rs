@@ -56,24 +56,24 @@ impl Turn {
     }
 
     /// Notes a write, and says whether it needs a record.
-    pub fn is_write_news(&self, finds_input: bool) -> bool {
+    pub fn write_needs_record(&self, finds_input: bool) -> bool {
         let now = WROTE | if finds_input { UNREAD } else { 0 };
         self.change(UNREAD | LACKS_ROOM, now) & now != now
     }
 
     /// Notes a read that has brought bytes, and says whether it needs a record.
-    pub fn is_read_news(&self) -> bool {
+    pub fn read_needs_record(&self) -> bool {
         self.change(!(WROTE | ASKED | UNREAD | TIMED_OUT), READ) & READ == 0
     }
 
     /// Notes a wait for input, and says whether it needs a record.
-    pub fn is_asking_news(&self) -> bool {
+    pub fn ask_needs_record(&self) -> bool {
         let seen = self.seen.load(Relaxed);
-        let is_news = seen & ASKED == 0 && seen < MOST_ASKS * ONE_ASK;
-        if is_news {
+        let needs_record = seen & ASKED == 0 && seen < MOST_ASKS * ONE_ASK;
+        if needs_record {
             self.seen.store((seen & !(WROTE | READ) | ASKED) + ONE_ASK, Relaxed);
         }
-        is_news
+        needs_record
     }
 
     /// Notes whether output has to wait for room, and returns whether it had to before.

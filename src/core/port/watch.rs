@@ -4,7 +4,7 @@
 #![forbid(unsafe_code)]
 
 use super::descriptors::{self, Class, Entry};
-use super::record::{Flag, PORTS, Record};
+use super::state::{Flag, PORTS, PortState};
 use super::writes::{Write, slot_behind};
 use super::{Kind, Port, has_wire};
 use crate::sys::time::now;
@@ -21,8 +21,8 @@ fn slot_of(fd: Fd) -> Option<usize> {
     }
 }
 
-fn record_of(fd: Fd) -> Option<&'static Record> {
-    Record::at(slot_of(fd)?)
+fn state_of(fd: Fd) -> Option<&'static PortState> {
+    PortState::at(slot_of(fd)?)
 }
 
 /// Enters the terminals that the process has inherited.
@@ -43,8 +43,8 @@ pub fn after_fork() {
         return;
     }
     descriptors::after_fork();
-    let records = (0..PORTS).filter_map(Record::at).filter(|it| it.has(Flag::WrittenHere));
-    records.for_each(|record| _ = record.set(Flag::WrittenHere, false));
+    let records = (0..PORTS).filter_map(PortState::at).filter(|it| it.has(Flag::WrittenHere));
+    records.for_each(|state| _ = state.set(Flag::WrittenHere, false));
 }
 
 /// Asks the kernel what `fd` is. `pty` is the class for a terminal with no wire.
@@ -56,13 +56,13 @@ fn classify(fd: Fd, pty: Class) -> Class {
         Ok(Some(_)) => inspect::device(fd),
         _ => return Class::Other,
     };
-    match device.map(|device| has_wire(device).then(|| Record::slot_of(device))) {
+    match device.map(|device| has_wire(device).then(|| PortState::slot_of(device))) {
         Err(_) => Class::Other,
         Ok(None) => pty,
         Ok(Some(None)) => Class::Maybe,
         Ok(Some(Some(slot))) => {
             if !descriptors::possible_ports().any(|other| slot_of(other) == Some(slot)) {
-                Record::at(slot).inspect(|record| record.reset());
+                PortState::at(slot).inspect(|state| state.reset());
             }
             Class::Port(slot as u8)
         }
@@ -106,35 +106,35 @@ pub fn wrote(fd: Fd, slot: Option<usize>) {
 /// After a call that may have changed the speed or the flow control.
 #[inline(never)]
 pub fn modes_changed(fd: Fd) {
-    let Some(record) = record_of(fd) else { return };
+    let Some(state) = state_of(fd) else { return };
     let port = Port::of(fd);
     let Some(framing) = port.framing() else { return };
-    let mut backlog = record.backlog();
+    let mut backlog = state.backlog();
     backlog.change_speed(framing.frame, now());
-    record.keep(&backlog);
+    state.keep(&backlog);
     port.note_modem_lines();
 }
 
 /// After a flush that has succeeded. A linked program's ports have no entry, but a record.
 pub fn flushed(fd: Fd, selector: i32) {
-    if selector != libc::TCIFLUSH && Record::is_any_in_use() {
+    if selector != libc::TCIFLUSH && PortState::is_any_in_use() {
         output_flushed(&Port::of(fd));
     }
 }
 
 fn output_flushed(port: &Port) {
-    let Some((record, flushed)) = port.slot().and_then(|it| Record::at(it).zip(FLUSHED.get(it)))
+    let Some((state, flushed)) = port.slot().and_then(|it| PortState::at(it).zip(FLUSHED.get(it)))
     else {
         return;
     };
     match (tty::queued_out(port.fd), port.kind) {
         (Ok(queued @ 1..), _) => {
             flushed.store(queued, Relaxed);
-            record.set(Flag::Flushed, true);
+            state.set(Flag::Flushed, true);
         }
         // Its chip sends what it has.
         (_, Kind::Adapter(..)) => {}
-        _ => record.clear(),
+        _ => state.clear(),
     }
 }
 
@@ -142,7 +142,7 @@ fn output_flushed(port: &Port) {
 pub fn has_only_flushed_output(port: &Port) -> bool {
     let flushed = slot_of(port.fd).and_then(|slot| FLUSHED.get(slot));
     let flushed = flushed.map_or(0, |count| count.load(Relaxed));
-    record_of(port.fd).is_some_and(|record| record.has(Flag::Flushed))
+    state_of(port.fd).is_some_and(|state| state.has(Flag::Flushed))
         && !descriptors::may_be_written_unseen(port.fd, &[1, 2])
         && tty::queued_out(port.fd).is_ok_and(|it| (1..=flushed).contains(&it))
 }
@@ -150,7 +150,7 @@ pub fn has_only_flushed_output(port: &Port) -> bool {
 /// After a `tcflow` that has succeeded.
 pub fn flow_changed(fd: Fd, action: i32) {
     identify(fd);
-    if let (Some(record), libc::TCOOFF | libc::TCOON) = (record_of(fd), action) {
-        record.set(Flag::Stopped, action == libc::TCOOFF);
+    if let (Some(state), libc::TCOOFF | libc::TCOON) = (state_of(fd), action) {
+        state.set(Flag::Stopped, action == libc::TCOOFF);
     }
 }

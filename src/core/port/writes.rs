@@ -4,14 +4,14 @@
 #![forbid(unsafe_code)]
 
 use super::frame::Frame;
-use super::record::{Flag, Record};
+use super::state::{Flag, PortState};
 use super::{acm, has_wire};
 use crate::sys::time::{Instant, now};
 use crate::sys::{Fd, tty};
 
 /// The slot of the record of the port that `fd` is now, by the kernel's word.
 pub(super) fn slot_behind(fd: Fd) -> Option<usize> {
-    Record::slot_of(tty::device(fd).ok().filter(|&device| has_wire(device))?)
+    PortState::slot_of(tty::device(fd).ok().filter(|&device| has_wire(device))?)
 }
 
 /// A write that is under way.
@@ -29,17 +29,17 @@ impl Write {
     /// or `None` if the descriptor is no port.
     pub fn end<'a>(self, pieces: impl Iterator<Item = &'a [u8]>) -> Option<usize> {
         let slot = slot_behind(self.fd)?;
-        let (record, modes) = (Record::at(slot)?, tty::modes(self.fd).ok());
+        let (state, modes) = (PortState::at(slot)?, tty::modes(self.fd).ok());
         let processing = modes.map_or(0, |modes| modes.output);
         let count = pieces.map(|it| length_on_wire(it, processing)).fold(0, u32::saturating_add);
-        record.set(Flag::Flushed, false);
-        record.set(Flag::WrittenHere, true);
-        record.add_unconfirmed(count);
+        state.set(Flag::Flushed, false);
+        state.set(Flag::WrittenHere, true);
+        state.add_unconfirmed(count);
         acm::note_write(slot, count);
         if let Some(frame) = modes.and_then(|it| Frame::new(it.control, it.speed)) {
-            let mut backlog = record.backlog().at_speed(frame, self.began);
+            let mut backlog = state.backlog().at_speed(frame, self.began);
             backlog.add(count, self.began);
-            record.keep(&backlog);
+            state.keep(&backlog);
         }
         Some(slot)
     }

@@ -11,5 +11,5 @@ pub fn tcflush(fd: Fd, selector: c_int) -> Result {
 
 /// The flush itself. The kernel judges the selector, after the descriptor.
 pub fn discard(fd: Fd, selector: c_int) -> Result {
-    tty::flush(fd, selector).map_err(|error| tty::explain(fd, error))
+    tty::flush(fd, selector).map_err(|error| tty::normalize_errno(fd, error))
 }

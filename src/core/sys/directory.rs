@@ -8,13 +8,15 @@ use libc::pid_t;
 /// Shows `test` the names in the directory at `path` until it says yes.
 pub fn any_name(path: &mut Text, test: &mut dyn FnMut(&mut Text, &[u8]) -> bool) -> bool {
     let length = path.length;
-    signal::holding(|_| {
+    signal::with_all_blocked(|_| {
         let opened = path.as_c_str().map(|path| file::open(path, libc::O_DIRECTORY));
         let mut test = |name: &[u8]| {
             path.length = length;
             test(path, name)
         };
-        opened.is_some_and(|made| file::lend(made, |fd| any_entry(fd, &mut test)) == Ok(true))
+        opened.is_some_and(|made| {
+            file::with_descriptor(made, |fd| any_entry(fd, &mut test)) == Ok(true)
+        })
     })
 }
 

@@ -76,7 +76,7 @@ pub fn close(fd: Fd) {
 }
 
 /// Lends a descriptor that was just made to `body`, and closes it.
-pub fn lend<T>(made: Result<Fd>, body: impl FnOnce(Fd) -> T) -> Result<T> {
+pub fn with_descriptor<T>(made: Result<Fd>, body: impl FnOnce(Fd) -> T) -> Result<T> {
     let fd = made?;
     let result = body(fd);
     close(fd);
@@ -139,7 +139,7 @@ pub fn offset(fd: Fd) -> Result<u64> {
 pub fn start_of<'a>(path: &CStr, buffer: &'a mut [u8]) -> Option<&'a [u8]> {
     // SAFETY: fills `buffer`, whose length is given.
     let read = |fd| unsafe { call(libc::SYS_read, [fd as usize, output(buffer), buffer.len()]) };
-    let length = lend(open(path, libc::O_RDONLY), read).ok()?.ok()?;
+    let length = with_descriptor(open(path, libc::O_RDONLY), read).ok()?.ok()?;
     buffer.get(..length)
 }
 

@@ -29,7 +29,10 @@ pub fn slave_of(master: Fd) -> Result<Status> {
     let flags = libc::O_PATH | libc::O_CLOEXEC;
     let arguments = [master as usize, libc::TIOCGPTPEER as usize, flags as usize];
     // SAFETY: TIOCGPTPEER takes a plain number, and returns a new descriptor.
-    file::lend(unsafe { call(libc::SYS_ioctl, arguments) }.map(|fd| fd as Fd), file::status)?
+    file::with_descriptor(
+        unsafe { call(libc::SYS_ioctl, arguments) }.map(|fd| fd as Fd),
+        file::status,
+    )?
 }
 
 /// The modes without the speeds, by a request that emulators know too.
@@ -85,7 +88,7 @@ pub fn queued_in_to_discard(fd: Fd) -> Result<u32> {
     };
     let mut raw = modes;
     raw.local &= !libc::ICANON;
-    signal::holding(|_| {
+    signal::with_all_blocked(|_| {
         set(&raw)?;
         let count = queued_in(fd);
         set(&modes).and(count)

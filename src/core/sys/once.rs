@@ -4,12 +4,12 @@ use core::cell::UnsafeCell;
 use core::sync::atomic::{AtomicBool, AtomicPtr, Ordering};
 
 /// Memory that the first caller gets for good.
-pub struct Claim<T>(AtomicBool, UnsafeCell<T>);
+pub struct TakeOnce<T>(AtomicBool, UnsafeCell<T>);
 
 // SAFETY: only one thread ever gets at the value.
-unsafe impl<T: Send> Sync for Claim<T> {}
+unsafe impl<T: Send> Sync for TakeOnce<T> {}
 
-impl<T> Claim<T> {
+impl<T> TakeOnce<T> {
     pub const fn new(value: T) -> Self {
         Self(AtomicBool::new(false), UnsafeCell::new(value))
     }
@@ -26,9 +26,9 @@ impl<T> Claim<T> {
 }
 
 /// A reference that every thread may read.
-pub struct Published<T>(AtomicPtr<T>);
+pub struct SetOnce<T>(AtomicPtr<T>);
 
-impl<T: Sync> Published<T> {
+impl<T: Sync> SetOnce<T> {
     #[allow(clippy::new_without_default)]
     pub const fn new() -> Self {
         Self(AtomicPtr::new(core::ptr::null_mut()))

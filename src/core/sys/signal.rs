@@ -1,6 +1,6 @@
 //! Signal masks and dispositions, in the kernel's layout.
 
-use super::time::{Span, Timed};
+use super::time::{Span, TimeSyscall};
 use super::{Errno, arch, call, id, input, output};
 use libc::{c_int, pid_t};
 
@@ -60,7 +60,7 @@ pub fn set_mask(set: &Set) -> Set {
 
 /// Runs `body` with every signal blocked, and so with no cancellation either.
 /// It is told the thread's own mask.
-pub fn holding<T>(body: impl FnOnce(Set) -> T) -> T {
+pub fn with_all_blocked<T>(body: impl FnOnce(Set) -> T) -> T {
     let own = set_mask(&Set::ALL);
     let result = body(own);
     set_mask(&own);
@@ -98,7 +98,7 @@ pub fn restarts(signal: c_int) -> bool {
 }
 
 /// Whether delivering `signal` would do anything.
-pub fn matters(signal: c_int) -> bool {
+pub fn has_effect(signal: c_int) -> bool {
     match handler(signal) {
         libc::SIG_IGN => false,
         libc::SIG_DFL => {
@@ -181,7 +181,7 @@ type Info = core::mem::MaybeUninit<[u64; 16]>;
 fn take_into(info: &mut Info, set: &Set, time: Span) -> Option<c_int> {
     let (set, info) = (input(set), output(info));
     // SAFETY: reads the set and the timespec, and fills a siginfo of 128 bytes.
-    let taken = Timed(libc::SYS_rt_sigtimedwait, 421)
+    let taken = TimeSyscall(libc::SYS_rt_sigtimedwait, 421)
         .wait(time, |number, spec| unsafe { call(number, [set, info, spec, SET_SIZE]) });
     taken.ok().map(|signal| signal as c_int)
 }

@@ -94,12 +94,12 @@ impl Sub for Instant {
 /// An [`Instant`] in 32-bit atomics, which is all that some targets have. The fine units wrap
 /// after 18 minutes, and a coarse copy tells which round is meant.
 #[derive(Default)]
-pub struct Stamp {
+pub struct AtomicInstant {
     fine: AtomicU32,
     coarse: AtomicU32,
 }
 
-impl Stamp {
+impl AtomicInstant {
     const FINE: u32 = 8;
     const COARSE: u32 = 30;
 
@@ -121,9 +121,9 @@ impl Stamp {
 
 /// A system call that takes a timespec: its usual number, and the place of the
 /// 64-bit twin that every 32-bit port of Linux gained in 5.1.
-pub(super) struct Timed(pub c_long, pub c_long);
+pub(super) struct TimeSyscall(pub c_long, pub c_long);
 
-impl Timed {
+impl TimeSyscall {
     /// Calls `make(number, address)` with `time` as a timespec. A longer time is cut to a
     /// second: every caller goes on until the clock says stop.
     pub(super) fn wait(
@@ -160,7 +160,7 @@ fn from_parts(seconds: u64, nanos: u64) -> Span {
 fn read(clock: clockid_t) -> Span {
     let mut time = [0; 2];
     // SAFETY: fills the timespec that `with` supplies for that call number.
-    let _ = Timed(libc::SYS_clock_gettime, 403)
+    let _ = TimeSyscall(libc::SYS_clock_gettime, 403)
         .with(&mut time, |number, spec| unsafe { call(number, [clock as usize, spec]) });
     from_parts(time[0], time[1])
 }

@@ -130,7 +130,7 @@ pub fn has_hung_up(fd: Fd) -> bool {
 
 /// The error that we owe for a failed ioctl. Drivers of things that are not
 /// terminals answer with `EINVAL`, `ENOSYS` and worse.
-pub fn explain(fd: Fd, error: Errno) -> Errno {
+pub fn normalize_errno(fd: Fd, error: Errno) -> Errno {
     check(fd).err().unwrap_or(error)
 }
 

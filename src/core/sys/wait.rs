@@ -6,7 +6,7 @@
 //! the thread is as we found it.
 
 use super::signal::{self, CANCELLING, SET_SIZE, Set};
-use super::time::{Instant, Span, Timed, now};
+use super::time::{Instant, Span, TimeSyscall, now};
 use super::{Cancel, Errno, Fd, Result, call, input, output};
 use libc::{c_int, c_short};
 
@@ -71,7 +71,7 @@ impl Waiter {
 
     /// Sleeps for `time` or less.
     pub fn sleep(&mut self, time: Span) -> Result {
-        self.listen(time).map_or(Ok(()), |signal| self.let_in(signal))
+        self.listen(time).map_or(Ok(()), |signal| self.deliver(signal))
     }
 
     pub fn sleep_until(&mut self, end: Instant) -> Result {
@@ -91,9 +91,9 @@ impl Waiter {
     }
 
     /// Deals with the signal that [`Self::listen`] heard.
-    pub fn let_in(&mut self, signal: c_int) -> Result {
+    pub fn deliver(&mut self, signal: c_int) -> Result {
         if self.on_signal == OnSignal::Defer {
-            if signal::matters(signal) {
+            if signal::has_effect(signal) {
                 self.is_cancelled |= signal::is_cancellation(signal);
                 return Err(INTERRUPTED);
             }
@@ -159,7 +159,7 @@ impl Waiter {
     }
 
     /// The same before a wait in the kernel, which would not notice a signal that came earlier.
-    pub fn hand_over(&mut self) -> Result {
+    pub fn release_for_kernel(&mut self) -> Result {
         if self.held.is_some() {
             self.sleep(Span::ZERO)?;
             self.release();
@@ -195,7 +195,7 @@ pub fn poll(fd: Fd, events: c_short, time: Span, mask: Option<&Set>) -> Result<c
     // SAFETY: one pollfd, the timespec that `wait` supplies, and a mask of the
     // stated size or none. All outlive the call.
     let make = |number, spec| unsafe { call(number, [list, 1, spec, mask, SET_SIZE]) };
-    Timed(libc::SYS_ppoll, 414).wait(time, make)?;
+    TimeSyscall(libc::SYS_ppoll, 414).wait(time, make)?;
     Ok(entry.revents)
 }
 
@@ -208,5 +208,5 @@ pub unsafe fn poll_list(list: *mut libc::pollfd, count: usize) -> Result {
     let make = |number, spec| unsafe {
         call(number, [list.expose_provenance(), count, spec, 0, SET_SIZE])
     };
-    Timed(libc::SYS_ppoll, 414).wait(Span::ZERO, make).map(drop)
+    TimeSyscall(libc::SYS_ppoll, 414).wait(Span::ZERO, make).map(drop)
 }

@@ -2,7 +2,7 @@
 
 #![forbid(unsafe_code)]
 
+pub mod event;
 pub mod place;
-pub mod record;
 pub mod send;
 pub mod sink;

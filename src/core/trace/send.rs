@@ -6,7 +6,7 @@ use crate::sys::time::Span;
 use crate::sys::{Errno, Fd, Result, file, inspect, tty, wait};
 
 pub fn to_stderr(text: &mut Text) {
-    let _ = signal::holding(|mask| line(2, text, &mut 0, mask, false));
+    let _ = signal::with_all_blocked(|mask| line(2, text, &mut 0, mask, false));
 }
 
 /// Whether a bare line feed would leave the cursor in mid-line.

@@ -1,8 +1,8 @@
 //! Where the trace goes. We keep one high-numbered, close-on-exec descriptor for it.
 //! The host may close or reuse that, so it is checked before each record.
 
+use super::event::{EventKind, LONGEST_RECORD, TraceEvent};
 use super::place::{self, Place};
-use super::record::{Event, LONGEST_RECORD, Record};
 use super::send;
 use crate::settings::{LONGEST_VALUE, Trace};
 use crate::sys::text::Text;
@@ -32,7 +32,7 @@ impl Sink {
         mut variable: Text<'static>,
     ) -> Result<(Self, &'static CStr)> {
         let start = variable.length;
-        file::lend(pin(trace, home, &mut variable), |fd| {
+        file::with_descriptor(pin(trace, home, &mut variable), |fd| {
             let variable = variable.into_c_str().ok_or(TOO_LONG)?;
             let place = variable.to_bytes_with_nul().get(start..).and_then(Place::parse);
             let (place, is_regular) = (place.ok_or(TOO_LONG)?, place::identify(fd)?.1.is_regular);
@@ -49,7 +49,7 @@ impl Sink {
 
     /// Writes one record whole. Waits for a slow reader, but lets signals in meanwhile.
     #[inline(never)]
-    pub fn write(&self, record: &Record, event: Event) {
+    pub fn write(&self, record: &TraceEvent, event: EventKind) {
         let (mut line, mut sent) = ([0; LONGEST_RECORD], 0);
         let mut line = Text::new(&mut line);
         record.write(event, self.json, &mut line);
@@ -61,7 +61,7 @@ impl Sink {
                 false => send(fd),
             })
         };
-        while signal::holding(&mut attempt) == Err(Errno(libc::EAGAIN)) {}
+        while signal::with_all_blocked(&mut attempt) == Err(Errno(libc::EAGAIN)) {}
     }
 
     fn with_descriptor(&self, write: &mut dyn FnMut(Fd) -> Result) -> Result {
@@ -70,20 +70,19 @@ impl Sink {
             None => Err(STALE),
             Some(kept) if process::has_one_thread() || !self.place.is_at(kept) => checked(kept),
             // Another thread could redirect the number after our check, but not a duplicate.
-            Some(kept) => {
-                file::lend(file::duplicate(kept), &mut checked).unwrap_or_else(|_| checked(kept))
-            }
+            Some(kept) => file::with_descriptor(file::duplicate(kept), &mut checked)
+                .unwrap_or_else(|_| checked(kept)),
         };
         if result != Err(STALE) {
             return result;
         }
         match self.place.find() {
-            Ok(fd) => file::lend(Ok(fd), |fd| {
+            Ok(fd) => file::with_descriptor(Ok(fd), |fd| {
                 self.kept.inspect(|&kept| file::duplicate_onto_free(fd, kept));
                 write(fd)
             })?,
             // The log has been rotated, so we follow its name.
-            Err(_) if self.place.is_named => file::lend(
+            Err(_) if self.place.is_named => file::with_descriptor(
                 file::open_to_append(self.place.path, libc::O_CREAT | libc::O_NOFOLLOW),
                 |fd| {
                     if file::status(fd)?.is_regular { write(fd) } else { Ok(()) }
@@ -107,7 +106,10 @@ fn at_the_end(fd: Fd, write: &mut dyn FnMut(Fd) -> Result) -> Result {
         return write(fd);
     }
     let mut room = [0; 40];
-    file::lend(file::open_to_append(directory::link_to(fd, &mut room).ok_or(TOO_LONG)?, 0), write)?
+    file::with_descriptor(
+        file::open_to_append(directory::link_to(fd, &mut room).ok_or(TOO_LONG)?, 0),
+        write,
+    )?
 }
 
 /// Opens the trace, and writes the value by which any child can find the same file.
@@ -118,7 +120,7 @@ pub fn pin(trace: Trace, home: Option<&[u8]>, value: &mut Text) -> Result<Fd> {
         Trace::Pinned(pinned) => {
             let place = name.bytes(pinned).as_c_str().map(CStr::to_bytes_with_nul);
             let place = place.and_then(Place::parse).ok_or(Errno(libc::EINVAL))?;
-            return match signal::holding(|_| place.find()) {
+            return match signal::with_all_blocked(|_| place.find()) {
                 Err(_) if place.is_named => pin_by_name(place.path, &mut room, value),
                 found => found.inspect(|_| _ = value.bytes(pinned)),
             };

@@ -6,7 +6,7 @@ use super::fault::Fault;
 use super::findings::{Findings, Row, Verdict};
 use super::jobs::Jobs;
 use super::processes::Processes;
-use super::record::{self, Record, seconds};
+use super::trace_line::{self, TraceLine, seconds};
 use super::wait::End;
 use super::waits::Waits;
 use super::words::shortened;
@@ -45,7 +45,7 @@ pub struct Analysis {
 }
 
 impl Analysis {
-    pub fn add(&mut self, record: &Record) {
+    pub fn add(&mut self, record: &TraceLine) {
         self.processes.add(record);
         self.has_evidence |=
             record.canonical.is_some() || record.event == "load" && record.path.is_some();
@@ -61,7 +61,7 @@ impl Analysis {
         }
     }
 
-    fn judge_timing(&mut self, record: &Record) {
+    fn judge_timing(&mut self, record: &TraceLine) {
         let (unsent, took) = (record.unsent.unwrap_or(0), seconds(record.duration_ns.unwrap_or(0)));
         let (is_cured, findings) = (record.gave_up.is_some(), &mut self.findings);
         let still_to_wait =
@@ -106,7 +106,7 @@ impl Analysis {
     }
 
     /// Accounts for a failure, unless `waits` or `jobs` does.
-    fn judge_failure(&mut self, record: &Record) {
+    fn judge_failure(&mut self, record: &TraceLine) {
         let is_background = record.is_background();
         // libc passes on the EINVAL by which some files answer a terminal's requests.
         let is_no_terminal = record.failed_with("EINVAL") && record.queued_out.is_none();
@@ -139,7 +139,7 @@ impl Analysis {
         self.dialogue.finish(end, &mut self.findings);
         // A terminal that was only closed, and at once, is not worth a row.
         let is_idle = |(call, row): (&String, &Row)| {
-            record::is_close(call) && row.errors == 0 && row.seconds < 0.01
+            trace_line::is_close(call) && row.errors == 0 && row.seconds < 0.01
         };
         let ports = &mut self.findings.ports;
         ports.retain(|_, port| {

@@ -2,7 +2,7 @@
 //! and so keeps the terminal; its stops, its signals and its end become ours.
 
 use super::procfs;
-use super::witness::{Aide, Witness, close_all_but, fork};
+use super::signal_sentinel::{HelperChild, SignalSentinel, close_all_but, fork};
 use libc::{SIGCHLD, SIGHUP, SIGINT, SIGQUIT, SIGTERM, SIGTSTP, SIGTTIN, SIGTTOU, c_int};
 use nix::sys::signal::SigSet;
 use nix::sys::{prctl, wait};
@@ -22,7 +22,7 @@ pub struct Child {
     pub pid: Pid,
     /// When a signal from outside last asked the program to end.
     interrupted: Option<Instant>,
-    witness: Witness,
+    sentinel: SignalSentinel,
     /// The last process that was to wake us.
     waker: Option<Pid>,
 }
@@ -67,7 +67,7 @@ fn take_default_action(signal: c_int) {
 }
 
 /// Dies as the program did, or returns its exit status.
-pub fn end_alike(status: c_int) -> c_int {
+pub fn mirror_exit(status: c_int) -> c_int {
     if !libc::WIFSIGNALED(status) {
         return libc::WEXITSTATUS(status);
     }
@@ -103,7 +103,7 @@ impl Child {
             exec()
         })?;
         close_all_but(&[ours, &[2]].concat());
-        Ok(Self { pid, interrupted: None, witness: Witness::new(), waker: None })
+        Ok(Self { pid, interrupted: None, sentinel: SignalSentinel::new(), waker: None })
     }
 
     /// The process group that the program has made for itself, if it has.
@@ -118,9 +118,9 @@ impl Child {
     }
 
     /// Stops as the program has, and returns once either is continued.
-    pub fn stop_alike(&mut self, signal: c_int) {
+    pub fn mirror_stop(&mut self, signal: c_int) {
         let had_terminal = self.own_group().filter(|&group| foreground_group() == Some(group));
-        let waker = Aide::waker(self.pid);
+        let waker = HelperChild::waker(self.pid);
         self.waker = waker.as_ref().map(|it| it.0);
         take_default_action(signal);
         // A shell gives the terminal back to the group that it knows.
@@ -138,7 +138,7 @@ impl Child {
     pub fn orphans(&self) -> Vec<i64> {
         let is_orphan = |&pid: &i64| {
             let pid = Pid::from_raw(pid as _);
-            ![Some(self.pid), self.witness.pid()].contains(&Some(pid))
+            ![Some(self.pid), self.sentinel.pid()].contains(&Some(pid))
                 && wait::waitpid(pid, Some(wait::WaitPidFlag::WNOHANG))
                     == Ok(wait::WaitStatus::StillAlive)
         };
@@ -150,7 +150,7 @@ impl Child {
     pub fn wait(&mut self, time: Duration) -> Event {
         match take_signal(time) {
             Some(received) => self.pass_on(received),
-            None => self.witness.rest(),
+            None => self.sentinel.rest(),
         }
         let mut status = 0;
         // SAFETY: it fills `status`. nix's `waitpid` would lose a death by a real-time signal.
@@ -176,7 +176,7 @@ impl Child {
         let is_for_the_group = match (signal, sender) {
             (SIGCHLD, None) => return,
             (_, Some(_)) if [Some(us), Some(self.pid), self.waker].contains(&sender) => return,
-            (_, Some(_)) => value.is_none() && self.witness.has_heard(signal),
+            (_, Some(_)) => value.is_none() && self.sentinel.was_sent_to_group(signal),
             // A terminal signals the whole group, but hangs up on a session's leader alone.
             (SIGHUP | libc::SIGCONT, None) => unistd::getsid(None) != Ok(us),
             (SIGINT | SIGQUIT | SIGTSTP | SIGTTIN | SIGTTOU | libc::SIGWINCH, None) => true,

@@ -3,9 +3,9 @@
 use super::fault::{Cure, Fault};
 use super::flushes::Flushes;
 use super::tally::Tally;
-use super::words::harmless;
+use super::words::escaped;
 use crate::cli;
-use crate::variables::Given;
+use crate::variables::GivenFlags;
 use std::collections::BTreeSet;
 use std::ffi::OsStr;
 use std::os::unix::ffi::OsStrExt;
@@ -16,7 +16,7 @@ fn quoted(word: &OsStr) -> String {
     let is_plain =
         |text: &str| text.chars().all(|it| it.is_alphanumeric() || "_-+=/.,:@%".contains(it));
     let is_visible = |it: char| {
-        harmless(it.encode_utf8(&mut [0; 4])).chars().count() == 1 || it.is_ascii_graphic()
+        escaped(it.encode_utf8(&mut [0; 4])).chars().count() == 1 || it.is_ascii_graphic()
     };
     match word.to_str() {
         Some(text) if !text.is_empty() && is_plain(text) => text.into(),
@@ -38,26 +38,26 @@ fn quoted(word: &OsStr) -> String {
 /// The value of `--flush-when` under which the flushes of input may be left out, which is empty for
 /// all of them. `None` if that would disable one that the program needs.
 pub fn flushes_to_keep(
-    given: &Given,
+    given: &GivenFlags,
     faults: &[(Fault, &Tally)],
     flushes: &Flushes,
 ) -> Option<String> {
     // That flag limits every other cure of a flush too.
     let is_shared = faults.iter().any(|it| matches!(it.0, Fault::LostText | Fault::CutOutput))
         || given.0.keys().any(|name| name.starts_with("FLUSH_"));
-    if is_shared { (!flushes.has_any_helped()).then(String::new) } else { flushes.pattern() }
+    if is_shared { (!flushes.has_any_dropped_stale()).then(String::new) } else { flushes.pattern() }
 }
 
 /// The flags of the command, and what they would make a correct program do.
 pub struct Advice {
-    pub flags: Given,
+    pub flags: GivenFlags,
     pub costs: BTreeSet<&'static str>,
 }
 
 /// The flags that were given, with the cures for `faults`. `None` if none has a cure.
 /// `limit` is the time for `--no-hang`.
 pub fn cured(
-    mut given: Given,
+    mut given: GivenFlags,
     faults: &[(Fault, &Tally)],
     flushes: &Flushes,
     limit: &str,
@@ -70,7 +70,7 @@ pub fn cured(
             (Fault::EatenReply | Fault::LostText, None) => continue,
             (Fault::EatenReply, Some(when)) if !when.is_empty() => {
                 given.0.insert("FLUSH_WHEN", when.into());
-                needs_all_calls |= flushes.has_other_ways;
+                needs_all_calls |= flushes.needs_all_calls_to_count;
             }
             _ => {}
         }
@@ -105,7 +105,7 @@ pub fn cured(
     is_curable.then_some(Advice { flags: given, costs })
 }
 
-pub fn line(given: &Given, program: &[&OsStr]) -> String {
+pub fn line(given: &GivenFlags, program: &[&OsStr]) -> String {
     let mut words = vec!["termios-rs".to_string()];
     for setting in table::ALL {
         let Some(value) = given.0.get(setting.name) else { continue };

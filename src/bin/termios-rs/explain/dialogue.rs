@@ -5,8 +5,8 @@ use super::doubt::Doubt;
 use super::fault::Fault;
 use super::findings::{Findings, Verdict};
 use super::flushes::{Flushes, Role};
-use super::record::Record;
 use super::replies::Replies;
+use super::trace_line::TraceLine;
 use super::wait::End;
 use super::words::shortened;
 use std::collections::BTreeMap;
@@ -54,7 +54,7 @@ enum Turn {
 }
 
 #[derive(Default)]
-struct Line {
+struct PortDialogue {
     turn: Turn,
     /// When the program began to write, if it has neither read nor flushed its output since.
     writing: Option<f64>,
@@ -67,19 +67,19 @@ struct Line {
 
 #[derive(Default)]
 pub struct Dialogue {
-    lines: BTreeMap<String, Line>,
+    lines: BTreeMap<String, PortDialogue>,
     pub flushes: Flushes,
 }
 
 /// One port, with the places where its verdicts go.
-struct Judge<'a> {
+struct PortAnalyzer<'a> {
     port: &'a str,
-    line: &'a mut Line,
+    line: &'a mut PortDialogue,
     flushes: &'a mut Flushes,
     findings: &'a mut Findings,
 }
 
-impl Judge<'_> {
+impl PortAnalyzer<'_> {
     /// `is_over` says that no input can now answer the program's wait, if it has made one.
     fn settle(&mut self, is_over: bool) {
         let Some(it) = self.line.dropped.take() else { return };
@@ -94,12 +94,12 @@ impl Judge<'_> {
             self.line.replies.is_explained();
         }
         if matches!(verdict, Verdict::Doubt(_)) && !matches!(it.loss, Loss::Text { .. }) {
-            self.flushes.note(it.number, Role::Helped);
+            self.flushes.note(it.number, Role::DroppedStale);
         }
         self.findings.find(verdict, self.port, &it.call, "").add(it.bytes, 0.0);
     }
 
-    fn write(&mut self, record: &Record) {
+    fn write(&mut self, record: &TraceLine) {
         match self.line.dropped.as_ref().map(|it| it.loss) {
             // A prompt comes before the wait.
             Some(Loss::Text { .. }) => {}
@@ -120,7 +120,7 @@ impl Judge<'_> {
         (self.line.turn, self.line.user) = (Turn::Wrote, Some((record.pid, record.fd)));
     }
 
-    fn ask(&mut self, record: &Record) {
+    fn ask(&mut self, record: &TraceLine) {
         self.line.replies.ask(record);
         if self.line.turn == Turn::Wrote {
             self.line.turn = Turn::Asked;
@@ -141,7 +141,7 @@ impl Judge<'_> {
         }
     }
 
-    fn read(&mut self, record: &Record) {
+    fn read(&mut self, record: &TraceLine) {
         self.settle(false);
         match &self.line.turn {
             Turn::Flushed(call, time, true)
@@ -154,10 +154,16 @@ impl Judge<'_> {
         self.line.replies.read(record, self.port, self.findings);
         let (user, replies) =
             (Some((record.pid, record.fd)), std::mem::take(&mut self.line.replies));
-        *self.line = Line { turn: Turn::Read, user, has_read: true, replies, ..Line::default() };
+        *self.line = PortDialogue {
+            turn: Turn::Read,
+            user,
+            has_read: true,
+            replies,
+            ..PortDialogue::default()
+        };
     }
 
-    fn loss(&self, record: &Record) -> Loss {
+    fn loss(&self, record: &TraceLine) -> Loss {
         let is_in_use = self.line.user.is_some_and(|(pid, _)| pid == record.pid);
         if record.is_console() && record.sets_modes() {
             Loss::Text { was_edited: self.line.has_read && record.canonical == Some(false) }
@@ -172,9 +178,10 @@ impl Judge<'_> {
         }
     }
 
-    fn flush_input(&mut self, record: &Record, number: u64) {
+    fn flush_input(&mut self, record: &TraceLine, number: u64) {
         let (loss, bytes) = (self.loss(record), record.discarded_in.unwrap_or(0));
-        self.flushes.note(number, if loss == Loss::Reply { Role::Threatens } else { Role::Guards });
+        self.flushes
+            .note(number, if loss == Loss::Reply { Role::BeforeReply } else { Role::Elsewhere });
         if let Some(unfinished @ 1..) = record.unfinished {
             let flag = match loss {
                 Loss::Greeting => "--keep-greeting",
@@ -206,13 +213,13 @@ impl Judge<'_> {
     }
 
     /// A flush that the user has asked for, by `--flush-before` or with `--flush-quiet`.
-    fn flush_as_asked(&mut self, record: &Record) {
+    fn flush_as_asked(&mut self, record: &TraceLine) {
         self.line.replies.flush(record, self.port, self.findings);
         self.line.turn = Turn::Flushed(shortened(&record.name()).into(), record.time, false);
     }
 
     /// `has_asked` says whether the program has waited for input since it wrote.
-    fn flush_output(&mut self, record: &Record, has_evidence: bool, has_asked: bool) {
+    fn flush_output(&mut self, record: &TraceLine, has_evidence: bool, has_asked: bool) {
         let writing = self.line.writing.take();
         let may_be_under_way =
             writing.is_some_and(|time| !has_asked || record.time - time < PTY_DELIVERY);
@@ -236,7 +243,7 @@ impl Judge<'_> {
 
 impl Dialogue {
     /// `has_evidence` says whether the trace holds writes at all.
-    pub fn add(&mut self, record: &Record, has_evidence: bool, findings: &mut Findings) {
+    pub fn add(&mut self, record: &TraceLine, has_evidence: bool, findings: &mut Findings) {
         let selector = record.selector.as_deref().filter(|_| record.event == "return");
         // Our own functions are asked for by name, and a master plays the device.
         let selector = selector.filter(|_| !record.is_extension());
@@ -257,26 +264,26 @@ impl Dialogue {
             self.lines.clear();
         }
         let line = self.lines.entry(port.into()).or_default();
-        let mut judge = Judge { port, line, flushes: &mut self.flushes, findings };
+        let mut analyzer = PortAnalyzer { port, line, flushes: &mut self.flushes, findings };
         match &*record.event {
-            "write" => judge.write(record),
-            "ask" => judge.ask(record),
-            "read" => judge.read(record),
+            "write" => analyzer.write(record),
+            "ask" => analyzer.ask(record),
+            "read" => analyzer.read(record),
             "return" if record.is_close() => {
-                _ = judge.line.user.take_if(|user| *user == (record.pid, record.fd))
+                _ = analyzer.line.user.take_if(|user| *user == (record.pid, record.fd))
             }
             _ => {}
         }
-        let has_asked = judge.line.turn == Turn::Asked;
+        let has_asked = analyzer.line.turn == Turn::Asked;
         let is_asked_for =
             record.has_override("flush-quiet") || record.has_override("flush-before");
         match selector {
-            Some("TCIFLUSH" | "TCIOFLUSH") if is_asked_for => judge.flush_as_asked(record),
-            Some("TCIFLUSH" | "TCIOFLUSH") => judge.flush_input(record, number),
+            Some("TCIFLUSH" | "TCIOFLUSH") if is_asked_for => analyzer.flush_as_asked(record),
+            Some("TCIFLUSH" | "TCIOFLUSH") => analyzer.flush_input(record, number),
             _ => {}
         }
         if matches!(selector, Some("TCOFLUSH" | "TCIOFLUSH")) {
-            judge.flush_output(record, has_evidence, has_asked);
+            analyzer.flush_output(record, has_evidence, has_asked);
         }
     }
 
@@ -285,7 +292,7 @@ impl Dialogue {
     fn settle_all(&mut self, pid: Option<i64>, is_over: bool, findings: &mut Findings) {
         for (port, line) in &mut self.lines {
             if line.dropped.as_ref().is_some_and(|it| pid.is_none_or(|pid| pid == it.pid)) {
-                Judge { port, line, flushes: &mut self.flushes, findings }.settle(is_over);
+                PortAnalyzer { port, line, flushes: &mut self.flushes, findings }.settle(is_over);
             }
             line.replies.end(pid, port, findings);
         }

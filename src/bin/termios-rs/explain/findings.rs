@@ -2,8 +2,8 @@
 
 use super::doubt::Doubt;
 use super::fault::Fault;
-use super::record::{Record, seconds};
 use super::tally::Tally;
+use super::trace_line::{TraceLine, seconds};
 use super::words::{flag_time, shortened};
 use std::collections::BTreeMap;
 
@@ -84,7 +84,7 @@ impl Findings {
         tally
     }
 
-    pub fn find_in(&mut self, verdict: impl Into<Verdict>, record: &Record) -> &mut Tally {
+    pub fn find_in(&mut self, verdict: impl Into<Verdict>, record: &TraceLine) -> &mut Tally {
         self.find(
             verdict,
             &record.place(),
@@ -119,7 +119,7 @@ impl Findings {
     }
 
     /// Adds a call that has returned to the table.
-    pub fn count(&mut self, record: &Record) {
+    pub fn count(&mut self, record: &TraceLine) {
         let port = entry(&mut self.ports, &record.place(), MOST_PORTS);
         let row = entry(&mut port.rows, &record.name(), MOST_CALLS);
         row.calls += 1;

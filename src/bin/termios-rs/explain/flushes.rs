@@ -1,7 +1,7 @@
 //! Which flushes `--flush-keep input` may disable, so that it spares those that the program needs.
 //! They go by their numbers, as `--flush-when` counts them in each process.
 
-use super::record::Record;
+use super::trace_line::TraceLine;
 use std::collections::{BTreeSet, HashMap};
 
 const MOST_PROCESSES: usize = 10_000;
@@ -11,11 +11,11 @@ const MOST_FLUSHES: usize = 4096;
 #[derive(Clone, Copy)]
 pub enum Role {
     /// It came between a request and the wait for its reply.
-    Threatens,
+    BeforeReply,
     /// It came anywhere else, so it may be needed on another day.
-    Guards,
+    Elsewhere,
     /// It dropped bytes that the program did not miss.
-    Helped,
+    DroppedStale,
 }
 
 #[derive(Default)]
@@ -23,7 +23,7 @@ pub struct Flushes {
     counts: HashMap<i64, u64>,
     by_role: [BTreeSet<u64>; 3],
     /// Whether the count depends on `--all-calls`.
-    pub has_other_ways: bool,
+    pub needs_all_calls_to_count: bool,
 }
 
 fn gcd(one: u64, other: u64) -> u64 {
@@ -36,11 +36,11 @@ impl Flushes {
     }
 
     /// Returns the number of this flush.
-    pub fn count(&mut self, record: &Record) -> u64 {
+    pub fn count(&mut self, record: &TraceLine) -> u64 {
         if self.counts.len() >= MOST_PROCESSES {
             self.counts.clear();
         }
-        self.has_other_ways |= record.call != "tcflush";
+        self.needs_all_calls_to_count |= record.call != "tcflush";
         *self.counts.entry(record.pid).and_modify(|count| *count += 1).or_insert(1)
     }
 
@@ -51,16 +51,16 @@ impl Flushes {
         }
     }
 
-    pub fn has_any_helped(&self) -> bool {
-        !self.by_role[Role::Helped as usize].is_empty()
+    pub fn has_any_dropped_stale(&self) -> bool {
+        !self.by_role[Role::DroppedStale as usize].is_empty()
     }
 
     /// The value of `--flush-when` that takes in the flushes that threaten a reply, which is empty
     /// for all flushes. `None` if each such value would take in one that has helped.
     pub fn pattern(&self) -> Option<String> {
-        let [threatens, guards, helped] = &self.by_role;
-        let (&first, &last) = threatens.first().zip(threatens.last())?;
-        let step = threatens.iter().fold(0, |step, number| gcd(step, number - first)).max(1);
+        let [before_reply, elsewhere, dropped_stale] = &self.by_role;
+        let (&first, &last) = before_reply.first().zip(before_reply.last())?;
+        let step = before_reply.iter().fold(0, |step, number| gcd(step, number - first)).max(1);
         let patterns = [
             (1, u64::MAX, 1, String::new()),
             (
@@ -77,6 +77,6 @@ impl Flushes {
             };
             patterns.iter().find(spares).map(|pattern| pattern.3.clone())
         };
-        sparing(&(guards | helped)).or_else(|| sparing(helped))
+        sparing(&(elsewhere | dropped_stale)).or_else(|| sparing(dropped_stale))
     }
 }

@@ -2,7 +2,7 @@
 
 use super::fault::Fault;
 use super::findings::Findings;
-use super::record::Record;
+use super::trace_line::TraceLine;
 use super::words::shortened;
 use std::collections::BTreeMap;
 
@@ -15,7 +15,7 @@ pub struct Jobs {
 }
 
 impl Jobs {
-    pub fn add(&mut self, record: &Record, findings: &mut Findings) {
+    pub fn add(&mut self, record: &TraceLine, findings: &mut Findings) {
         let is_background = record.is_background();
         let is_foreground = record.job_control.as_deref() == Some("foreground");
         match &*record.event {
@@ -44,7 +44,7 @@ impl Jobs {
     }
 
     /// For jobs that it was not their own choice to leave the foreground.
-    pub fn excuse(&mut self) {
+    pub fn forget_stops(&mut self) {
         self.stopped.clear();
     }
 

@@ -3,15 +3,15 @@
 use super::analysis::Analysis;
 use super::child::{self, Child, Event};
 use super::memory_trace::{MemoryTrace, open_copy};
-use super::onlooker::Onlooker;
+use super::proc_monitor::ProcMonitor;
 use super::wait::End;
 use super::waits::TaskState;
-use super::words::harmless;
+use super::words::escaped;
 use super::{procfs, report};
 use crate::program::Obstacle;
 use crate::say;
-use crate::slips::Line;
-use crate::variables::Given;
+use crate::usage_hints::CommandLine;
+use crate::variables::GivenFlags;
 use libc::c_int;
 use std::collections::BTreeSet;
 use std::io::{self, Write};
@@ -31,7 +31,7 @@ struct Run {
     child: Child,
     trace: MemoryTrace,
     analysis: Analysis,
-    onlooker: Onlooker,
+    monitor: ProcMonitor,
     is_out_of_foreground: bool,
 }
 
@@ -47,7 +47,7 @@ fn tell(text: &str) {
         io::stderr().write_all(text.replace('\n', if is_raw { "\r\n" } else { "\n" }).as_bytes());
 }
 
-pub fn run(mut given: Given, line: Line) -> Result<c_int, String> {
+pub fn run(mut given: GivenFlags, line: CommandLine) -> Result<c_int, String> {
     let all = given.with_inherited();
     let settings = all.settings();
     if given.0.contains_key("TRACE_FORMAT") && !settings.json {
@@ -74,8 +74,8 @@ pub fn run(mut given: Given, line: Line) -> Result<c_int, String> {
     let obstacle = crate::prepare(given, line)?;
 
     let child = Child::start(|| crate::exec(line), &trace.descriptors()).map_err(cannot)?;
-    let (analysis, onlooker) = Default::default();
-    let mut run = Run { child, trace, analysis, onlooker, is_out_of_foreground: false };
+    let (analysis, monitor) = Default::default();
+    let mut run = Run { child, trace, analysis, monitor, is_out_of_foreground: false };
     let status = run.watch();
     let gaps = run.gaps(obstacle, status);
     let end = if run.child.was_interrupted() { End::Interrupt(now()) } else { End::Exit(now()) };
@@ -84,7 +84,7 @@ pub fn run(mut given: Given, line: Line) -> Result<c_int, String> {
     let program = Vec::from_iter([line.name].into_iter().chain(line.arguments.iter().copied()));
     tell(&format!("\n{}", report::summary(&run.analysis, kept, &program, &gaps)));
     drop(run);
-    Ok(child::end_alike(status))
+    Ok(child::mirror_exit(status))
 }
 
 impl Run {
@@ -108,8 +108,8 @@ impl Run {
                             "termios-rs: SIGTTOU has stopped the program in the background. The summary comes when it ends.\n",
                         );
                     }
-                    self.child.stop_alike(signal);
-                    self.analysis.waits.excuse(now() - time);
+                    self.child.mirror_stop(signal);
+                    self.analysis.waits.discount_stop(now() - time);
                     before = now();
                 }
                 // Signals may come much faster than it is worth looking.
@@ -124,14 +124,14 @@ impl Run {
         let roots = [self.pid()].into_iter().chain(self.child.orphans());
         let pids = Vec::from_iter(roots.flat_map(procfs::family));
         let Analysis { waits, findings, processes, .. } = &mut self.analysis;
-        self.onlooker.check_programs(&pids, processes, self.trace.size);
+        self.monitor.check_programs(&pids, processes, self.trace.size);
         if !self.child.was_interrupted() {
-            self.onlooker.check_ends(processes);
+            self.monitor.check_ends(processes);
         }
         waits.check_threads(time, period, &procfs::task_state, findings);
-        waits.watch_writes(time, |waiter, fd| self.onlooker.glance(waiter, fd), findings);
+        waits.watch_writes(time, |waiter, fd| self.monitor.inspect_writer(waiter, fd), findings);
         for hang in waits.new_hangs(time) {
-            tell(&format!("termios-rs: {}\n", harmless(&hang)));
+            tell(&format!("termios-rs: {}\n", escaped(&hang)));
         }
         let is_stopped = |pid: &i64| procfs::state_letter(&format!("/proc/{pid}")) == "T";
         if !self.is_out_of_foreground
@@ -175,15 +175,15 @@ impl Run {
                     .map_or("it did not start, or its loader refused the library".into(), |it| it
                         .text)
             )],
-            _ if self.onlooker.unseen.is_empty() => processes.losses(),
-            _ => self.onlooker.unseen.iter().cloned().collect(),
+            _ if self.monitor.unseen.is_empty() => processes.losses(),
+            _ => self.monitor.unseen.iter().cloned().collect(),
         };
         gaps.extend(survivors.iter().take(5).map(|program| format!(
             "{program} was still running when the program ended, so the rest of its calls were not seen. \
              Put termios-rs --explain before that command itself, or let its parent wait for it."
         )));
         if self.is_out_of_foreground {
-            self.analysis.jobs.excuse();
+            self.analysis.jobs.forget_stops();
             gaps.insert(0, OUT_OF_FOREGROUND.into());
         }
         gaps

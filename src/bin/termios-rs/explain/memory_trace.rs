@@ -2,8 +2,8 @@
 //! wait.
 
 use super::analysis::Analysis;
-use super::record::{self, Line};
-use crate::{places, say};
+use super::trace_line::{self, Parsed};
+use crate::{path_settings, say};
 use libc::c_int;
 use nix::fcntl::{self, FallocateFlags, FcntlArg, SealFlag};
 use nix::sys::memfd::{MFdFlags, memfd_create};
@@ -39,7 +39,7 @@ pub fn open_copy(trace: Option<Trace>) -> Result<Option<File>, String> {
         None | Some(Trace::Pinned(_)) => return Ok(None),
         Some(Trace::Descriptor(fd)) => duplicate(fd),
         Some(Trace::File(name)) => {
-            let file = places::open_trace(name)?;
+            let file = path_settings::open_trace(name)?;
             file::make_blocking(file.as_raw_fd());
             duplicate(file.as_raw_fd())
         }
@@ -80,7 +80,7 @@ impl MemoryTrace {
             }
             let whole = self.rest.iter().rposition(|&byte| byte == b'\n').map_or(0, |at| at + 1);
             for line in self.rest[..whole].split(|&byte| byte == b'\n') {
-                if let Line::Record(record) = record::parse(line) {
+                if let Parsed::Record(record) = trace_line::parse(line) {
                     analysis.add(&record);
                 }
             }

@@ -1,6 +1,6 @@
 //! Follows each process from its load or fork to its end, so that none is lost sight of in silence.
 
-use super::record::Record;
+use super::trace_line::TraceLine;
 use super::words::shortened;
 use std::collections::{BTreeMap, BTreeSet};
 
@@ -20,7 +20,7 @@ pub struct Processes {
 }
 
 impl Processes {
-    pub fn add(&mut self, record: &Record) {
+    pub fn add(&mut self, record: &TraceLine) {
         self.first.get_or_insert(record.pid);
         match (&*record.event, &record.path) {
             ("load" | "fork", Some(program)) if self.running.len() < MOST_PROCESSES => {

@@ -2,7 +2,7 @@
 
 use super::doubt::Doubt;
 use super::findings::Findings;
-use super::record::Record;
+use super::trace_line::TraceLine;
 
 /// A wait for input that no read has followed.
 #[derive(Clone, Copy)]
@@ -32,7 +32,7 @@ pub struct Replies {
 }
 
 impl Replies {
-    pub fn write(&mut self, record: &Record, port: &str, findings: &mut Findings) {
+    pub fn write(&mut self, record: &TraceLine, port: &str, findings: &mut Findings) {
         if record.is_console() {
             return;
         }
@@ -50,14 +50,14 @@ impl Replies {
         self.request = Some(record.time);
     }
 
-    pub fn ask(&mut self, record: &Record) {
+    pub fn ask(&mut self, record: &TraceLine) {
         if !record.is_console() {
             let request = self.request.take().or(self.open.and_then(|wait| wait.request));
             self.open = Some(OpenWait { pid: record.pid, request });
         }
     }
 
-    pub fn read(&mut self, record: &Record, port: &str, findings: &mut Findings) {
+    pub fn read(&mut self, record: &TraceLine, port: &str, findings: &mut Findings) {
         self.note_delay(Some(record.time), port, findings);
         *self = Self { has_read: true, ..Self::default() };
     }
@@ -78,7 +78,7 @@ impl Replies {
         self.open = None;
     }
 
-    pub fn flush(&mut self, record: &Record, port: &str, findings: &mut Findings) {
+    pub fn flush(&mut self, record: &TraceLine, port: &str, findings: &mut Findings) {
         self.note_delay(None, port, findings);
         if self.open.take_if(|wait| wait.request.is_some()).is_some() {
             self.has_flushed_too_soon = true;

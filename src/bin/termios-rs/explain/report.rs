@@ -4,8 +4,8 @@ use super::analysis::Analysis;
 use super::command::{self, Advice};
 use super::fault::Fault;
 use super::findings::Verdict;
-use super::words::{harmless, often};
-use crate::variables::Given;
+use super::words::{escaped, often};
+use crate::variables::GivenFlags;
 use std::ffi::OsStr;
 
 const WIDTH: usize = 79;
@@ -39,8 +39,8 @@ fn table(analysis: &Analysis) -> String {
     rows.extend(all.clone().take(MOST_ROWS).map(|(port, (call, row))| {
         let seconds = format!("{:.3}", row.seconds);
         [
-            harmless(port),
-            harmless(call),
+            escaped(port),
+            escaped(call),
             count(row.calls),
             count(row.errors),
             seconds,
@@ -68,7 +68,7 @@ fn table(analysis: &Analysis) -> String {
 }
 
 fn paragraph(text: &str) -> String {
-    wrapped(&harmless(text)) + "\n"
+    wrapped(&escaped(text)) + "\n"
 }
 
 fn cost(advice: &Advice) -> String {
@@ -81,7 +81,7 @@ fn cost(advice: &Advice) -> String {
 }
 
 /// What was watched, and what could not be.
-fn sight(analysis: &Analysis) -> String {
+fn coverage(analysis: &Analysis) -> String {
     let watched = match (analysis.has_evidence, analysis.findings.ports.is_empty()) {
         (true, false) => {
             "Watched: the calls above, and the order of reads and writes on each terminal."
@@ -108,7 +108,12 @@ pub fn of_reversed(analysis: &Analysis) -> String {
 
 /// `given` are the flags to keep in the command. `gaps` say what kept us from seeing the program
 /// as it would run by itself.
-pub fn summary(analysis: &Analysis, given: Given, program: &[&OsStr], gaps: &[String]) -> String {
+pub fn summary(
+    analysis: &Analysis,
+    given: GivenFlags,
+    program: &[&OsStr],
+    gaps: &[String],
+) -> String {
     let (verdicts, flushes) = (analysis.findings.sorted(), &analysis.dialogue.flushes);
     let faults = Vec::from_iter(verdicts.iter().filter_map(|&(_, verdict, tally)| match verdict {
         Verdict::Fault(fault) => Some((fault, tally)),
@@ -147,6 +152,6 @@ pub fn summary(analysis: &Analysis, given: Given, program: &[&OsStr], gaps: &[St
         None if !facts.is_empty() => {
             "No rule explains that, so there is no command to run.\n".into()
         }
-        None => sight(analysis) + "Nothing was found.\n",
+        None => coverage(analysis) + "Nothing was found.\n",
     }
 }

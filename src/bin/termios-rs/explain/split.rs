@@ -50,7 +50,7 @@ impl<R: BufRead> Splitter<R> {
         Self { source, line: 1 }
     }
 
-    fn peek(&mut self) -> io::Result<Option<u8>> {
+    fn read_checked(&mut self) -> io::Result<Option<u8>> {
         Ok(self.source.fill_buf()?.first().copied())
     }
 
@@ -62,7 +62,7 @@ impl<R: BufRead> Splitter<R> {
     /// Passes over blank space and an array's punctuation, and returns the byte that follows.
     pub fn start(&mut self) -> io::Result<Option<u8>> {
         loop {
-            match self.peek()? {
+            match self.read_checked()? {
                 Some(byte) if b" \t\r\n[],\x1e\xef\xbb\xbf".contains(&byte) => self.advance(byte),
                 other => return Ok(other),
             }
@@ -78,12 +78,12 @@ impl<R: BufRead> Splitter<R> {
             return Ok(Some(piece));
         }
         let (mut object, mut is_spread) = ((first == b'{').then(Object::default), false);
-        while let Some(byte) = self.peek()? {
+        while let Some(byte) = self.read_checked()? {
             self.advance(byte);
             if byte == b'\n' {
                 // An object goes on only if its brace stood alone, and not into the next record.
                 is_spread |= piece.bytes.trim_ascii() == b"{";
-                if !is_spread || !matches!(self.peek()?, Some(b' ' | b'\t' | b'}' | b'"')) {
+                if !is_spread || !matches!(self.read_checked()?, Some(b' ' | b'\t' | b'}' | b'"')) {
                     break;
                 }
             }

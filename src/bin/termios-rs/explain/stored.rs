@@ -1,13 +1,13 @@
 //! `--explain-trace`: reads a stored trace, a piece at a time.
 
 use super::analysis::Analysis;
-use super::record::{self, Line, Record};
 use super::report;
 use super::split::{LONGEST, Splitter};
+use super::trace_line::{self, Parsed, TraceLine};
 use super::wait::End;
-use super::words::harmless;
+use super::words::escaped;
 use crate::say;
-use crate::variables::Given;
+use crate::variables::GivenFlags;
 use std::ffi::OsStr;
 use std::fs::File;
 use std::io::{self, BufRead, BufReader, Read, Write};
@@ -25,8 +25,8 @@ struct Order {
 }
 
 impl Order {
-    fn see(&mut self, record: &Record) {
-        let began = record.time - record::seconds(record.duration_ns.unwrap_or(0));
+    fn see(&mut self, record: &TraceLine) {
+        let began = record.time - trace_line::seconds(record.duration_ns.unwrap_or(0));
         let call = (record.event == "return").then_some((record.tid, began));
         let Some((time, before)) = self.latest.replace((record.time, call)) else { return };
         let is_its_wait = record.event == "wait"
@@ -53,7 +53,7 @@ pub fn run(path: &OsStr) -> Result<(), String> {
         true => report::of_reversed(&analysis),
         false => report::summary(
             &analysis,
-            Given::default(),
+            GivenFlags::default(),
             &["PROGRAM".as_ref()],
             &analysis.processes.unfinished(),
         ),
@@ -91,19 +91,19 @@ fn read(mut source: impl BufRead) -> Result<(Analysis, Order), String> {
                 "line {number} is longer than {LONGEST} bytes, so it is no record"
             ));
         }
-        match record::parse(&record::unwrapped(&piece.bytes)) {
-            Line::Record(record) => {
+        match trace_line::parse(&trace_line::unwrapped(&piece.bytes)) {
+            Parsed::Record(record) => {
                 order.see(&record);
                 analysis.add(&record);
             }
-            Line::Cut if pieces.start().is_ok_and(|next| next.is_none()) => {
+            Parsed::Cut if pieces.start().is_ok_and(|next| next.is_none()) => {
                 say(&format!("line {number}, the last, is cut short, and was left out"))
             }
-            Line::Broken(cause) => {
-                return Err(format!("line {number} is no record: {}", harmless(&cause)));
+            Parsed::Broken(cause) => {
+                return Err(format!("line {number} is no record: {}", escaped(&cause)));
             }
-            kind @ (Line::Text | Line::Cut | Line::Other) => {
-                has_text |= matches!(kind, Line::Text);
+            kind @ (Parsed::Text | Parsed::Cut | Parsed::Other) => {
+                has_text |= matches!(kind, Parsed::Text);
                 (others, first_other) =
                     (others + 1, if others == 0 { number } else { first_other });
             }

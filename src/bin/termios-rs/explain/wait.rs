@@ -3,7 +3,7 @@
 use super::doubt::Doubt;
 use super::fault::Fault;
 use super::findings::{Findings, Verdict};
-use super::record::{self, Record};
+use super::trace_line::{self, TraceLine};
 use super::words::{counted, shortened, time};
 
 /// Output that is this many seconds overdue is hanging.
@@ -47,7 +47,7 @@ pub struct Wait {
 
 impl Wait {
     /// The wait that `record` announces, which a healthy port ends within `due` seconds.
-    pub fn new(record: &Record, due: f64) -> Self {
+    pub fn new(record: &TraceLine, due: f64) -> Self {
         let call = if record.is_nonblocking() { "write".into() } else { record.name() };
         Self {
             port: shortened(&record.place()).into(),
@@ -69,7 +69,7 @@ impl Wait {
         self.call == "write"
     }
 
-    pub fn is_retried_by(&self, record: &Record) -> bool {
+    pub fn is_retried_by(&self, record: &TraceLine) -> bool {
         matches!(self.state, State::Interrupted(time) if record.time - time < RETRY)
             && self.call == record.name()
     }
@@ -115,7 +115,9 @@ impl Wait {
     /// Judges a wait whose output has moved at `now`, or that has ended by itself then.
     pub fn judge_pause(&self, now: f64, findings: &mut Findings) {
         let (pause, overdue) = (now - self.since, self.overdue(now));
-        if record::is_close(&self.call) && pause >= CLOSING_WAIT && self.judge(now, HANG, findings)
+        if trace_line::is_close(&self.call)
+            && pause >= CLOSING_WAIT
+            && self.judge(now, HANG, findings)
         {
             return;
         }

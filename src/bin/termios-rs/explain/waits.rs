@@ -1,7 +1,7 @@
 //! Follows each call that waits for output, from record to record.
 
 use super::findings::Findings;
-use super::record::{Record, seconds};
+use super::trace_line::{TraceLine, seconds};
 use super::wait::{End, HANG, RETRY, State, Wait};
 use std::collections::BTreeMap;
 
@@ -21,11 +21,11 @@ pub struct Waiter {
 }
 
 impl Waiter {
-    fn of_thread(record: &Record) -> Self {
+    fn of_thread(record: &TraceLine) -> Self {
         Self { pid: record.pid, tid: Some(record.tid), fd: None }
     }
 
-    fn of_descriptor(record: &Record) -> Self {
+    fn of_descriptor(record: &TraceLine) -> Self {
         Self { pid: record.pid, tid: None, fd: Some(record.fd) }
     }
 }
@@ -39,7 +39,7 @@ pub enum TaskState {
 }
 
 /// What a look from outside shows of a write that is blocked.
-pub struct Glance {
+pub struct WriterStatus {
     pub has_moved: bool,
     pub has_room: bool,
     /// The longest that a healthy port may show no movement, if we could look at the port.
@@ -53,7 +53,7 @@ pub struct Waits {
 }
 
 impl Waits {
-    pub fn add(&mut self, record: &Record, findings: &mut Findings) {
+    pub fn add(&mut self, record: &TraceLine, findings: &mut Findings) {
         let thread = if record.is_nonblocking() {
             Waiter::of_descriptor(record)
         } else {
@@ -84,7 +84,7 @@ impl Waits {
         }
     }
 
-    fn begin(&mut self, thread: Waiter, record: &Record, findings: &mut Findings) {
+    fn begin(&mut self, thread: Waiter, record: &TraceLine, findings: &mut Findings) {
         let guess = || SLOW_FRAME * record.queued_out.unwrap_or(0).saturating_add(FULL_CHIP) as f64;
         let mut wait = Wait::new(record, record.due_ns.map_or_else(guess, seconds));
         match self.open.remove(&thread) {
@@ -114,7 +114,7 @@ impl Waits {
     }
 
     /// A call that has announced no wait, as on a pty, can be interrupted all the same.
-    fn note_interruption(&mut self, thread: Waiter, record: &Record) {
+    fn note_interruption(&mut self, thread: Waiter, record: &TraceLine) {
         let is_by_a_signal = record.failed_with("EINTR") && !record.has_override("inject-result");
         if is_by_a_signal
             && !record.is_background()
@@ -128,7 +128,7 @@ impl Waits {
         }
     }
 
-    fn end(&mut self, thread: Waiter, record: &Record, findings: &mut Findings) {
+    fn end(&mut self, thread: Waiter, record: &TraceLine, findings: &mut Findings) {
         let Some(mut wait) = self.open.remove(&thread) else { return };
         if wait.state != State::Waiting {
             if !wait.is_retried_by(record) {
@@ -187,25 +187,25 @@ impl Waits {
         });
     }
 
-    /// A write makes no record while it is blocked, so `glance` is shown its thread and descriptor.
+    /// A write makes no record while it is blocked, so `status` is shown its thread and descriptor.
     pub fn watch_writes(
         &mut self,
         now: f64,
-        mut glance: impl FnMut(Waiter, i64) -> Glance,
+        mut inspect_writer: impl FnMut(Waiter, i64) -> WriterStatus,
         findings: &mut Findings,
     ) {
         self.open.retain(|&waiter, wait| {
             if !wait.is_write() || wait.state != State::Waiting {
                 return true;
             }
-            let glance = glance(waiter, wait.fd);
+            let status = inspect_writer(waiter, wait.fd);
             // A program that does not block may have lost interest, and then makes no more records.
-            let is_over = glance.has_room && waiter.tid.is_none();
-            if glance.has_moved || is_over {
+            let is_over = status.has_room && waiter.tid.is_none();
+            if status.has_moved || is_over {
                 wait.judge_pause(now, findings);
                 (wait.since, wait.is_announced) = (now, false);
             }
-            (wait.due, wait.is_cts_off) = (glance.due.unwrap_or(wait.due), glance.is_cts_off);
+            (wait.due, wait.is_cts_off) = (status.due.unwrap_or(wait.due), status.is_cts_off);
             wait.is_watched = true;
             !is_over
         });
@@ -213,7 +213,7 @@ impl Waits {
 
     /// Tells of each wait that has become a hang by `now`, once.
     pub fn new_hangs(&mut self, now: f64) -> Vec<String> {
-        let is_news = |wait: &&mut Wait| {
+        let needs_record = |wait: &&mut Wait| {
             !matches!(wait.state, State::Interrupted(_))
                 && !wait.is_announced
                 && wait.overdue(now) >= HANG
@@ -232,11 +232,11 @@ impl Waits {
                 wait.waited(now)
             )
         };
-        self.open.values_mut().filter(is_news).map(tell).collect()
+        self.open.values_mut().filter(needs_record).map(tell).collect()
     }
 
     /// The job was stopped for that long, which is no fault of its ports.
-    pub fn excuse(&mut self, seconds: f64) {
+    pub fn discount_stop(&mut self, seconds: f64) {
         self.open.values_mut().for_each(|wait| wait.since += seconds);
     }
 

@@ -17,7 +17,7 @@ pub fn often(count: u64) -> String {
 }
 
 /// Someone else's text, which cannot end a line or drive a terminal.
-pub fn harmless(text: &str) -> String {
+pub fn escaped(text: &str) -> String {
     let mut room = vec![0; 6 * text.len()];
     String::from_utf8_lossy(Text::new(&mut room).escaped(text.as_bytes(), false).as_bytes()).into()
 }

@@ -2,7 +2,7 @@
 
 use super::sysfs;
 use std::path::Path;
-use termios_rs_core::port::drivers::{Adapter, Empty, Habit, Uart};
+use termios_rs_core::port::drivers::{Adapter, Quirk, TxEmpty, Uart};
 use termios_rs_core::port::info::Info;
 use termios_rs_core::port::{Kind, Port};
 use termios_rs_core::posix::drain::uart::rts_delay;
@@ -118,11 +118,11 @@ fn uart(lines: &mut Lines, port: &Port, row: &Uart, serial: &Serial) {
             size => format!("{size} bytes, as the driver states it"),
         },
     );
-    lines.add("Drain", match (row.habit, row.empty) {
-        (Habit::LosesErrors, _) => "reads the line status only every 2 ms, since that can hide a receive error; never early, and up to 2 ms late",
-        (_, Empty::Exact) => "watches the line status, which is exact; never early, and within half a character",
-        (_, Empty::ButForAFrame) => "watches the line status, which may leave out the last character, and waits for one more; never early",
-        (_, Empty::Blind) => "waits for a full FIFO's time, since the driver cannot tell when it is empty; never early",
+    lines.add("Drain", match (row.quirk, row.empty) {
+        (Quirk::LosesErrors, _) => "reads the line status only every 2 ms, since that can hide a receive error; never early, and up to 2 ms late",
+        (_, TxEmpty::Exact) => "watches the line status, which is exact; never early, and within half a character",
+        (_, TxEmpty::OneFrameEarly) => "watches the line status, which may leave out the last character, and waits for one more; never early",
+        (_, TxEmpty::IgnoresChip) => "waits for a full FIFO's time, since the driver cannot tell when it is empty; never early",
     });
     if let (Some(delay), Some(framing)) = (tty::rs485_delay(port.fd), port.framing()) {
         let delay = rts_delay(&framing, row.rts, delay).as_nanos() as f64 / 1e6;
@@ -136,19 +136,22 @@ fn uart(lines: &mut Lines, port: &Port, row: &Uart, serial: &Serial) {
 fn adapter(lines: &mut Lines, row: &Adapter) {
     lines.add(
         "Buffer",
-        match row.least == row.most {
-            true => format!("{} bytes, in the chip", row.least),
+        match row.min_buffer == row.max_buffer {
+            true => format!("{} bytes, in the chip", row.min_buffer),
             false => {
-                format!("{} to {} bytes, in the chip, depending on its model", row.least, row.most)
+                format!(
+                    "{} to {} bytes, in the chip, depending on its model",
+                    row.min_buffer, row.max_buffer
+                )
             }
         },
     );
     lines.add("Drain", match row.empty {
-        Empty::Exact => "sleeps for the wire time and then asks the chip; never early, and usually within 1 ms",
-        Empty::ButForAFrame => "sleeps for the wire time, asks the chip, and waits for one more character; never early",
-        Empty::Blind => "sleeps for the wire time, since the chip cannot be asked; on time under the launcher or with termios_rs_write",
+        TxEmpty::Exact => "sleeps for the wire time and then asks the chip; never early, and usually within 1 ms",
+        TxEmpty::OneFrameEarly => "sleeps for the wire time, asks the chip, and waits for one more character; never early",
+        TxEmpty::IgnoresChip => "sleeps for the wire time, since the chip cannot be asked; on time under the launcher or with termios_rs_write",
     });
-    if row.empty == Empty::Blind && row.close_delay == 0 {
+    if row.empty == TxEmpty::IgnoresChip && row.close_delay == 0 {
         lines.add("Try", "--all-calls, if closing the port cuts off the last bytes");
     }
 }

@@ -14,7 +14,7 @@ const SEE_THE_LIST: &str = "`termios-rs --probe` lists the ports";
 pub fn port(name: &OsStr, for_writing: bool) -> Result<(PathBuf, File), String> {
     let is_whole = Path::new(name).exists() || name.as_encoded_bytes().starts_with(b".");
     let path = if is_whole { name.into() } else { Path::new("/dev").join(name) };
-    let status = path.metadata().map_err(|error| explain(&path, None, error))?;
+    let status = path.metadata().map_err(|error| describe_error(&path, None, error))?;
     // Merely opening some devices, such as a watchdog, has its effect.
     let class = sysfs::link_name(sysfs::directory_of(status.rdev()).join("subsystem"));
     let no_terminal = || format!("{path:?} is not a terminal. {SEE_THE_LIST}");
@@ -23,10 +23,14 @@ pub fn port(name: &OsStr, for_writing: bool) -> Result<(PathBuf, File), String> 
     }
     let flags = libc::O_NOCTTY | libc::O_NONBLOCK;
     let opened = File::options().read(true).write(for_writing).custom_flags(flags).open(&path);
-    let file = opened.map_err(|error| explain(&path, Some(&status), error))?;
+    let file = opened.map_err(|error| describe_error(&path, Some(&status), error))?;
     tty::check(file.as_raw_fd()).map_err(|_| no_terminal())?;
     if is_claimed(&file, for_writing) {
-        return Err(explain(&path, Some(&status), io::Error::from_raw_os_error(libc::EBUSY)));
+        return Err(describe_error(
+            &path,
+            Some(&status),
+            io::Error::from_raw_os_error(libc::EBUSY),
+        ));
     }
     Ok((path, file))
 }
@@ -42,7 +46,7 @@ fn is_claimed(file: &File, for_writing: bool) -> bool {
     }
 }
 
-fn explain(path: &Path, status: Option<&Metadata>, error: io::Error) -> String {
+fn describe_error(path: &Path, status: Option<&Metadata>, error: io::Error) -> String {
     let cause = match (error.raw_os_error().unwrap_or(0), status) {
         (libc::ENOENT, _) => format!("does not exist. Is it plugged in? {SEE_THE_LIST}"),
         (libc::EBUSY, _) => {

@@ -8,13 +8,13 @@ use crate::posix::job_control::Verdict;
 use crate::settings::device_list::{self, LONGEST_PATTERN, Places};
 use crate::settings::value::split_once;
 use crate::settings::{AllCalls, Cures, LONGEST_VALUE, Profile, Settings, Trace};
-use crate::sys::once::{Claim, Published};
+use crate::sys::once::{SetOnce, TakeOnce};
 use crate::sys::process::{self, Variable};
 use crate::sys::text::Text;
 use crate::sys::time::wall_clock;
 use crate::sys::{Fd, file};
+use crate::trace::event::{EventKind, LONGEST_PATH, TraceEvent};
 use crate::trace::place::{self, Identity};
-use crate::trace::record::{Event, LONGEST_PATH, Record};
 use crate::trace::sink::Sink;
 use core::mem::MaybeUninit;
 use variables::Found;
@@ -27,7 +27,7 @@ pub enum Library {
 }
 
 /// The settings of this process, with its devices resolved and its trace opened.
-pub struct Active {
+pub struct Config {
     pub settings: Settings<'static>,
     pub sink: Option<Sink>,
     pub library: Library,
@@ -41,7 +41,7 @@ pub struct Active {
     first_terminal: Option<u32>,
 }
 
-impl Active {
+impl Config {
     /// Says a line, unless the host has put something else on its stderr since.
     pub(super) fn say(&self, write: &dyn Fn(&mut Text)) {
         if self.stderr.is_some() && self.stderr == place::identify(2).ok().map(|it| it.0) {
@@ -51,19 +51,21 @@ impl Active {
 
     /// Records that the process has loaded the library, has been forked, or ends.
     #[inline(never)]
-    pub(super) fn mark(&self, event: Event) {
+    pub(super) fn mark(&self, event: EventKind) {
         let mut room = [0; LONGEST_PATH];
         match event {
-            Event::End => self.record("end", None, event),
-            Event::Fork => self.record("fork", file::link_at(c"/proc/self/exe", &mut room), event),
+            EventKind::End => self.record("end", None, event),
+            EventKind::Fork => {
+                self.record("fork", file::link_at(c"/proc/self/exe", &mut room), event)
+            }
             _ => self.record("load", file::link_at(c"/proc/self/exe", &mut room), event),
         }
     }
 
     /// Records an event that has no descriptor.
-    pub(super) fn record(&self, call: &'static str, path: Option<&[u8]>, event: Event) {
+    pub(super) fn record(&self, call: &'static str, path: Option<&[u8]>, event: EventKind) {
         let (time, pid, tid) = (wall_clock(), process::pid(), process::tid());
-        let record = Record { time, pid, tid, call, fd: -1, path, ..Record::default() };
+        let record = TraceEvent { time, pid, tid, call, fd: -1, path, ..TraceEvent::default() };
         self.sink.as_ref().inspect(|sink| sink.write(&record, event));
     }
 
@@ -86,7 +88,7 @@ impl Active {
     }
 
     /// Whether the user is to be told of calls that the trace does not show.
-    pub(super) fn hints_at_other_ways(&self) -> bool {
+    pub(super) fn hints_at_all_calls(&self) -> bool {
         self.sink.is_some()
             && !self.settings.json
             && self.settings.all_calls == Some(AllCalls::Writes)
@@ -103,18 +105,18 @@ type Rewritten = [u8; LONGEST_VALUE + 32];
 struct Room {
     devices: Rewritten,
     trace: Rewritten,
-    active: MaybeUninit<Active>,
+    config: MaybeUninit<Config>,
 }
 
-static ROOM: Claim<Room> = Claim::new(Room {
+static ROOM: TakeOnce<Room> = TakeOnce::new(Room {
     devices: [0; size_of::<Rewritten>()],
     trace: [0; size_of::<Rewritten>()],
-    active: MaybeUninit::uninit(),
+    config: MaybeUninit::uninit(),
 });
-static ACTIVE: Published<Active> = Published::new();
+static ACTIVE: SetOnce<Config> = SetOnce::new();
 
 /// `None` if nothing is set, and for a call that interrupts the loading.
-pub fn get(library: Library) -> Option<&'static Active> {
+pub fn get(library: Library) -> Option<&'static Config> {
     // Another library's constructor may call us before ours has run.
     if !ROOM.is_taken() {
         load(library);
@@ -123,7 +125,7 @@ pub fn get(library: Library) -> Option<&'static Active> {
 }
 
 /// The same for a caller that must not do the loading.
-pub fn loaded() -> Option<&'static Active> {
+pub fn loaded() -> Option<&'static Config> {
     ACTIVE.get()
 }
 
@@ -156,7 +158,7 @@ pub fn load(library: Library) {
         open_trace(trace, settings.json, home, variable, &mut room.trace)
     });
     if settings.verbose {
-        messages::introduce(&settings, has_all_calls);
+        messages::say_loaded(&settings, has_all_calls);
     }
     let cures = &settings.cures;
     let may_speak = sink.is_some()
@@ -170,7 +172,7 @@ pub fn load(library: Library) {
         && settings.inject.is_empty()
         && settings.cures == Cures::default()
         && settings.profile != Profile::Zos;
-    let active = room.active.write(Active {
+    let config = room.config.write(Config {
         settings,
         sink,
         library,
@@ -179,10 +181,10 @@ pub fn load(library: Library) {
         stderr,
         first_terminal,
     });
-    if active.settings.evidence {
-        active.mark(Event::Load);
+    if config.settings.evidence {
+        config.mark(EventKind::Load);
     }
-    ACTIVE.set(active);
+    ACTIVE.set(config);
 }
 
 fn open_trace(

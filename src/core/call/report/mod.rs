@@ -3,14 +3,14 @@
 mod discards;
 mod waits;
 
-use super::environment::{Active, Library};
-use super::evidence::{self, Pending};
+use super::environment::{Config, Library};
+use super::evidence::{self, PendingOutput};
 use super::request::Request;
 use crate::port::{Port, descriptors, watch};
 use crate::posix::job_control::{self, Verdict};
 use crate::sys::time::{Instant, now_from_libc, wall_clock};
 use crate::sys::{Result, directory, inspect, process, tty};
-use crate::trace::record::{Event, Note, Record};
+use crate::trace::event::{EventKind, Note, TraceEvent};
 use crate::trace::sink::Sink;
 
 /// With no sink it makes no system call.
@@ -20,25 +20,30 @@ pub struct Report<'a> {
     started: Instant,
     port: Port,
     /// What the port had to send when the call began. Only JSON has a use for it.
-    pending: Option<Pending>,
+    pending: Option<PendingOutput>,
     /// Whether the call has waited, so that the queues may have changed since it began.
     has_waited: bool,
     is_close: bool,
-    record: Record<'a>,
+    record: TraceEvent<'a>,
 }
 
 impl<'a> Report<'a> {
     /// `path` is room for the descriptor's path.
     pub fn begin(
-        active: Option<&'a Active>,
+        config: Option<&'a Config>,
         is_selected: bool,
         request: &Request,
         port: &Port,
         path: &'a mut [u8],
     ) -> Self {
         let Request { function, fd, detail, selector } = *request;
-        let record =
-            Record { call: function.name(), fd, request: detail, selector, ..Record::default() };
+        let record = TraceEvent {
+            call: function.name(),
+            fd,
+            request: detail,
+            selector,
+            ..TraceEvent::default()
+        };
         let mut report = Self {
             sink: None,
             wants_evidence: false,
@@ -50,27 +55,27 @@ impl<'a> Report<'a> {
             record,
         };
         let is_shown =
-            |active: &&Active| active.sink.is_some() && (is_selected || active.settings.verbose);
-        let Some(active) = active.filter(is_shown) else {
+            |config: &&Config| config.sink.is_some() && (is_selected || config.settings.verbose);
+        let Some(config) = config.filter(is_shown) else {
             return report;
         };
-        (report.sink, report.wants_evidence) = (active.sink.as_ref(), active.settings.evidence);
+        (report.sink, report.wants_evidence) = (config.sink.as_ref(), config.settings.evidence);
         report.record.pid = process::pid();
         report.record.tid =
             if process::has_one_thread() { report.record.pid } else { process::tid() };
         report.record.path = directory::path_of(fd, path);
         if is_selected && port.device.is_some() {
-            report.look_at_queues(active);
+            report.look_at_queues(config);
         }
         report.started = now_from_libc();
         if !is_selected {
-            report.emit(Event::Unselected);
+            report.emit(EventKind::Unselected);
             report.sink = None;
         }
         report
     }
 
-    fn look_at_queues(&mut self, active: &Active) {
+    fn look_at_queues(&mut self, config: &Config) {
         let (port, record) = (&self.port, &mut self.record);
         record.queued_in = inspect::queued_in(port.fd).ok();
         // A pty has no output queue.
@@ -78,30 +83,30 @@ impl<'a> Report<'a> {
             true => tty::queued_out(port.fd).ok(),
             false => record.queued_in.and(Some(0)),
         };
-        if !active.settings.json && !active.settings.evidence {
+        if !config.settings.json && !config.settings.evidence {
             return;
         }
         if let Some(modes) =
-            active.settings.evidence.then(|| inspect::flags(port.fd).ok()).flatten()
+            config.settings.evidence.then(|| inspect::flags(port.fd).ok()).flatten()
         {
             record.evidence.canonical = Some(modes.local & libc::ICANON != 0);
             record.evidence.xoff = Some(modes.input & libc::IXON != 0);
         }
-        let pending = Pending::of(port);
-        if active.library == Library::AllCalls {
+        let pending = PendingOutput::of(port);
+        if config.library == Library::AllCalls {
             let entry = descriptors::get(port.fd);
             record.evidence.untouched = (entry.is_used
                 || !descriptors::may_be_read_unseen(port.fd))
             .then_some(!entry.is_used);
-            let console = |device| active.is_console(port.fd, device, job_control::judge(&port.fd));
-            record.evidence.console = port.device.filter(|_| active.settings.evidence).map(console);
+            let console = |device| config.is_console(port.fd, device, job_control::judge(&port.fd));
+            record.evidence.console = port.device.filter(|_| config.settings.evidence).map(console);
             record.evidence.flushed = pending.map(|_| watch::has_only_flushed_output(port));
         }
         self.began_with(pending);
     }
 
     /// What the port had to send when the call began.
-    pub fn began_with(&mut self, pending: Option<Pending>) {
+    pub fn began_with(&mut self, pending: Option<PendingOutput>) {
         self.pending = pending;
         self.record.evidence.unsent = pending.map(|pending| pending.unsent);
         self.record.evidence.wire = pending.map(|pending| pending.wire);
@@ -147,7 +152,7 @@ impl<'a> Report<'a> {
     pub fn note_lateness(&mut self) {
         self.record.evidence.late = self.pending.and_then(|pending| pending.lateness(&self.port));
         if self.pending.is_some() {
-            evidence::believe_drained(&self.port);
+            evidence::assume_drained(&self.port);
         }
     }
 
@@ -158,14 +163,14 @@ impl<'a> Report<'a> {
     }
 
     /// For a record that stands alone.
-    pub fn mark(&mut self, event: Event) {
+    pub fn mark(&mut self, event: EventKind) {
         self.emit(event);
     }
 
     /// For the first write of a turn.
     pub fn mark_write(&mut self, has_timed_out: bool) {
         self.record.evidence.timed_out = Some(has_timed_out);
-        self.emit(Event::Write);
+        self.emit(EventKind::Write);
     }
 
     pub fn end(mut self, result: Result) -> Result {
@@ -173,11 +178,11 @@ impl<'a> Report<'a> {
         if self.wants_evidence && (self.has_waited || result.is_err()) && !self.is_close {
             self.record.evidence.hung_up = Some(tty::has_hung_up(self.port.fd));
         }
-        self.emit(Event::Return(result));
+        self.emit(EventKind::Return(result));
         result
     }
 
-    fn emit(&mut self, event: Event) {
+    fn emit(&mut self, event: EventKind) {
         if let Some(sink) = self.sink {
             (self.record.duration, self.record.time) =
                 (now_from_libc() - self.started, wall_clock());

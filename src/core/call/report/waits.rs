@@ -1,7 +1,7 @@
 //! Announces a call's waits, so that one which hangs leaves its reason in the trace.
 
 use super::Report;
-use crate::call::evidence::Pending;
+use crate::call::evidence::PendingOutput;
 use crate::cures::limits::stall::StallDetector;
 use crate::port::allowance::Flow;
 use crate::port::{Kind, Port};
@@ -9,7 +9,7 @@ use crate::posix::drain::progress::LONGEST_NAP;
 use crate::sys::time::{Span, now};
 use crate::sys::wait::Waiter;
 use crate::sys::{Result, inspect, tty};
-use crate::trace::record::Event;
+use crate::trace::event::EventKind;
 
 /// Under `--trace-evidence`, a long drain says this often that its output has moved.
 const HEARTBEAT: Span = Span::millis(500);
@@ -50,7 +50,7 @@ impl Report<'_> {
         self.record.evidence.unwritten = Some(u32::try_from(count).unwrap_or(u32::MAX));
     }
 
-    fn is_long(&self, pending: &Pending) -> bool {
+    fn is_long(&self, pending: &PendingOutput) -> bool {
         let may_be_refilled =
             matches!(self.port.kind, Kind::Uart(..)) && pending.queued >= REFILLED;
         pending.queued > 0
@@ -72,8 +72,8 @@ impl Report<'_> {
         loop {
             waiter.sleep((wire / 2).max(Span::millis(1)).min(LONGEST_NAP))?;
             let port = Port::of(self.port.fd);
-            let Some(pending) = Pending::of(&port) else {
-                return waiter.hand_over();
+            let Some(pending) = PendingOutput::of(&port) else {
+                return waiter.release_for_kernel();
             };
             wire = pending.wire;
             let moved = detector.may_have_moved();
@@ -97,7 +97,7 @@ impl Report<'_> {
                 self.wait_with_cts("output");
             }
             if !is_long {
-                return waiter.hand_over();
+                return waiter.release_for_kernel();
             }
         }
     }
@@ -112,7 +112,7 @@ impl Report<'_> {
 
     pub fn wait(&mut self, reason: &'static str) {
         self.has_waited = true;
-        self.emit(Event::Wait(reason));
+        self.emit(EventKind::Wait(reason));
         // It counts from this record's time.
         (self.record.evidence.due, self.record.evidence.overdue) = (None, None);
     }

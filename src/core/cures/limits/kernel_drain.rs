@@ -5,7 +5,7 @@ use super::limit::Limiter;
 use crate::poll::{ask, forecast};
 use crate::posix::drain::look::{Questions, look};
 use crate::posix::drain::progress::SHORT_NAP;
-use crate::posix::drain::{Limit, outwait};
+use crate::posix::drain::{Limit, sleep_to_last_bit};
 use crate::sys::helper::{Descriptors, Helper, State};
 use crate::sys::time::{Span, now};
 use crate::sys::wait::Waiter;
@@ -36,9 +36,9 @@ pub fn within_limits(limiter: &mut Limiter, bytes: u32, waiter: &mut Waiter) -> 
         match Helper::run(Descriptors::Shared, &|| ask::kernels_drain(fd), supervise) {
             Ok(Ending::Exited(0)) => return tty::check(fd),
             Ok(Ending::Exited(libc::EINTR)) => _ = look_and_allow(limiter, Span::ZERO).1?,
-            Ok(Ending::Exited(error)) => return Err(tty::explain(fd, Errno(error))),
+            Ok(Ending::Exited(error)) => return Err(tty::normalize_errno(fd, Errno(error))),
             // Only now that the helper is gone may a handler or a cancellation run.
-            Ok(Ending::Signalled(signal)) => waiter.let_in(signal)?,
+            Ok(Ending::Signalled(signal)) => waiter.deliver(signal)?,
             Ok(Ending::GivenUp(error)) => return Err(error),
             Err(_) => return by_forecast(limiter, bytes, waiter),
         }
@@ -56,7 +56,7 @@ fn supervise(helper: &mut Helper, limiter: &mut Limiter, waiter: &mut Waiter) ->
         let nap = ((now() - start) / 8).max(Span::micros(20)).min(SHORT_NAP);
         match look_and_allow(limiter, nap).1.map(|nap| waiter.listen(nap)) {
             Err(error) => break Ending::GivenUp(error),
-            Ok(Some(signal)) if signal::matters(signal) => break Ending::Signalled(signal),
+            Ok(Some(signal)) if signal::has_effect(signal) => break Ending::Signalled(signal),
             Ok(Some(signal)) => signal::discard(signal),
             Ok(None) => {}
         }
@@ -82,7 +82,7 @@ fn by_forecast(limiter: &mut Limiter, bytes: u32, waiter: &mut Waiter) -> Result
             Span::ZERO => return tty::check(port.fd),
             // The limits do not cut short the margin that stands in for the chip's answer.
             left if end == unheld && left <= SHORT_NAP => {
-                return outwait(left, waiter).and_then(|()| tty::check(port.fd));
+                return sleep_to_last_bit(left, waiter).and_then(|()| tty::check(port.fd));
             }
             left => waiter.sleep(look_and_allow(limiter, left.min(SHORT_NAP)).1?)?,
         }

@@ -30,10 +30,10 @@ impl Limits<'_> {
         Self { goal: Goal::LastBit, deadline: Instant::NEVER, stall: None, on_doubt: None };
 
     pub fn are_set(&self) -> bool {
-        self.deadline != Instant::NEVER || self.heed_movement()
+        self.deadline != Instant::NEVER || self.depend_on_movement()
     }
 
-    fn heed_movement(&self) -> bool {
+    fn depend_on_movement(&self) -> bool {
         self.stall.is_some() || self.goal != Goal::LastBit
     }
 }
@@ -47,7 +47,7 @@ pub struct Limiter<'a> {
 
 impl<'a> Limiter<'a> {
     pub fn new(port: &'a Port, limits: &'a Limits<'a>) -> Self {
-        let is_watched = limits.heed_movement() && port.is_serial();
+        let is_watched = limits.depend_on_movement() && port.is_serial();
         Self { port, limits, detector: is_watched.then(|| StallDetector::new(port)) }
     }
 }

@@ -8,7 +8,7 @@ pub use limit::{Limits, TIMED_OUT};
 
 use crate::port::Port;
 use crate::posix::drain::plan::Finding;
-use crate::posix::drain::{confirm, follow, outwait};
+use crate::posix::drain::{confirm, follow, sleep_to_last_bit};
 use crate::sys::Result;
 use crate::sys::time::Span;
 use crate::sys::wait::{self, INTERRUPTED, OnSignal, Waiter};
@@ -23,12 +23,11 @@ pub enum Then {
 }
 
 pub fn drain(port: &Port, limits: &Limits, then: Then, waiter: &mut Waiter) -> Result {
-    let unconfirmed = port.record().map(|record| (record, record.unconfirmed()));
+    let unconfirmed = port.state().map(|state| (state, state.unconfirmed()));
     follow_and_confirm(port, limits, then, waiter)?;
-    if let Some((record, count)) =
-        unconfirmed.filter(|_| limits.are_set() && port.confirms_writes())
+    if let Some((state, count)) = unconfirmed.filter(|_| limits.are_set() && port.confirms_writes())
     {
-        record.confirm(count);
+        state.confirm(count);
     }
     Ok(())
 }
@@ -40,7 +39,7 @@ fn follow_and_confirm(port: &Port, limits: &Limits, then: Then, waiter: &mut Wai
     match finding.unseen_by_kernel() {
         Some(unseen) if limits.are_set() => {
             kernel_drain::within_limits(&mut limiter, bytes, waiter)?;
-            outwait(unseen, waiter)
+            sleep_to_last_bit(unseen, waiter)
         }
         // Nothing may act before the caller has closed the port.
         _ if waiter.on_signal == OnSignal::Defer => Ok(()),
@@ -54,11 +53,11 @@ fn follow_and_confirm(port: &Port, limits: &Limits, then: Then, waiter: &mut Wai
         Some(unseen) if unseen > Span::ZERO && waiter.on_signal == OnSignal::Restart => {
             match kernel_drain::within_limits(&mut limiter, bytes, waiter) {
                 Err(INTERRUPTED) => Err(INTERRUPTED),
-                _ => outwait(unseen, waiter),
+                _ => sleep_to_last_bit(unseen, waiter),
             }
         }
         Some(unseen) if unseen > Span::ZERO => confirm(port, finding, waiter),
-        _ if then == Then::KernelDrains => waiter.hand_over(),
+        _ if then == Then::KernelDrains => waiter.release_for_kernel(),
         _ => confirm(port, finding, waiter),
     }
 }

@@ -180,7 +180,7 @@ impl StallDetector {
 
     /// Bytes may have gone through the queue unseen, so our record of writes bounds nothing now.
     fn lose_count(&mut self, port: &Port) {
-        port.record().inspect(|record| record.add_unconfirmed(u32::MAX));
+        port.state().inspect(|state| state.add_unconfirmed(u32::MAX));
         self.at_most = None;
         self.transmitter =
             port.transmitter(self.frame, self.progress.queued(), self.progress.moved);

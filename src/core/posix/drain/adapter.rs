@@ -7,8 +7,8 @@ use super::look::{AskStatus, Look, Questions, Status};
 use super::plan::{Finding, Goal, Plan, Step};
 use super::progress::{LONGEST_NAP, SHORT_NAP};
 use crate::port::allowance::UNDER_WAY;
-use crate::port::backlog::{Backlog, Sighting, USUAL_BUS};
-use crate::port::drivers::{self, Empty, SLOWEST_BUS, STATUS_AGE, USB_FRAME};
+use crate::port::backlog::{Backlog, QueueSample, USUAL_BUS};
+use crate::port::drivers::{self, SLOWEST_BUS, STATUS_AGE, TxEmpty, USB_FRAME};
 use crate::port::frame::{Frame, Framing};
 use crate::sys::time::{Instant, Span};
 
@@ -44,7 +44,7 @@ impl Adapter {
     pub fn new(
         framing: Framing,
         chip: &'static drivers::Adapter,
-        first: Sighting,
+        first: QueueSample,
         mut backlog: Backlog,
         goal: Goal,
     ) -> Self {
@@ -53,7 +53,7 @@ impl Adapter {
             backlog = backlog.cleared();
         }
         // A drain that was interrupted or is polled goes on with its hold, if its looks have no gap.
-        backlog.held = backlog.held.filter(|_| first.time - backlog.latest.time <= LONGEST_GAP);
+        backlog.held = backlog.held.filter(|_| first.time - backlog.sample.time <= LONGEST_GAP);
         // With no bytes to catch before they go, the next look says as much, and has CTS too.
         if first.queued > 0 {
             backlog.see(chip, first, backlog.held.is_some());
@@ -63,16 +63,17 @@ impl Adapter {
     }
 
     fn is_held(&self) -> bool {
-        self.cap.believes(self.backlog.held, self.time)
+        self.cap.is_waited_for(self.backlog.held, self.time)
     }
 
     fn may_hide_a_hold(&self) -> bool {
-        self.framing.cts_flow && self.chip.empty == Empty::Blind
+        self.framing.cts_flow && self.chip.empty == TxEmpty::IgnoresChip
     }
 
     /// Whether a look at CTS would take a bus transfer, just as the queue is about to fall.
     fn would_miss_a_delivery(&self) -> bool {
-        let is_near = self.backlog.awaited.is_some_and(|since| self.time - since <= SLOWEST_BUS);
+        let is_near =
+            self.backlog.in_transit_since.is_some_and(|since| self.time - since <= SLOWEST_BUS);
         is_near && !self.chip.copies_cts() && self.backlog.held.is_none()
     }
 
@@ -84,17 +85,18 @@ impl Adapter {
     fn while_queued(&self, time: Instant) -> Step {
         let (backlog, frame) = (&self.backlog, self.framing.frame);
         // Where the bus may be slower than the wire, the last two transfers may find the chip idle.
-        let last = backlog.latest.queued.min(2 * self.chip.transfer);
+        let last = backlog.sample.queued.min(2 * self.chip.transfer);
         let may_starve = frame.times(2 * self.chip.transfer) < USUAL_BUS * 2;
-        let in_chip = self.chip.full().max(if may_starve { last } else { 0 });
+        let in_chip = self.chip.min_capacity().max(if may_starve { last } else { 0 });
         let emptying = backlog.end - frame.slow_clock(backlog.burst) - frame.times(in_chip);
-        let expected = backlog.awaited.unwrap_or(emptying);
+        let expected = backlog.in_transit_since.unwrap_or(emptying);
         // We look less often only once the line may have stopped.
         let is_healthy = time - expected <= frame.at_most(self.chip.transfer) + SLOWEST_BUS;
         let longest = if is_healthy { (USB_FRAME + frame.times(1)) / 2 } else { SHORT_NAP };
         let late = ((time - expected) / 8).max(STEP).min(longest).min(SHORT_NAP);
         // A fast clock brings the fall sooner, and so may a buffer that takes a whole transfer.
-        let is_near = self.chip.transfer > self.chip.full() && backlog.latest.queued <= UNDER_WAY;
+        let is_near =
+            self.chip.transfer > self.chip.min_capacity() && backlog.sample.queued <= UNDER_WAY;
         let soonest = expected - Frame::fast_clock(expected - backlog.began);
         let idle = if is_near { Span::ZERO } else { soonest - time };
         let ahead = (expected - time).min(idle.max(USB_FRAME / 2));
@@ -104,7 +106,7 @@ impl Adapter {
     /// The queue is empty, and the kernel's drain will not be early.
     fn before_asking(&self, look: &Look) -> Step {
         let (frame, left) = (self.framing.frame, self.backlog.end - look.time);
-        let unseen = frame.at_most((self.chip.empty == Empty::ButForAFrame).into());
+        let unseen = frame.at_most((self.chip.empty == TxEmpty::OneFrameEarly).into());
         let finding = Finding::Unsure { unseen, bytes: self.backlog.burst };
         // On any sign that the chip is done, as when it has no wire, it is time to ask.
         if left == Span::ZERO || look.status == Status::Empty {
@@ -161,14 +163,14 @@ impl Plan for Adapter {
         };
         let (time, was_held) = (look.time, self.is_held());
         let (sample, cts) =
-            (Sighting { queued, time }, look.cts.filter(|_| self.may_hide_a_hold()));
+            (QueueSample { queued, time }, look.cts.filter(|_| self.may_hide_a_hold()));
         let held = self.cap.see(sample, cts, self.backlog.held);
-        self.backlog.see(self.chip, sample, was_held || self.cap.believes(held, time));
+        self.backlog.see(self.chip, sample, was_held || self.cap.is_waited_for(held, time));
         (self.backlog.end, self.backlog.held) = (self.backlog.end.min(self.cap.end()), held);
         (self.has_emptied, self.time) = (queued == 0, time);
         match (queued, self.chip.empty) {
             (1.., _) => self.while_queued(time),
-            (0, Empty::Blind) => self.by_forecast(time),
+            (0, TxEmpty::IgnoresChip) => self.by_forecast(time),
             (0, _) => self.before_asking(look),
         }
     }

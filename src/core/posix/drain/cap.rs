@@ -3,7 +3,7 @@
 //! Once the queue is empty, the chip has every byte. So we wait at most for the wire time of those
 //! that it can still hold, and for a hold by CTS that the drain has watched from its start.
 
-use crate::port::backlog::{Backlog, Sighting, WatchedHold};
+use crate::port::backlog::{Backlog, QueueSample, WatchedHold};
 use crate::port::cts::Cts;
 use crate::port::drivers::Adapter;
 use crate::port::frame::Frame;
@@ -21,7 +21,7 @@ pub struct Cap {
     /// getting that one, so a CTS that is first seen low after this holds nothing.
     last_begins: Instant,
     /// What the look before showed.
-    before: Sighting,
+    before: QueueSample,
     cts: Option<Cts>,
     /// When a look first found the queue empty, and the time by which our wait must end.
     emptied: Instant,
@@ -30,7 +30,7 @@ pub struct Cap {
 
 impl Cap {
     /// `backlog` has taken in `first`, which is what the queue held when the call began.
-    pub fn new(chip: &'static Adapter, backlog: &Backlog, first: Sighting) -> Self {
+    pub fn new(chip: &'static Adapter, backlog: &Backlog, first: QueueSample) -> Self {
         let (frame, bytes) = (backlog.frame, backlog.burst.max(first.queued));
         let last_begins = backlog.began + frame.at_least(backlog.burst.saturating_sub(1));
         let (emptied, end) = (Instant::NEVER, Instant::NEVER);
@@ -44,13 +44,13 @@ impl Cap {
     /// Takes in a look, and returns the `hold` that the looks have shown so far, as it now stands.
     pub fn see(
         &mut self,
-        look: Sighting,
+        look: QueueSample,
         cts: Option<Cts>,
         hold: Option<WatchedHold>,
     ) -> Option<WatchedHold> {
-        let (Sighting { queued, time }, before) = (look, self.before);
+        let (QueueSample { queued, time }, before) = (look, self.before);
         self.bytes = self.bytes.saturating_add(queued.saturating_sub(before.queued));
-        if let Some(to_begin) = (queued - self.chip.overcount(queued)).checked_sub(1) {
+        if let Some(to_begin) = (queued - self.chip.maybe_sent(queued)).checked_sub(1) {
             self.last_begins = self.last_begins.max(time + self.frame.at_least(to_begin));
         }
         // A count of changes that has risen shows that CTS was high between two looks.
@@ -64,12 +64,12 @@ impl Cap {
             None => (queued > 0 || time < self.last_begins)
                 .then_some(WatchedHold { since: time, taken: 0 }),
         };
-        if self.believes(hold, before.time) || self.believes(next, time) {
+        if self.is_waited_for(hold, before.time) || self.is_waited_for(next, time) {
             self.end = self.end + (time - before.time);
         }
         if queued == 0 && self.emptied == Instant::NEVER {
             self.emptied = time;
-            self.end = time + self.frame.on_chip(self.bytes.min(self.chip.fullest()));
+            self.end = time + self.frame.on_chip(self.bytes.min(self.chip.max_capacity()));
         }
         (self.before, self.cts) = (look, cts);
         next
@@ -77,9 +77,9 @@ impl Cap {
 
     /// Whether `hold` is to be waited for at `time`. A chip that has taken more than its buffer
     /// since CTS fell is still sending.
-    pub fn believes(&self, hold: Option<WatchedHold>, time: Instant) -> bool {
+    pub fn is_waited_for(&self, hold: Option<WatchedHold>, time: Instant) -> bool {
         hold.is_some_and(|it| {
-            it.taken <= self.chip.fullest() && time - it.since.min(self.emptied) < LONGEST_HOLD
+            it.taken <= self.chip.max_capacity() && time - it.since.min(self.emptied) < LONGEST_HOLD
         })
     }
 }

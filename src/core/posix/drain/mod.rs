@@ -13,7 +13,7 @@ pub mod uart;
 
 use super::job_control::{self, Verdict};
 use crate::port::frame::Framing;
-use crate::port::record::Mark;
+use crate::port::state::StateUpdater;
 use crate::port::{Kind, Port};
 use crate::sys::time::{Instant, Span, now};
 use crate::sys::wait::{INTERRUPTED, OnSignal, Waiter};
@@ -55,14 +55,14 @@ pub fn tcdrain(fd: Fd) -> Result {
 
 /// Waits for as long as we can tell that the port is sending.
 pub fn follow(port: &Port, limit: &mut dyn Limit, waiter: &mut Waiter) -> Result<Finding> {
-    let (mut record, goal) = (Mark::new(port), limit.goal());
+    let (mut state, goal) = (StateUpdater::new(port), limit.goal());
     let followed = with_plan(port, goal, now, |plan| {
         let mut questions = plan.first_questions();
         let (finding, rest) = loop {
             let look = look(port, limit.questions(questions));
             let step = plan.next(&look);
             // A handler or a cancellation may take over at any sleep, and the next drain goes on.
-            plan.backlog().inspect(|backlog| record.leave(backlog));
+            plan.backlog().inspect(|backlog| state.leave(backlog));
             match step {
                 Step::Look(nap, next) => {
                     waiter.sleep(limit.allow(nap, &look)?)?;
@@ -73,10 +73,10 @@ pub fn follow(port: &Port, limit: &mut dyn Limit, waiter: &mut Waiter) -> Result
         };
         match plan.backlog() {
             Some(_) if rest > Span::ZERO => waiter.sleep_until(now() + rest)?,
-            _ => outwait(rest, waiter)?,
+            _ => sleep_to_last_bit(rest, waiter)?,
         }
         if finding != Finding::LeftToClose {
-            record.clear();
+            state.clear();
         }
         Ok(finding)
     });
@@ -111,18 +111,19 @@ pub fn with_plan<T>(
 pub fn confirm(port: &Port, finding: Finding, waiter: &mut Waiter) -> Result {
     let Some(unseen) = finding.unseen_by_kernel() else {
         waiter.release();
-        return tty::drain(port.fd, waiter.cancel).map_err(|error| tty::explain(port.fd, error));
+        return tty::drain(port.fd, waiter.cancel)
+            .map_err(|error| tty::normalize_errno(port.fd, error));
     };
-    waiter.hand_over()?;
+    waiter.release_for_kernel()?;
     let result = tty::drain(port.fd, waiter.cancel);
     // The kernel's wait ends in success at a hang-up too.
     tty::check(port.fd).and(result)?;
-    outwait(unseen, waiter)
+    sleep_to_last_bit(unseen, waiter)
 }
 
 /// Waits out frames that nothing shows. The driver says that it is done, so libc would give no
 /// `EINTR` now. Nor do we: the next drain would begin this wait anew, and a timer could outrun it.
-pub fn outwait(time: Span, waiter: &mut Waiter) -> Result {
+pub fn sleep_to_last_bit(time: Span, waiter: &mut Waiter) -> Result {
     if time == Span::ZERO {
         return Ok(());
     }

@@ -9,7 +9,7 @@ use super::plan::{Finding, Goal, Plan, Step};
 use super::progress::{LONGEST_NAP, Progress, SHORT_NAP};
 use crate::port::allowance::{Flow, Output, Transmitter, allowance, likely_fifo};
 use crate::port::backlog::Backlog;
-use crate::port::drivers::{self, Empty, Habit, Rts};
+use crate::port::drivers::{self, Quirk, Rts, TxEmpty};
 use crate::port::frame::{Frame, Framing};
 use crate::sys::time::{Instant, Span};
 
@@ -80,7 +80,7 @@ pub fn slowest_frame(framing: &Framing, rts: Rts, rs485_delay: Option<u32>) -> F
 
 /// Whether the line status can be read freely, and shows a transmitter that has been stopped.
 pub fn shows_a_stop(driver: &drivers::Uart) -> bool {
-    driver.empty != Empty::Blind && driver.habit != Habit::LosesErrors
+    driver.empty != TxEmpty::IgnoresChip && driver.quirk != Quirk::LosesErrors
 }
 
 impl Uart {
@@ -103,9 +103,9 @@ impl Uart {
             fifo,
             trusted: if fifo == stated { stated.min(TRUSTED_FIFO) } else { 1 },
             unseen: match driver.empty {
-                Empty::Exact => 0,
-                Empty::ButForAFrame => 1,
-                Empty::Blind => fifo + 1,
+                TxEmpty::Exact => 0,
+                TxEmpty::OneFrameEarly => 1,
+                TxEmpty::IgnoresChip => fifo + 1,
             },
             rts_delay: rs485_delay.map_or(Span::ZERO, |it| rts_delay(&framing, driver.rts, it)),
             start,
@@ -159,7 +159,7 @@ impl Uart {
         let unsure = Step::End(Finding::Unsure { unseen, bytes: 0 }, Span::ZERO);
         // Without flow control the kernel's wait has an end, which only hidden DMA outlasts.
         let is_bounded = !self.framing.cts_flow;
-        let loses_dma = self.driver.habit == Habit::HidesDma;
+        let loses_dma = self.driver.quirk == Quirk::HidesDma;
         match look.status {
             _ if self.goal != Goal::LastBit && is_bounded && !loses_dma => {
                 Some(Step::End(Finding::LeftToClose, Span::ZERO))
@@ -191,7 +191,7 @@ impl Uart {
         // Where a sleep would cost as much as it saves, we look again at once.
         let step = period - LOOK;
         let planned = match queued {
-            0 if self.driver.habit == Habit::LosesErrors => ahead.max(SELDOM),
+            0 if self.driver.quirk == Quirk::LosesErrors => ahead.max(SELDOM),
             0 if ahead > Span::ZERO => ahead.min(SHORT_NAP),
             0 => step,
             // The moment when these enter the FIFO tells when they will have left.
@@ -208,7 +208,7 @@ impl Uart {
     fn questions(&self, queued: u32, time: Instant) -> Questions {
         let may_be_stopped = time - self.progress.moved > self.framing.frame.times(PATIENCE);
         let status = match self.driver.empty {
-            Empty::Blind => AskStatus::No,
+            TxEmpty::IgnoresChip => AskStatus::No,
             _ if may_be_stopped && shows_a_stop(&self.driver) => AskStatus::Yes,
             _ => AskStatus::IfQueueIsEmpty,
         };

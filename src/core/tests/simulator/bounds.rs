@@ -1,7 +1,7 @@
 //! The four bounds that hold on every line: no early drain, no long wait on a guess, no limit on a
 //! line that is only slow, and an end on a line that is dead.
 
-use crate::draw::{self, any_death, any_habit, any_healthy_habit, any_period, any_scenario};
+use crate::draw::{self, any_death, any_healthy_receiver, any_period, any_receiver, any_scenario};
 use crate::line::{Driver, Writer};
 use crate::receiver::{FlowControl, Pace};
 use crate::scenario::{Call, Outcome, Scenario};
@@ -83,13 +83,13 @@ fn look(it: &Scenario) -> u64 {
 fn stated_time(it: &Scenario) -> u64 {
     let hardware = it.hardware;
     let bytes = match hardware.driver {
-        Driver::Adapter(row) => row.fullest() + 1024,
+        Driver::Adapter(row) => row.max_capacity() + 1024,
         Driver::Uart { hides_dma, .. } => 4096 + 258 + if hides_dma { 4096 } else { 0 },
         Driver::Acm => 1280 * 16 + 4096,
     };
     let slowed = match hardware.driver {
         Driver::Adapter(row) if hardware.flow_control != FlowControl::None => {
-            row.fullest() + row.transfer
+            row.max_capacity() + row.transfer
         }
         Driver::Uart { counts_cts: false, .. } if hardware.flow_control == FlowControl::Cts => {
             bytes
@@ -112,7 +112,7 @@ proptest! {
 
     #[test]
     fn no_drain_is_early_but_as_the_manual_says(
-        it in any_scenario(any_habit()), period in any_period(),
+        it in any_scenario(any_receiver()), period in any_period(),
         call in prop::sample::select(&[Call::Drain, Call::Drain, Call::Poll, Call::Stall(SECOND)]),
     ) {
         let it = Scenario { period, ..it };
@@ -126,12 +126,12 @@ proptest! {
     }
 
     #[test]
-    fn no_wait_of_ours_passes_the_cap(it in any_scenario(any_habit()), period in any_period()) {
+    fn no_wait_of_ours_passes_the_cap(it in any_scenario(any_receiver()), period in any_period()) {
         let it = Scenario { period, writer: Writer::None, ..it };
         let (outcome, libcs) = (it.run(Call::Drain), it.run(Call::LibcDrain));
         prop_assert!(outcome.returned < NEVER || libcs.returned == NEVER, "{outcome:?}");
         if let (Some(row), Some(end)) = (it.hardware.adapter(), outcome.handed_over) {
-            let in_chip = u64::from(it.bytes().min(row.fullest()) + 2) * it.hardware.frame * 103 / 100;
+            let in_chip = u64::from(it.bytes().min(row.max_capacity()) + 2) * it.hardware.frame * 103 / 100;
             let cap = outcome.emptied.max(outcome.called) + 2 * look(&it) + in_chip + watched_holds(&it, &outcome);
             prop_assert!(end <= cap, "{} over: {outcome:?}", end - cap);
         }
@@ -139,7 +139,7 @@ proptest! {
 
     #[test]
     fn no_limit_ends_on_a_receiver_that_keeps_taking_a_hundred_characters_a_second(
-        it in any_scenario(any_healthy_habit()), limit in any_limit(),
+        it in any_scenario(any_healthy_receiver()), limit in any_limit(),
     ) {
         let drained = it.run(Call::Stall(limit));
         // A cdc-acm queue does not show whose transfers it holds, so another process's are taken for ours.

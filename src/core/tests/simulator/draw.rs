@@ -7,7 +7,7 @@ use crate::{MS, NEVER, SECOND, US};
 use proptest::prelude::*;
 use proptest::sample::select;
 use proptest::test_runner::RngSeed;
-use termios_rs_core::port::drivers::{self, Hold};
+use termios_rs_core::port::drivers::{self, CtsSupport};
 
 const ADAPTERS: [&str; 6] = ["ftdi_sio", "cp210x", "ch341-uart", "pl2303", "f81232", "xr_serial"];
 const BAUDS: [u32; 5] = [1200, 9600, 38400, 115_200, 921_600];
@@ -32,7 +32,7 @@ pub fn adapter(name: &str, baud: u32) -> Hardware {
         driver: Driver::Adapter(row),
         baud,
         frame: 10 * SECOND / u64::from(baud),
-        depth: row.least,
+        depth: row.min_buffer,
         there: 200 * US,
         back: 60 * US,
         flow_control: FlowControl::None,
@@ -64,7 +64,7 @@ prop_compose! {
     ) -> Hardware {
         let hardware = adapter(name, baud);
         let row = hardware.adapter().unwrap();
-        let depth = row.least + (f64::from(row.most - row.least) * larger) as u32;
+        let depth = row.min_buffer + (f64::from(row.max_buffer - row.min_buffer) * larger) as u32;
         Hardware { depth, there: there * US, back: if is_even { there.max(60) * US } else { 60 * US }, ..hardware }
     }
 }
@@ -101,7 +101,7 @@ pub fn any_parts() -> impl Strategy<Value = Vec<(u32, f64)>> {
 /// The flow control that is nearest to `wanted` among those that the driver has.
 fn flow_control(hardware: &Hardware, wanted: FlowControl) -> FlowControl {
     match hardware.driver {
-        Driver::Adapter(row) if row.hold == Hold::Never => FlowControl::None,
+        Driver::Adapter(row) if row.cts == CtsSupport::Never => FlowControl::None,
         Driver::Adapter(row) if !row.obeys_xoff => FlowControl::Cts,
         // A board slows the line by leaving its transfers waiting.
         Driver::Acm => FlowControl::None,
@@ -120,7 +120,7 @@ fn any_writer() -> impl Strategy<Value = Writer> {
 
 /// What a receiver does, with its times as parts of the time that the message needs on the wire.
 #[derive(Clone, Copy, Debug)]
-pub enum Habit {
+pub enum Receiving {
     Ready,
     Holds(f64, u64),
     Opens(f64, f64),
@@ -133,54 +133,54 @@ fn any_start() -> impl Strategy<Value = f64> {
     prop_oneof![Just(0.0), 0.0..1.1]
 }
 
-pub fn any_throttle() -> impl Strategy<Value = Habit> {
+pub fn any_throttle() -> impl Strategy<Value = Receiving> {
     (prop_oneof![Just(100u32), 100u32..3000], prop_oneof![Just(1u32), 1u32..16])
-        .prop_map(|(rate, batch)| Habit::Throttles(rate, batch))
+        .prop_map(|(rate, batch)| Receiving::Throttles(rate, batch))
 }
 
-pub fn any_death() -> impl Strategy<Value = Habit> {
-    any_start().prop_map(Habit::Dies)
+pub fn any_death() -> impl Strategy<Value = Receiving> {
+    any_start().prop_map(Receiving::Dies)
 }
 
 /// A receiver that takes every byte in the end.
-pub fn any_healthy_habit() -> impl Strategy<Value = Habit> {
+pub fn any_healthy_receiver() -> impl Strategy<Value = Receiving> {
     prop_oneof![
-        Just(Habit::Ready),
+        Just(Receiving::Ready),
         (any_start(), prop_oneof![MS..100 * MS, MS..2 * SECOND])
-            .prop_map(|it| Habit::Holds(it.0, it.1)),
+            .prop_map(|it| Receiving::Holds(it.0, it.1)),
         any_throttle(),
-        (0u32..=10).prop_map(Habit::StopsAtLast),
+        (0u32..=10).prop_map(Receiving::StopsAtLast),
     ]
 }
 
-pub fn any_habit() -> impl Strategy<Value = Habit> {
+pub fn any_receiver() -> impl Strategy<Value = Receiving> {
     prop_oneof![
-        8 => any_healthy_habit(),
+        8 => any_healthy_receiver(),
         1 => any_death(),
-        1 => (0.0..1.0, 0.5..2.0).prop_map(|it| Habit::Opens(it.0, it.1)),
+        1 => (0.0..1.0, 0.5..2.0).prop_map(|it| Receiving::Opens(it.0, it.1)),
     ]
 }
 
 prop_compose! {
     /// Any port, on a bus of up to 20 ms there and back, with a program and a receiver.
-    pub fn any_scenario(habits: impl Strategy<Value = Habit>)(
+    pub fn any_scenario(habits: impl Strategy<Value = Receiving>)(
         hardware in prop_oneof![6 => any_adapter(10_000), 2 => any_uart(), 1 => select(&BAUDS).prop_map(acm)],
         flow in select(&[FlowControl::Cts, FlowControl::Xoff]), clock in -1.0..1.0, chatters: bool,
-        habit in habits, parts in any_parts(), is_seen: bool, writer in any_writer(),
+        receiving in habits, parts in any_parts(), is_seen: bool, writer in any_writer(),
     ) -> Scenario {
         let writes = writes(&hardware, &parts, is_seen);
         let mut scenario = Scenario { writer, ..Scenario::new(with_clock(hardware, clock), &writes) };
         let others = if let Writer::Blocked(left) | Writer::Paced { left, .. } = writer { left } else { 0 };
         let (bytes, flow_control) = (scenario.bytes() + others, flow_control(&hardware, flow));
         let after = |part: f64| (f64::from(bytes) * part * hardware.frame as f64) as u64;
-        let pace = match habit {
-            Habit::Dies(part) => Pace::Holds { from: after(part), until: NEVER },
+        let pace = match receiving {
+            Receiving::Dies(part) => Pace::Holds { from: after(part), until: NEVER },
             _ if flow_control == FlowControl::None && hardware.driver != Driver::Acm => Pace::Ready,
-            Habit::Ready => Pace::Ready,
-            Habit::Holds(part, time) => Pace::Holds { from: after(part), until: after(part) + time },
-            Habit::Opens(from, time) => Pace::Opens { from: after(from) + 1, until: after(from + time) + 2 },
-            Habit::Throttles(rate, batch) => Pace::Throttles { rate, batch },
-            Habit::StopsAtLast(tenths) => Pace::StopsAt { character: bytes, tenths },
+            Receiving::Ready => Pace::Ready,
+            Receiving::Holds(part, time) => Pace::Holds { from: after(part), until: after(part) + time },
+            Receiving::Opens(from, time) => Pace::Opens { from: after(from) + 1, until: after(from + time) + 2 },
+            Receiving::Throttles(rate, batch) => Pace::Throttles { rate, batch },
+            Receiving::StopsAtLast(tenths) => Pace::StopsAt { character: bytes, tenths },
         };
         scenario.hardware = Hardware { flow_control, pace, chatters, ..scenario.hardware };
         scenario

@@ -10,7 +10,7 @@ use crate::{MS, NEVER, SECOND, US};
 use libc::{EAGAIN, EINTR, ENOENT, ENOTTY, c_int, c_long};
 use std::cell::RefCell;
 use std::ffi::CStr;
-use termios_rs_core::port::drivers::Empty;
+use termios_rs_core::port::drivers::TxEmpty;
 use termios_rs_core::sys::arch;
 
 const TICK: u64 = 4 * MS;
@@ -124,7 +124,7 @@ impl Kernel {
     fn step(&mut self) {
         let (line, hardware) = (&self.line, self.line.hardware);
         let is_asked = hardware.driver != Driver::Acm && !hardware.is_blind();
-        let hides_a_frame = hardware.adapter().is_some_and(|it| it.empty == Empty::ButForAFrame);
+        let hides_a_frame = hardware.adapter().is_some_and(|it| it.empty == TxEmpty::OneFrameEarly);
         let unsent = if hides_a_frame { line.buffered } else { line.in_chip() };
         let is_waiting_on = matches!(self.wait, Wait::Asking(_))
             || self.wait == Wait::ForQueue && line.queued() > 0;
@@ -242,7 +242,7 @@ impl Kernel {
                 let kind = if let Driver::Uart { kind, .. } = hardware.driver { kind } else { 0 };
                 Some(fill(address, [kind, 0, 0, 0, 0, hardware.depth, 0, 24_000_000, 0, 0, 3000]))
             }
-            _ if request == arch::GET_MODES.into() => {
+            _ if request == libc::Ioctl::from(arch::GET_MODES) => {
                 let input = flag(FlowControl::Xoff, libc::IXON);
                 let control = libc::CS8 | flag(FlowControl::Cts, libc::CRTSCTS);
                 Some(fill(address, [input, 0, control, 0, 0, 0, 0, 0, 0, 0, hardware.baud]))

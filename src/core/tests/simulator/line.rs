@@ -3,7 +3,7 @@
 use crate::receiver::{FlowControl, Pace, Receiver};
 use crate::{MS, NEVER};
 use std::collections::VecDeque;
-use termios_rs_core::port::drivers::{Adapter, Empty};
+use termios_rs_core::port::drivers::{Adapter, TxEmpty};
 
 const QUEUE: u32 = 4096;
 /// n_tty wakes a writer that waits in `poll` once the queue is shorter than this.
@@ -45,7 +45,7 @@ impl Hardware {
     }
 
     pub fn is_blind(&self) -> bool {
-        self.adapter().is_some_and(|row| row.empty == Empty::Blind)
+        self.adapter().is_some_and(|row| row.empty == TxEmpty::IgnoresChip)
     }
 
     pub fn is_uart(&self) -> bool {

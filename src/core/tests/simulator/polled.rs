@@ -1,6 +1,6 @@
 //! The polled drain on the chips that only the kernel's drain can ask.
 
-use crate::draw::{self, adapter, any_adapter, any_count, any_healthy_habit, any_scenario};
+use crate::draw::{self, adapter, any_adapter, any_count, any_healthy_receiver, any_scenario};
 use crate::line::{Hardware, Writer};
 use crate::receiver::{FlowControl, Pace};
 use crate::scenario::{Call, Outcome, Scenario};
@@ -25,7 +25,7 @@ proptest! {
 
     #[test]
     fn it_finishes_wherever_tcdrain_does_and_waits_for_one_transfer_at_most(
-        it in any_scenario(any_healthy_habit()), may_clone: bool, has_proc: bool,
+        it in any_scenario(any_healthy_receiver()), may_clone: bool, has_proc: bool,
     ) {
         let it = Scenario { writer: Writer::None, ..it };
         let outcome = confined(&it, Call::Poll, may_clone, has_proc);

@@ -17,7 +17,7 @@ fn for_the_clock(it: &Scenario) -> u64 {
 
 /// Behind a slow bus, nothing shows whether the last transfer found the chip full.
 fn end_if_full(it: &Scenario, outcome: &Outcome) -> u64 {
-    let bytes = it.bytes().min(it.hardware.adapter().unwrap().full());
+    let bytes = it.bytes().min(it.hardware.adapter().unwrap().min_capacity());
     outcome.emptied + u64::from(bytes) * it.hardware.frame
 }
 

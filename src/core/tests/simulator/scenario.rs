@@ -109,7 +109,7 @@ impl Scenario {
         let origin = *runs * 2000 * SECOND + u64::from(self.bytes()) * 777 * US;
         let port = std::fs::File::open("/dev/null").unwrap();
         kernel::boot(Line::new(self.hardware, origin));
-        Port::of(port.as_raw_fd()).record().unwrap().reset();
+        Port::of(port.as_raw_fd()).state().unwrap().reset();
         prepare(self, &port);
         for write in &self.writes {
             match write.is_seen {

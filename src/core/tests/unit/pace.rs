@@ -1,7 +1,7 @@
 use libc::{CS5, CS7, CS8, CSTOPB, PARENB};
 use proptest::prelude::*;
 use termios_rs_core::port::backlog::Backlog;
-use termios_rs_core::port::drivers::{self, Empty, Habit};
+use termios_rs_core::port::drivers::{self, Quirk, TxEmpty};
 use termios_rs_core::port::frame::{Frame, Framing};
 use termios_rs_core::posix::drain::look::{Look, Status};
 use termios_rs_core::posix::drain::plan::{Goal, Plan, Step};
@@ -52,10 +52,12 @@ fn a_frame_counts_start_data_parity_and_stop_bits() {
 
 #[test]
 fn only_a_driver_whose_source_was_read_is_believed() {
-    for (kind, empty) in [(4, Empty::Exact), (1, Empty::ButForAFrame), (260, Empty::ButForAFrame)] {
+    for (kind, empty) in
+        [(4, TxEmpty::Exact), (1, TxEmpty::OneFrameEarly), (260, TxEmpty::OneFrameEarly)]
+    {
         assert_eq!(row(kind).empty, empty);
     }
-    assert_eq!(row(20).habit, Habit::LosesErrors);
+    assert_eq!(row(20).quirk, Quirk::LosesErrors);
 }
 
 #[test]

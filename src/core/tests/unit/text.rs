@@ -2,7 +2,9 @@ use proptest::prelude::*;
 use termios_rs_core::sys::Errno;
 use termios_rs_core::sys::text::Text;
 use termios_rs_core::sys::time::Span;
-use termios_rs_core::trace::record::{Event, Evidence, LONGEST_PATH, LONGEST_RECORD, Record};
+use termios_rs_core::trace::event::{
+    EventKind, Evidence, LONGEST_PATH, LONGEST_RECORD, TraceEvent,
+};
 
 fn written(write: impl FnOnce(&mut Text)) -> String {
     let mut buffer = [0; LONGEST_RECORD];
@@ -16,7 +18,7 @@ fn the_longest_record_fits() {
     let most = Some(u32::MAX);
     let longest = Span::nanos(u64::MAX);
     let (no, span) = (Some(false), Some(longest));
-    let record = Record {
+    let record = TraceEvent {
         time: longest,
         pid: i32::MAX,
         tid: i32::MAX,
@@ -42,6 +44,7 @@ fn the_longest_record_fits() {
             console: no,
             timed_out: no,
             pause: span,
+            unwritten: most,
             untouched: no,
             flushed: no,
             unsent: most,
@@ -51,7 +54,7 @@ fn the_longest_record_fits() {
         },
         notes: u32::MAX,
     };
-    let line = written(|text| record.write(Event::Return(Err(Errno(131))), true, text));
+    let line = written(|text| record.write(EventKind::Return(Err(Errno(131))), true, text));
     let parsed: serde_json::Value = serde_json::from_str(&line).unwrap();
     assert_eq!(parsed["errno"], "ENOTRECOVERABLE");
     const { assert!(LONGEST_RECORD <= libc::PIPE_BUF) };

@@ -2,15 +2,15 @@
 //! drain keeps it here between two calls.
 
 use crate::port::Port;
-use crate::port::record::PORTS;
+use crate::port::state::PORTS;
 use crate::sys::inspect;
-use crate::sys::time::{Instant, Stamp};
+use crate::sys::time::{AtomicInstant, Instant};
 use core::sync::atomic::{AtomicU32, Ordering::Relaxed};
 
 /// A time that is unset until something first asks for it.
-pub struct Moment(Stamp);
+pub struct OptionalInstant(AtomicInstant);
 
-impl Moment {
+impl OptionalInstant {
     pub fn get(&self) -> Option<Instant> {
         Some(self.0.load()).filter(|&time| time != Instant::BOOT)
     }
@@ -25,26 +25,27 @@ impl Moment {
     }
 }
 
-pub struct Tail {
+pub struct PollProgress {
     /// Two numbers, one of which differs once more bytes have gone to the port: the driver's count, and
     /// one that stands for the message on record.
     sent: AtomicU32,
     message: AtomicU32,
     /// When a look first found the queue empty, and when the driver first said that it was done.
-    pub emptied: Moment,
-    pub idle: Moment,
+    pub emptied: OptionalInstant,
+    pub idle: OptionalInstant,
     /// When a chip that has said "busy" may be asked again.
-    pub next_question: Moment,
+    pub next_question: OptionalInstant,
     /// When the last bit should leave, once no helper could be started.
-    pub forecast: Moment,
+    pub forecast: OptionalInstant,
 }
 
-static TAILS: [Tail; PORTS] = [const { Tail::new() }; PORTS];
+static PROGRESS: [PollProgress; PORTS] = [const { PollProgress::new() }; PORTS];
 
-impl Tail {
+impl PollProgress {
     #[allow(clippy::new_without_default)]
     pub const fn new() -> Self {
-        let [emptied, idle, next_question, forecast] = [const { Moment(Stamp::new()) }; 4];
+        let [emptied, idle, next_question, forecast] =
+            [const { OptionalInstant(AtomicInstant::new()) }; 4];
         Self {
             sent: AtomicU32::new(0),
             message: AtomicU32::new(0),
@@ -57,16 +58,16 @@ impl Tail {
 
     /// The tail of the message that `port` is sending. `None` once every record is taken.
     pub fn of(port: &Port, queued: u32) -> Option<&'static Self> {
-        let (tail, backlog) = (TAILS.get(port.slot()?)?, port.record()?.backlog());
+        let (progress, backlog) = (PROGRESS.get(port.slot()?)?, port.state()?.backlog());
         let sent = inspect::counts(port.fd).map_or(0, |counts| counts.sent);
         let message =
             (backlog.began - Instant::BOOT).as_nanos() as u32 ^ backlog.burst.rotate_left(16);
         // A record that has gone stale during a hold is cleared, which brings no new bytes.
-        let is_new = backlog.burst > 0 && tail.message.swap(message, Relaxed) != message;
-        if tail.sent.swap(sent, Relaxed) != sent || is_new || queued > 0 {
-            tail.forget();
+        let is_new = backlog.burst > 0 && progress.message.swap(message, Relaxed) != message;
+        if progress.sent.swap(sent, Relaxed) != sent || is_new || queued > 0 {
+            progress.forget();
         }
-        Some(tail)
+        Some(progress)
     }
 
     pub fn forget(&self) {

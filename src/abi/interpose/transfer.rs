@@ -2,7 +2,7 @@
 //! their descriptor has been used.
 
 use super::next;
-use super::termios::peek;
+use super::termios::read_checked;
 use core::ffi::c_void;
 use core::slice::from_raw_parts;
 use libc::{c_int, c_long, iovec, size_t, ssize_t};
@@ -31,13 +31,13 @@ fn to_c(result: Result<usize>) -> ssize_t {
 
 /// The bytes in the list of a `writev`, as far as that can be read.
 fn length_of(pieces: *const iovec, count: c_int) -> usize {
-    let piece = |index| peek::<iovec>(pieces.wrapping_add(index).expose_provenance());
+    let piece = |index| read_checked::<iovec>(pieces.wrapping_add(index).expose_provenance());
     (0..(count as usize).min(1024))
         .map_while(piece)
         .fold(0, |sum, it| sum.saturating_add(it.iov_len))
 }
 
-fn is_old_news(fd: c_int) -> bool {
+fn needs_no_watching(fd: c_int) -> bool {
     let entry = descriptors::get(fd);
     entry.is_used && !entry.may_be_port() && !transfers::concerns(fd)
 }
@@ -96,7 +96,7 @@ pub unsafe extern "C" fn write(fd: c_int, bytes: *const c_void, count: size_t) -
     unsafe {
         match next::WRITE.get() {
             None => without_libc(libc::SYS_write, fd, bytes as usize, count),
-            Some(write) if is_old_news(fd) => write(fd, bytes, count),
+            Some(write) if needs_no_watching(fd) => write(fd, bytes, count),
             Some(write) => {
                 let piece = iovec { iov_base: bytes.cast_mut(), iov_len: count };
                 watched(fd, &piece, 1, &|| count, &|| write(fd, bytes, count))
@@ -113,7 +113,7 @@ pub unsafe extern "C" fn writev(fd: c_int, pieces: *const iovec, count: c_int) -
     unsafe {
         match next::WRITEV.get() {
             None => without_libc(libc::SYS_writev, fd, pieces as usize, count as usize),
-            Some(writev) if is_old_news(fd) => writev(fd, pieces, count),
+            Some(writev) if needs_no_watching(fd) => writev(fd, pieces, count),
             Some(writev) => {
                 watched(fd, pieces, count as usize, &|| length_of(pieces, count), &|| {
                     writev(fd, pieces, count)

@@ -3,7 +3,7 @@
 use super::{from_c, next};
 use crate::to_c;
 use libc::{TCIFLUSH, TCSADRAIN, TCSAFLUSH, TCSANOW, c_int, termios};
-use termios_rs_core::call::other_ways::{self, Setters, Takes};
+use termios_rs_core::call::interpose::{self, Setters, Takes};
 use termios_rs_core::call::request::Request;
 use termios_rs_core::cures::drain_before::Change;
 use termios_rs_core::port::watch;
@@ -12,7 +12,7 @@ use termios_rs_core::sys::signal;
 
 /// A field of a structure that the program has passed, unless its address is bad. The
 /// program is owed `EFAULT` for that, and not a crash.
-pub fn peek<T: Copy>(address: usize) -> Option<T> {
+pub fn read_checked<T: Copy>(address: usize) -> Option<T> {
     let field = core::ptr::with_exposed_provenance::<T>(address);
     // SAFETY: the kernel could read it, and only integers are asked for.
     signal::is_readable(address, size_of::<T>()).then(|| unsafe { field.read_unaligned() })
@@ -20,7 +20,7 @@ pub fn peek<T: Copy>(address: usize) -> Option<T> {
 
 /// Every libc's structure, and the kernel's, has `c_cflag` as its third integer.
 pub fn control_flags(modes: usize) -> Option<u32> {
-    peek(modes.checked_add(2 * size_of::<u32>())?)
+    read_checked(modes.checked_add(2 * size_of::<u32>())?)
 }
 
 /// From glibc 2.42 on, the structure can hold any speed as a number.
@@ -47,9 +47,9 @@ pub unsafe extern "C" fn tcsetattr(fd: c_int, action: c_int, modes: *const termi
     let request = Request::new(Function::Tcsetattr, fd);
     let change = || Some(Change::Modes(control_flags(modes.expose_provenance())?, speed_in(modes)));
     let result = match action.checked_sub(now) {
-        Some(0) => other_ways::change(&request.named("TCSANOW"), &change, setters.at_once),
-        Some(1) => other_ways::set_modes(&request.named("TCSADRAIN"), &setters),
-        Some(2) => other_ways::set_modes(&request.named("TCSAFLUSH").flushing(TCIFLUSH), &setters),
+        Some(0) => interpose::change(&request.named("TCSANOW"), &change, setters.at_once),
+        Some(1) => interpose::set_modes(&request.named("TCSADRAIN"), &setters),
+        Some(2) => interpose::set_modes(&request.named("TCSAFLUSH").flushing(TCIFLUSH), &setters),
         _ => set(action),
     };
     watch::modes_changed(fd);
@@ -61,7 +61,7 @@ pub extern "C" fn tcsendbreak(fd: c_int, duration: c_int) -> c_int {
     let next = next::TCSENDBREAK.get_or_look_up();
     // SAFETY: it takes two numbers.
     let send = || from_c(|| next.map_or(-1, |send| unsafe { send(fd, duration) }));
-    to_c(other_ways::drain_before(&Request::new(Function::Tcsendbreak, fd), Takes::Time, &send))
+    to_c(interpose::drain_before(&Request::new(Function::Tcsendbreak, fd), Takes::Time, &send))
 }
 
 #[unsafe(no_mangle)]

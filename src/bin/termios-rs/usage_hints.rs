@@ -11,13 +11,13 @@ use termios_rs_core::settings::value;
 
 /// The command line, split where the program's name stands.
 #[derive(Clone, Copy)]
-pub struct Line<'a> {
+pub struct CommandLine<'a> {
     pub options: &'a [&'a OsStr],
     pub name: &'a OsStr,
     pub arguments: &'a [&'a OsStr],
 }
 
-impl Line<'_> {
+impl CommandLine<'_> {
     /// The last option, if it is a flag that takes a value only after an equals sign.
     fn bare_flag(&self) -> Option<&'static Setting> {
         let last = self.options.last()?.to_str()?.strip_prefix("--")?;

@@ -7,7 +7,7 @@ const EVENTS: [&str; 9] =
     ["wait", "return", "unselected", "load", "fork", "end", "write", "ask", "read"];
 
 #[derive(Deserialize)]
-pub struct Record<'a> {
+pub struct TraceLine<'a> {
     pub time: f64,
     pub pid: i64,
     pub tid: i64,
@@ -56,7 +56,7 @@ pub fn is_close(call: &str) -> bool {
     matches!(call, "close" | "fclose" | "dup2" | "exit")
 }
 
-impl Record<'_> {
+impl TraceLine<'_> {
     pub fn has_override(&self, name: &str) -> bool {
         self.overrides.as_deref().is_some_and(|all| all.split(',').any(|it| it == name))
     }
@@ -121,8 +121,8 @@ impl Record<'_> {
 }
 
 /// What a line holds.
-pub enum Line<'a> {
-    Record(Box<Record<'a>>),
+pub enum Parsed<'a> {
+    Record(Box<TraceLine<'a>>),
     /// A line of a text trace.
     Text,
     /// It begins as a record does, and stops short.
@@ -150,19 +150,19 @@ pub fn unwrapped(line: &[u8]) -> Cow<'_, [u8]> {
     envelope.flatten().map_or(line.into(), |it| it.message.into_bytes().into())
 }
 
-pub fn parse(line: &[u8]) -> Line<'_> {
+pub fn parse(line: &[u8]) -> Parsed<'_> {
     let line = line.trim_ascii();
     let find = |part: &str| line.windows(part.len()).position(|it| it == part.as_bytes());
     // A service's own JSON may have some of these keys too.
     let is_ours = || ["\"tid\"", "\"call\"", "\"waits_for\""].iter().all(|key| find(key).is_some());
     // A journal puts its own words before each line.
     let start = if line.starts_with(b"{") { Some(0) } else { find("{\"time\":") };
-    match start.map(|start| serde_json::from_slice::<Box<Record>>(&line[start..])) {
-        Some(Ok(record)) if EVENTS.contains(&&*record.event) => Line::Record(record),
-        Some(Ok(_)) => Line::Other,
-        Some(Err(error)) if error.is_eof() => Line::Cut,
-        Some(Err(error)) if is_ours() => Line::Broken(error.to_string()),
-        _ if find(" [pid ").and(find(" tid ")).is_some() => Line::Text,
-        _ => Line::Other,
+    match start.map(|start| serde_json::from_slice::<Box<TraceLine>>(&line[start..])) {
+        Some(Ok(record)) if EVENTS.contains(&&*record.event) => Parsed::Record(record),
+        Some(Ok(_)) => Parsed::Other,
+        Some(Err(error)) if error.is_eof() => Parsed::Cut,
+        Some(Err(error)) if is_ours() => Parsed::Broken(error.to_string()),
+        _ if find(" [pid ").and(find(" tid ")).is_some() => Parsed::Text,
+        _ => Parsed::Other,
     }
 }

@@ -6,22 +6,22 @@
 #![forbid(unsafe_code)]
 
 use super::Port;
-use super::backlog::{Backlog, Sighting, WatchedHold};
+use super::backlog::{Backlog, QueueSample, WatchedHold};
 use super::frame::Frame;
-use crate::sys::time::{Instant, Span, Stamp};
+use crate::sys::time::{AtomicInstant, Instant, Span};
 use core::sync::atomic::{AtomicU16, AtomicU32, Ordering::Relaxed};
 
 /// The ports of one process that get a record.
 pub const PORTS: usize = 64;
 
-static RECORDS: [Record; PORTS] = [const {
-    Record {
+static STATES: [PortState; PORTS] = [const {
+    PortState {
         device: AtomicU32::new(0),
         flags: AtomicU32::new(0),
         unconfirmed: AtomicU32::new(0),
         numbers: [const { AtomicU32::new(0) }; 2],
         small_numbers: [const { AtomicU16::new(0) }; 4],
-        times: [const { Stamp::new() }; 5],
+        times: [const { AtomicInstant::new() }; 5],
     }
 }; PORTS];
 
@@ -44,7 +44,7 @@ pub enum Flag {
 /// The bits above the flags count the changes of the backlog.
 const CHANGE: u32 = 1 << 8;
 
-pub struct Record {
+pub struct PortState {
     /// 0, which is no device's number, while the record is unused.
     device: AtomicU32,
     flags: AtomicU32,
@@ -52,7 +52,7 @@ pub struct Record {
     /// The fields of the backlog. The small ones stop at 65,535, which no queue or chip exceeds.
     numbers: [AtomicU32; 2],
     small_numbers: [AtomicU16; 4],
-    times: [Stamp; 5],
+    times: [AtomicInstant; 5],
 }
 
 /// Whether `place` holds `device`, which it takes if it holds none yet.
@@ -60,18 +60,18 @@ pub(super) fn claim(place: &AtomicU32, device: u32) -> bool {
     place.compare_exchange(0, device, Relaxed, Relaxed).err().is_none_or(|other| other == device)
 }
 
-impl Record {
+impl PortState {
     /// The place of a device's record, which it keeps for good. `None` once all are taken.
     pub fn slot_of(device: u32) -> Option<usize> {
-        RECORDS.iter().position(|record| claim(&record.device, device))
+        STATES.iter().position(|state| claim(&state.device, device))
     }
 
     pub fn at(slot: usize) -> Option<&'static Self> {
-        RECORDS.get(slot)
+        STATES.get(slot)
     }
 
     pub fn is_any_in_use() -> bool {
-        RECORDS.first().is_some_and(|record| record.device.load(Relaxed) != 0)
+        STATES.first().is_some_and(|state| state.device.load(Relaxed) != 0)
     }
 
     pub fn has(&self, flag: Flag) -> bool {
@@ -107,24 +107,25 @@ impl Record {
     }
 
     /// A number that differs after each change of the backlog.
-    pub fn edition(&self) -> u32 {
+    pub fn generation(&self) -> u32 {
         self.flags.load(Relaxed) / CHANGE
     }
 
     pub fn backlog(&self) -> Backlog {
         let [frame, burst] = self.numbers.each_ref().map(|number| number.load(Relaxed));
-        let [bus, queued, watched, taken] =
+        let [bus, queued, seen_queued, taken] =
             self.small_numbers.each_ref().map(|number| u32::from(number.load(Relaxed)));
-        let [began, end, time, awaited, held] = self.times.each_ref().map(Stamp::load);
+        let [began, end, time, in_transit_since, held] =
+            self.times.each_ref().map(AtomicInstant::load);
         Backlog {
             frame: Frame(frame),
             bus: Span::micros(bus),
             burst,
             began,
             end,
-            latest: Sighting { queued, time },
-            watched,
-            awaited: Some(awaited).filter(|&since| since != Instant::BOOT),
+            sample: QueueSample { queued, time },
+            seen_queued,
+            in_transit_since: Some(in_transit_since).filter(|&since| since != Instant::BOOT),
             held: (held != Instant::BOOT).then_some(WatchedHold { since: held, taken }),
         }
     }
@@ -147,9 +148,14 @@ impl Record {
         let held = it.held.unwrap_or(WatchedHold { since: Instant::BOOT, taken: 0 });
         let numbers = [it.frame.0, it.burst];
         let small_numbers =
-            [it.bus.as_nanos() as u32 / 1000, it.latest.queued, it.watched, held.taken];
-        let times =
-            [it.began, it.end, it.latest.time, it.awaited.unwrap_or(Instant::BOOT), held.since];
+            [it.bus.as_nanos() as u32 / 1000, it.sample.queued, it.seen_queued, held.taken];
+        let times = [
+            it.began,
+            it.end,
+            it.sample.time,
+            it.in_transit_since.unwrap_or(Instant::BOOT),
+            held.since,
+        ];
         self.numbers.iter().zip(numbers).for_each(|(place, number)| place.store(number, Relaxed));
         for (place, number) in self.small_numbers.iter().zip(small_numbers) {
             place.store(number.try_into().unwrap_or(u16::MAX), Relaxed);
@@ -161,40 +167,41 @@ impl Record {
 
 impl Port {
     pub fn slot(&self) -> Option<usize> {
-        Record::slot_of(self.device.filter(|_| self.is_serial())?)
+        PortState::slot_of(self.device.filter(|_| self.is_serial())?)
     }
 
-    pub fn record(&self) -> Option<&'static Record> {
-        Record::at(self.slot()?)
+    pub fn state(&self) -> Option<&'static PortState> {
+        PortState::at(self.slot()?)
     }
 
     /// What is on record for a port that runs at `frame`.
     pub fn backlog(&self, frame: Frame, now: Instant) -> Backlog {
-        self.record()
+        self.state()
             .map_or(Backlog::idle(frame, Span::ZERO), |it| it.backlog().at_speed(frame, now))
     }
 }
 
 /// A drain's hold on a record. It changes nothing once another thread has.
-pub struct Mark(Option<(&'static Record, u32)>);
+pub struct StateUpdater(Option<(&'static PortState, u32)>);
 
-impl Mark {
+impl StateUpdater {
     pub fn new(port: &Port) -> Self {
-        Self(port.record().map(|record| (record, record.edition())))
+        Self(port.state().map(|state| (state, state.generation())))
     }
 
     pub fn leave(&mut self, backlog: &Backlog) {
-        self.0 =
-            self.0.filter(|(record, edition)| record.edition() == *edition).map(|(record, _)| {
-                record.keep(backlog);
-                (record, record.edition())
-            });
+        self.0 = self.0.filter(|(state, generation)| state.generation() == *generation).map(
+            |(state, _)| {
+                state.keep(backlog);
+                (state, state.generation())
+            },
+        );
     }
 
     /// The port has nothing left to send.
     pub fn clear(&mut self) {
-        if let Some((record, _)) = self.0 {
-            self.leave(&record.backlog().cleared());
+        if let Some((state, _)) = self.0 {
+            self.leave(&state.backlog().cleared());
         }
     }
 }

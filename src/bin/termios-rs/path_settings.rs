@@ -2,7 +2,7 @@
 //! and with any stderr, so that the library need not touch the program's environment.
 
 use crate::say;
-use crate::variables::Given;
+use crate::variables::GivenFlags;
 use std::env;
 use std::ffi::{OsStr, OsString};
 use std::fs::File;
@@ -15,7 +15,7 @@ use termios_rs_core::settings::{LONGEST_VALUE, Trace, devices, trace_place};
 use termios_rs_core::sys::{file, text::Text};
 use termios_rs_core::trace::sink;
 
-pub fn pin(given: &mut Given) -> Result<(), String> {
+pub fn pin(given: &mut GivenFlags) -> Result<(), String> {
     let settings = given.settings();
     let devices = settings.devices.and_then(pin_devices);
     let trace = settings.trace.map(pin_trace).transpose()?.flatten();

@@ -4,7 +4,7 @@
 use super::next;
 use core::ffi::CStr;
 use libc::{AT_FDCWD, FILE, O_CREAT, O_LARGEFILE, O_TRUNC, O_WRONLY, c_char, c_int, mode_t};
-use termios_rs_core::call::{conversation, transfers};
+use termios_rs_core::call::{io_trace, transfers};
 use termios_rs_core::port::descriptors::{self, Entry};
 use termios_rs_core::sys::{Cancel, Errno, keeping_errno, raw};
 
@@ -24,7 +24,7 @@ unsafe fn opened(fd: c_int, path: *const c_char) -> c_int {
     ) = errno::errno()
     {
         // SAFETY: the kernel has read the name, to give one of those errors.
-        conversation::open_failed(|| unsafe { CStr::from_ptr(path) }.to_bytes(), errno::errno());
+        io_trace::open_failed(|| unsafe { CStr::from_ptr(path) }.to_bytes(), errno::errno());
     }
     fd
 }

@@ -4,10 +4,10 @@ use super::next;
 use core::ffi::c_void;
 use core::ptr::null_mut;
 use libc::c_int;
-use termios_rs_core::call::{close, conversation};
+use termios_rs_core::call::{close, io_trace};
 use termios_rs_core::port::{descriptors, watch};
 use termios_rs_core::sys::{Cancel, raw};
-use termios_rs_core::trace::record::Event;
+use termios_rs_core::trace::event::EventKind;
 
 unsafe extern "C" {
     fn __cxa_atexit(
@@ -32,7 +32,7 @@ pub fn register_handlers() {
 
 extern "C" fn in_child() {
     watch::after_fork();
-    conversation::mark_process(Event::Fork);
+    io_trace::mark_process(EventKind::Fork);
 }
 
 fn has_ports() -> bool {
@@ -49,7 +49,7 @@ extern "C" fn at_exit(_: *mut c_void) {
     if has_ports() {
         close::exit(&flush_streams);
     }
-    conversation::mark_process(Event::End);
+    io_trace::mark_process(EventKind::End);
 }
 
 #[unsafe(no_mangle)]
@@ -58,7 +58,7 @@ pub extern "C" fn _exit(status: c_int) -> ! {
         if has_ports() {
             close::exit(&|| ());
         }
-        conversation::mark_process(Event::End);
+        io_trace::mark_process(EventKind::End);
         // SAFETY: it takes a number.
         unsafe { exit(status) }
     }

@@ -2,10 +2,10 @@
 
 use super::from_c;
 use super::next::{self, Next};
-use super::termios::{control_flags, peek};
+use super::termios::{control_flags, read_checked};
 use crate::to_c;
 use libc::{TIOCM_RTS, c_int, c_ulong};
-use termios_rs_core::call::other_ways::{self, Setters, Takes};
+use termios_rs_core::call::interpose::{self, Setters, Takes};
 use termios_rs_core::call::request::Request;
 use termios_rs_core::call::transfers::{self, Interest};
 use termios_rs_core::cures::drain_before::Change;
@@ -23,7 +23,7 @@ enum Structure {
 }
 
 #[derive(Clone, Copy)]
-enum Way {
+enum RequestKind {
     Drain,
     Flush,
     DrainBefore(Takes),
@@ -52,21 +52,23 @@ impl Structure {
         Some(match self {
             Self::Termios => Change::Modes(control_flags(address)?, None),
             Self::Termios2 => {
-                let speed = peek(address.checked_add(core::mem::offset_of!(Modes, speed))?);
+                let speed = read_checked(address.checked_add(core::mem::offset_of!(Modes, speed))?);
                 Change::Modes(control_flags(address)?, speed)
             }
             // Its flags are 16 bits wide.
-            Self::Termio => Change::Modes(peek::<u16>(address.checked_add(4)?)?.into(), None),
+            Self::Termio => {
+                Change::Modes(read_checked::<u16>(address.checked_add(4)?)?.into(), None)
+            }
         })
     }
 }
 
 /// The kernel reads only 32 bits of a request, and musl passes no more.
-fn way_of(request: u32) -> Option<(&'static str, Way)> {
-    use {Structure::*, Way::*};
+fn kind_of(request: u32) -> Option<(&'static str, RequestKind)> {
+    use {RequestKind::*, Structure::*};
     macro_rules! ways {
-        ($($name:literal $number:expr => $way:expr,)*) => {
-            $(if request == const { $number as u32 } { return Some(($name, $way)); })*
+        ($($name:literal $number:expr => $kind:expr,)*) => {
+            $(if request == const { $number as u32 } { return Some(($name, $kind)); })*
         };
     }
     ways! {
@@ -121,7 +123,7 @@ unsafe fn enter(fd: c_int, request: c_ulong, argument: usize, next: &Next<next::
             }
         }
     };
-    match way_of(request as u32) {
+    match kind_of(request as u32) {
         // A program that asks how much input there is waits for it, if only for no time.
         None if request as u32 == libc::FIONREAD as u32 && transfers::concerns(fd) => {
             transfers::wait(&|asked| Interest { input: asked == fd, room: false }, &|| {
@@ -129,9 +131,9 @@ unsafe fn enter(fd: c_int, request: c_ulong, argument: usize, next: &Next<next::
             })
         }
         None => make(request),
-        Some((name, way)) => {
+        Some((name, kind)) => {
             let asked = Request::new(Function::Ioctl, fd).named(name);
-            to_c(take(&asked, way, request as u32, argument, &|it| from_c(|| make(it as c_ulong))))
+            to_c(take(&asked, kind, request as u32, argument, &|it| from_c(|| make(it as c_ulong))))
         }
     }
 }
@@ -139,39 +141,43 @@ unsafe fn enter(fd: c_int, request: c_ulong, argument: usize, next: &Next<next::
 #[inline(never)]
 fn take(
     request: &Request,
-    way: Way,
+    kind: RequestKind,
     number: u32,
     argument: usize,
     make: &dyn Fn(u32) -> Result,
 ) -> Result {
     let (fd, libc) = (request.fd, &|| make(number));
-    let names_rts = || peek::<c_int>(argument).map(|lines| lines & TIOCM_RTS != 0);
+    let names_rts = || read_checked::<c_int>(argument).map(|lines| lines & TIOCM_RTS != 0);
     let rts_to = |on| move || names_rts()?.then_some(Change::Rts(on));
     let set_modes = |request: &Request, structure: Structure| {
         let [at_once, after_drain, after_flush] = structure.requests().map(|it| move || make(it));
-        other_ways::set_modes(
+        interpose::set_modes(
             request,
             &Setters { at_once: &at_once, after_drain: &after_drain, after_flush: &after_flush },
         )
     };
-    let result = match way {
-        Way::Drain if argument != 0 => return other_ways::drain(request, libc),
-        Way::Drain => return other_ways::drain_before(request, Takes::Time, libc),
-        Way::Flush => {
-            return other_ways::flush(request, c_int::try_from(argument).unwrap_or(-1), libc);
+    let result = match kind {
+        RequestKind::Drain if argument != 0 => return interpose::drain(request, libc),
+        RequestKind::Drain => return interpose::drain_before(request, Takes::Time, libc),
+        RequestKind::Flush => {
+            return interpose::flush(request, c_int::try_from(argument).unwrap_or(-1), libc);
         }
-        Way::DrainBefore(takes) => return other_ways::drain_before(request, takes, libc),
-        Way::SetLines => {
-            return other_ways::change(request, &|| names_rts().map(Change::Rts), libc);
+        RequestKind::DrainBefore(takes) => return interpose::drain_before(request, takes, libc),
+        RequestKind::SetLines => {
+            return interpose::change(request, &|| names_rts().map(Change::Rts), libc);
         }
-        Way::RaiseLines => return other_ways::change(request, &rts_to(true), libc),
-        Way::LowerLines => return other_ways::change(request, &rts_to(false), libc),
-        Way::Flow => return libc().inspect(|()| watch::flow_changed(fd, argument as c_int)),
-        Way::SetAtOnce(structure) => {
-            other_ways::change(request, &|| structure.change(argument), libc)
+        RequestKind::RaiseLines => return interpose::change(request, &rts_to(true), libc),
+        RequestKind::LowerLines => return interpose::change(request, &rts_to(false), libc),
+        RequestKind::Flow => {
+            return libc().inspect(|()| watch::flow_changed(fd, argument as c_int));
         }
-        Way::SetAfterDrain(structure) => set_modes(request, structure),
-        Way::SetAfterFlush(structure) => set_modes(&request.flushing(libc::TCIFLUSH), structure),
+        RequestKind::SetAtOnce(structure) => {
+            interpose::change(request, &|| structure.change(argument), libc)
+        }
+        RequestKind::SetAfterDrain(structure) => set_modes(request, structure),
+        RequestKind::SetAfterFlush(structure) => {
+            set_modes(&request.flushing(libc::TCIFLUSH), structure)
+        }
     };
     watch::modes_changed(fd);
     result

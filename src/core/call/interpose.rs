@@ -1,9 +1,9 @@
 //! The calls that drain or flush on their way to something else, and those that should.
 
-use super::conversation;
 use super::drain::Drained;
-use super::environment::{self, Active, Library};
-use super::evidence::Pending;
+use super::environment::{self, Config, Library};
+use super::evidence::PendingOutput;
+use super::io_trace;
 use super::request::{Request, Rest};
 use super::route::{self, Call, Perform};
 use crate::cures::background;
@@ -15,7 +15,7 @@ use crate::port::{Port, watch};
 use crate::settings::Changes;
 use crate::sys::wait::OnSignal;
 use crate::sys::{Result, inspect, tty};
-use crate::trace::record::Note;
+use crate::trace::event::Note;
 use core::sync::atomic::{AtomicBool, Ordering};
 use libc::{TCIFLUSH, c_int};
 
@@ -33,21 +33,21 @@ fn run(request: &Request, libc: Rest, perform: Perform) -> Result {
     watch::identify(request.fd);
     let has_hung_up = || was_terminal && tty::has_hung_up(request.fd);
     match environment::get(Library::AllCalls) {
-        Some(active)
-            if active.has_all_calls && inspect::is_terminal(request.fd) && route::has_room() =>
+        Some(config)
+            if config.has_all_calls && inspect::is_terminal(request.fd) && route::has_room() =>
         {
-            route::by_settings(active, request, perform)
+            route::by_settings(config, request, perform)
         }
-        Some(active)
-            if active.has_all_calls
-                && active.settings.evidence
+        Some(config)
+            if config.has_all_calls
+                && config.settings.evidence
                 && has_hung_up()
                 && route::has_room() =>
         {
-            route::by_arguments(Some(active), request, &Default::default(), &|_| libc())
+            route::by_arguments(Some(config), request, &Default::default(), &|_| libc())
         }
-        Some(active) if !active.has_all_calls && !active.is_idle && route::has_room() => {
-            hint(active, request);
+        Some(config) if !config.has_all_calls && !config.is_idle && route::has_room() => {
+            hint(config, request);
             libc()
         }
         _ => libc(),
@@ -56,25 +56,25 @@ fn run(request: &Request, libc: Rest, perform: Perform) -> Result {
 
 /// Says once that a setting has not reached this call.
 #[inline(never)]
-fn hint(active: &Active, request: &Request) {
+fn hint(config: &Config, request: &Request) {
     static HAS_HINTED: [AtomicBool; 2] = [const { AtomicBool::new(false) }; 2];
     let flushes_input = request.selector.is_some_and(|selector| selector != libc::TCOFLUSH);
     let hints = [
-        (active.hints_at_other_ways(), "drained or flushed", "which the trace shows only"),
+        (config.hints_at_all_calls(), "drained or flushed", "which the trace shows only"),
         (
-            flushes_input && active.settings.cures.flush.keep.input,
+            flushes_input && config.settings.cures.flush.keep.input,
             "flushed its input",
             "which --flush-keep prevents only",
         ),
     ];
-    let is_news = || inspect::is_terminal(request.fd) && route::is_selected(active, request);
+    let needs_record = || inspect::is_terminal(request.fd) && route::is_selected(config, request);
     for ((applies, deed, lack), has_hinted) in hints.into_iter().zip(&HAS_HINTED) {
         if applies
             && !has_hinted.load(Ordering::Relaxed)
-            && is_news()
+            && needs_record()
             && !has_hinted.swap(true, Ordering::Relaxed)
         {
-            active.say(&|line| {
+            config.say(&|line| {
                 line.add("the program has also ")
                     .add(deed)
                     .add(" through ")
@@ -163,44 +163,44 @@ pub fn change(request: &Request, change: &dyn Fn() -> Option<Change>, libc: Rest
     let libc = &|| {
         libc().inspect_err(|&error| {
             if error.0 != libc::ENOTTY {
-                conversation::failed(request, error)
+                io_trace::failed(request, error)
             }
         })
     };
-    let is_watched = |active: &&Active| {
-        let settings = &active.settings;
+    let is_watched = |config: &&Config| {
+        let settings = &config.settings;
         settings.cures.drain_before != Changes::default()
-            || settings.evidence && active.has_all_calls
+            || settings.evidence && config.has_all_calls
     };
-    let Some(active) = environment::get(Library::AllCalls)
+    let Some(config) = environment::get(Library::AllCalls)
         .filter(|it| is_port && is_watched(it) && route::has_room())
     else {
         return libc();
     };
-    watched_change(active, request, change, libc)
+    watched_change(config, request, change, libc)
 }
 
 /// It stands apart so that a change which nobody watches needs little stack.
 #[inline(never)]
 fn watched_change(
-    active: &Active,
+    config: &Config,
     request: &Request,
     change: &dyn Fn() -> Option<Change>,
     libc: Rest,
 ) -> Result {
     let port = Port::of(request.fd);
-    let pending = active.settings.evidence.then(|| Pending::of(&port)).flatten();
+    let pending = config.settings.evidence.then(|| PendingOutput::of(&port)).flatten();
     let Some(change) = change().filter(|&change| drain_before::alters(&port, change)) else {
         return libc();
     };
-    let wanted = active.settings.cures.drain_before;
+    let wanted = config.settings.cures.drain_before;
     let waits = if matches!(change, Change::Rts(_)) { wanted.rts } else { wanted.speed };
     // A change of RTS that overtakes nothing may still have come late.
     let is_evidence = pending.is_some_and(|it| it.unsent > 0 || matches!(change, Change::Rts(_)));
-    if !(waits || is_evidence) || !route::is_selected(active, request) {
+    if !(waits || is_evidence) || !route::is_selected(config, request) {
         return libc();
     }
-    route::by_arguments(Some(active), request, &Default::default(), &|call| {
+    route::by_arguments(Some(config), request, &Default::default(), &|call| {
         pending.inspect(|_| call.report.began_with(pending));
         if waits {
             call.report.limit(Note::DrainBefore, true);

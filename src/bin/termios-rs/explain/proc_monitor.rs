@@ -2,8 +2,8 @@
 
 use super::processes::{Processes, WHY_UNSEEN};
 use super::procfs;
-use super::waits::{Glance, TaskState, Waiter};
-use crate::carried::ALL_CALLS;
+use super::waits::{TaskState, Waiter, WriterStatus};
+use crate::embedded::ALL_CALLS;
 use crate::trust;
 use std::collections::{BTreeMap, BTreeSet};
 use std::os::fd::{AsRawFd, FromRawFd, OwnedFd};
@@ -18,7 +18,7 @@ const MOST_PROCESSES: usize = 256;
 const MOST_NAMED: usize = 5;
 
 #[derive(Default)]
-pub struct Onlooker {
+pub struct ProcMonitor {
     /// How often each writer had gone to sleep, and what its port showed.
     writers: BTreeMap<Waiter, (Option<String>, Option<StallDetector>)>,
     /// The processes that have been seen with the library, each with the program that it then ran.
@@ -43,9 +43,9 @@ fn copy_descriptor(pid: i64, fd: i64) -> Option<OwnedFd> {
     make(libc::SYS_pidfd_getfd, process.as_raw_fd().into(), fd)
 }
 
-impl Onlooker {
+impl ProcMonitor {
     /// A blocked writer wakes whenever there is room, and its port may show movement sooner.
-    pub fn glance(&mut self, waiter: Waiter, fd: i64) -> Glance {
+    pub fn inspect_writer(&mut self, waiter: Waiter, fd: i64) -> WriterStatus {
         let task = waiter.tid.map(|tid| format!("/proc/{}/task/{tid}", waiter.pid));
         let sleeps = task.and_then(|task| procfs::status_field(&task, "voluntary_ctxt_switches"));
         let copy = copy_descriptor(waiter.pid, fd);
@@ -60,13 +60,13 @@ impl Onlooker {
         // It may be in another write by now, even to another port.
         detector.take_if(|_| has_woken);
         let Some(port) = fd.map(Port::of).filter(Port::is_serial) else {
-            return Glance { has_moved: has_woken, has_room, due: None, is_cts_off: false };
+            return WriterStatus { has_moved: has_woken, has_room, due: None, is_cts_off: false };
         };
         let detector = detector.get_or_insert_with(|| StallDetector::new(&port));
         let moved = detector.moved();
         detector.look(&port);
         let flow = detector.flow();
-        Glance {
+        WriterStatus {
             has_moved: has_woken || detector.moved() > moved,
             has_room,
             due: Some(detector.allowance(flow).as_nanos() as f64 / 1e9),

@@ -40,7 +40,7 @@ const NOTES: &str = "inject-delay inject-result background-skip zos zos-master-e
     flush-quiet-cap drain-stall close-timeout no-hang keep-greeting drain-before flush-before";
 
 #[derive(Clone, Copy)]
-pub enum Event {
+pub enum EventKind {
     /// About to block, for this reason.
     Wait(&'static str),
     Return(Result),
@@ -90,7 +90,7 @@ pub struct Evidence {
 }
 
 #[derive(Default)]
-pub struct Record<'a> {
+pub struct TraceEvent<'a> {
     pub time: Span,
     pub pid: i32,
     pub tid: i32,
@@ -198,8 +198,8 @@ impl Fields<'_, '_> {
     }
 }
 
-impl Record<'_> {
-    pub fn write(&self, event: Event, json: bool, text: &mut Text) {
+impl TraceEvent<'_> {
+    pub fn write(&self, event: EventKind, json: bool, text: &mut Text) {
         let mut fields = Fields { text, json };
         match json {
             true => self.json_head(event, &mut fields),
@@ -234,17 +234,17 @@ impl Record<'_> {
         text.add(if json { "}\n" } else { "\n" });
     }
 
-    fn json_head(&self, event: Event, fields: &mut Fields) {
+    fn json_head(&self, event: EventKind, fields: &mut Fields) {
         let (name, reason, result) = match event {
-            Event::Wait(reason) => ("wait", Some(reason), None),
-            Event::Return(result) => ("return", None, Some(result)),
-            Event::Unselected => ("unselected", None, None),
-            Event::Load => ("load", None, None),
-            Event::Fork => ("fork", None, None),
-            Event::End => ("end", None, None),
-            Event::Write => ("write", None, None),
-            Event::Ask => ("ask", None, None),
-            Event::Read => ("read", None, None),
+            EventKind::Wait(reason) => ("wait", Some(reason), None),
+            EventKind::Return(result) => ("return", None, Some(result)),
+            EventKind::Unselected => ("unselected", None, None),
+            EventKind::Load => ("load", None, None),
+            EventKind::Fork => ("fork", None, None),
+            EventKind::End => ("end", None, None),
+            EventKind::Write => ("write", None, None),
+            EventKind::Ask => ("ask", None, None),
+            EventKind::Read => ("read", None, None),
         };
         add_seconds(fields.text.add("{\"time\":"), self.time);
         fields.number("pid", Some(self.pid.into()));
@@ -260,13 +260,13 @@ impl Record<'_> {
         fields.span("duration_ns", Some(self.duration));
     }
 
-    fn text_head(&self, event: Event, text: &mut Text) {
+    fn text_head(&self, event: EventKind, text: &mut Text) {
         add_seconds(text, self.time);
         text.add(" [pid ").number(self.pid).add(" tid ").number(self.tid);
         let of_process = match event {
-            Event::Load => Some("] is loaded"),
-            Event::Fork => Some("] is forked"),
-            Event::End => Some("] ends"),
+            EventKind::Load => Some("] is loaded"),
+            EventKind::Fork => Some("] is forked"),
+            EventKind::End => Some("] ends"),
             _ => None,
         };
         if let Some(words) = of_process {
@@ -284,24 +284,24 @@ impl Record<'_> {
             add_selector(text.add(", "), selector);
         }
         match event {
-            Event::Wait(reason) => {
+            EventKind::Wait(reason) => {
                 text.add(") waits for ").add(reason).add(":");
                 return;
             }
-            Event::Unselected | Event::Load | Event::Fork | Event::End => {
+            EventKind::Unselected | EventKind::Load | EventKind::Fork | EventKind::End => {
                 text.add(") is left out by --device");
                 return;
             }
-            Event::Write | Event::Ask | Event::Read => {
+            EventKind::Write | EventKind::Ask | EventKind::Read => {
                 text.add(match event {
-                    Event::Write => ") begins:",
-                    Event::Ask => ") asks for input:",
+                    EventKind::Write => ") begins:",
+                    EventKind::Ask => ") asks for input:",
                     _ => ") has brought input:",
                 });
                 return;
             }
-            Event::Return(Ok(())) => _ = text.add(") = 0"),
-            Event::Return(Err(error)) => add_errno(text.add(") = -1 "), error),
+            EventKind::Return(Ok(())) => _ = text.add(") = 0"),
+            EventKind::Return(Err(error)) => add_errno(text.add(") = -1 "), error),
         }
         add_seconds(text.add(" <"), self.duration);
         text.add(">");

@@ -1,7 +1,7 @@
 //! What `--trace-evidence` records of a program's reads, writes and waits. With those, `--explain`
 //! can tell whether the program missed what a flush had dropped, and what it was waiting for.
 
-use super::environment::{self, Active};
+use super::environment::{self, Config};
 use super::report::Report;
 use super::request::Request;
 use super::route;
@@ -12,24 +12,24 @@ use crate::posix::job_control;
 use crate::settings::function::Function;
 use crate::sys::time::Span;
 use crate::sys::{Errno, Fd, Result, file, inspect, tty, wait};
-use crate::trace::record::{Event, LONGEST_PATH};
+use crate::trace::event::{EventKind, LONGEST_PATH};
 use core::cell::Cell;
 
 /// The `request` of a wait for room that no single call makes.
 const NONBLOCKING: &str = "O_NONBLOCK";
 
 /// `None` if nobody has asked for these records. It makes no system call.
-fn active() -> Option<&'static Active> {
+fn config() -> Option<&'static Config> {
     environment::loaded().filter(|it| it.settings.evidence && it.has_all_calls && it.sink.is_some())
 }
 
 pub(super) fn is_on() -> bool {
-    active().is_some()
+    config().is_some()
 }
 
 /// The master of a pty plays the device, so what is done there is not the program's turn.
 fn turn_of(fd: Fd) -> Option<&'static Turn> {
-    active()?;
+    config()?;
     if descriptors::get(fd).class == Class::Maybe {
         watch::identify(fd);
     }
@@ -40,17 +40,17 @@ fn turn_of(fd: Fd) -> Option<&'static Turn> {
 /// Gives `write` the report of a record that stands alone.
 #[inline(never)]
 fn record_with(request: &Request, write: &dyn Fn(&mut Report)) {
-    if let Some(active) = active().filter(|it| route::has_room() && route::is_selected(it, request))
+    if let Some(config) = config().filter(|it| route::has_room() && route::is_selected(it, request))
     {
         let mut path = [0; LONGEST_PATH];
         let mut report =
-            Report::begin(Some(active), true, request, &Port::of(request.fd), &mut path);
+            Report::begin(Some(config), true, request, &Port::of(request.fd), &mut path);
         report.verdict(job_control::judge(&request.fd));
         write(&mut report);
     }
 }
 
-fn record(function: Function, fd: Fd, event: Event) {
+fn record(function: Function, fd: Fd, event: EventKind) {
     record_with(&Request::new(function, fd), &|report| report.mark(event));
 }
 
@@ -60,14 +60,14 @@ pub(super) fn failed(request: &Request, error: Errno) {
         && !tty::is_master(request.fd)
         && (inspect::is_terminal(request.fd) || tty::has_hung_up(request.fd))
     {
-        record_with(request, &|report| report.mark(Event::Return(Err(error))));
+        record_with(request, &|report| report.mark(EventKind::Return(Err(error))));
     }
 }
 
 /// Before a call that waits for input.
 pub(super) fn asking(function: Function, fd: Fd) {
-    if turn_of(fd).is_some_and(Turn::is_asking_news) {
-        record(function, fd, Event::Ask);
+    if turn_of(fd).is_some_and(Turn::ask_needs_record) {
+        record(function, fd, EventKind::Ask);
     }
 }
 
@@ -80,8 +80,8 @@ pub(super) fn timed_out(fd: Fd) {
 pub(super) fn has_read(fd: Fd, result: Result<usize>) {
     match result {
         Ok(0) | Err(Errno(libc::EAGAIN | libc::EINTR)) => timed_out(fd),
-        Ok(_) if turn_of(fd).is_some_and(Turn::is_read_news) => {
-            record(Function::Read, fd, Event::Read)
+        Ok(_) if turn_of(fd).is_some_and(Turn::read_needs_record) => {
+            record(Function::Read, fd, EventKind::Read)
         }
         Ok(_) => {}
         Err(error) => failed(&Request::new(Function::Read, fd), error),
@@ -97,7 +97,7 @@ fn note_room(turn: &Turn, function: Function, fd: Fd, has_room: bool) {
     let request = Request::new(function, fd).named(NONBLOCKING);
     match (turn.set_lacks_room(!has_room), has_room) {
         (false, false) => record_with(&request, &|report| report.wait_for_room(0)),
-        (true, true) => record_with(&request, &|report| report.mark(Event::Return(Ok(())))),
+        (true, true) => record_with(&request, &|report| report.mark(EventKind::Return(Ok(())))),
         _ => {}
     }
 }
@@ -116,13 +116,13 @@ pub(super) fn write(fd: Fd, count: usize, write: &dyn Fn() -> Result<usize>) -> 
         return write().inspect_err(|&error| failed(&request, error));
     };
     let has_timed_out = turn.has_timed_out();
-    if turn.is_write_news(inspect::delivered_in(fd).is_ok_and(|it| it > 0)) {
+    if turn.write_needs_record(inspect::delivered_in(fd).is_ok_and(|it| it > 0)) {
         record_with(&request, &|report| report.mark_write(has_timed_out));
     }
     let blocks = || file::flags(fd).is_ok_and(|it| it & libc::O_NONBLOCK == 0);
     if (count > tty::SURE_ROOM || !is_writable(fd)) && blocks() && route::has_room() {
         let written = Cell::new(0);
-        let result = route::by_arguments(active(), &request, &Default::default(), &|call| {
+        let result = route::by_arguments(config(), &request, &Default::default(), &|call| {
             call.report.wait_for_room(count);
             written.set(write()?);
             call.report.note_unwritten(count.saturating_sub(written.get()));
@@ -144,18 +144,22 @@ pub(super) fn write(fd: Fd, count: usize, write: &dyn Fn() -> Result<usize>) -> 
 
 /// After an open that has failed, of a `path` that is named as ports are.
 pub fn open_failed<'a>(path: impl FnOnce() -> &'a [u8], error: Errno) {
-    let Some(active) = active().filter(|it| it.settings.devices.is_none()) else { return };
+    let Some(config) = config().filter(|it| it.settings.devices.is_none()) else { return };
     let path = path();
     // Many a program tries /dev/tty only to learn whether it has a terminal.
     if descriptors::class_by_name(path) != Class::Other
         && !descriptors::is_alias(path)
         && route::has_room()
     {
-        active.record("open", path.get(..LONGEST_PATH).or(Some(path)), Event::Return(Err(error)));
+        config.record(
+            "open",
+            path.get(..LONGEST_PATH).or(Some(path)),
+            EventKind::Return(Err(error)),
+        );
     }
 }
 
 /// The process has begun by a `fork`, or ends by its own choice with the library still in it.
-pub fn mark_process(event: Event) {
-    active().filter(|_| route::has_room()).inspect(|active| active.mark(event));
+pub fn mark_process(event: EventKind) {
+    config().filter(|_| route::has_room()).inspect(|config| config.mark(event));
 }

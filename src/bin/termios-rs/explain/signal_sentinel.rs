@@ -30,9 +30,9 @@ pub fn fork(job: impl FnOnce() -> c_int) -> nix::Result<Pid> {
 }
 
 /// A child that has no descriptor, and blocks signals as we do.
-pub struct Aide(pub Pid);
+pub struct HelperChild(pub Pid);
 
-impl Aide {
+impl HelperChild {
     fn start(job: impl FnOnce()) -> Option<Self> {
         let job = || {
             close_all_but(&[]);
@@ -57,7 +57,7 @@ impl Aide {
     }
 }
 
-impl Drop for Aide {
+impl Drop for HelperChild {
     fn drop(&mut self) {
         let _ = kill(self.0, Signal::SIGKILL);
         let _ = wait::waitpid(self.0, None);
@@ -66,13 +66,13 @@ impl Drop for Aide {
 
 /// A signal does not say whether it was sent to us or to our group, in which case the program
 /// has it already. So a third member of the group blocks every signal, and we see what it gets.
-pub struct Witness {
-    aide: Option<Aide>,
+pub struct SignalSentinel {
+    helper: Option<HelperChild>,
     /// A bit for each signal that the group has had, and that we have yet to take ourselves.
-    heard: u128,
+    received: u128,
 }
 
-impl Witness {
+impl SignalSentinel {
     pub fn new() -> Self {
         // As another program, it gets none of the signals that `killall termios-rs` sends.
         let wait = || {
@@ -81,11 +81,11 @@ impl Witness {
             }
             unistd::pause();
         };
-        Self { aide: Aide::start(wait), heard: 0 }
+        Self { helper: HelperChild::start(wait), received: 0 }
     }
 
     pub fn pid(&self) -> Option<Pid> {
-        self.aide.as_ref().map(|it| it.0)
+        self.helper.as_ref().map(|it| it.0)
     }
 
     fn pending(&self) -> u128 {
@@ -97,29 +97,29 @@ impl Witness {
     fn listen(&mut self) {
         if self.pending() != 0 {
             let next = Self::new();
-            *self = Self { heard: self.heard | self.pending(), ..next };
+            *self = Self { received: self.received | self.pending(), ..next };
         }
     }
 
     /// Whether a `signal` that we have just taken went to the group. A sender such as systemd goes
     /// through the members one by one, so we allow it a moment.
-    pub fn has_heard(&mut self, signal: c_int) -> bool {
+    pub fn was_sent_to_group(&mut self, signal: c_int) -> bool {
         let bit = 1 << (signal - 1);
-        let has_heard = (0..10).any(|round| {
+        let was_sent_to_group = (0..10).any(|round| {
             thread::sleep(Duration::from_millis(round.min(1)));
             self.listen();
-            self.heard & bit != 0
+            self.received & bit != 0
         });
         // One bit stands for any number of real-time signals, and we may have more of them to take.
         if !signal::pending().has(signal) {
-            self.heard &= !bit;
+            self.received &= !bit;
         }
-        has_heard
+        was_sent_to_group
     }
 
     /// For when no signal has come for a while.
     pub fn rest(&mut self) {
-        self.heard = 0;
+        self.received = 0;
         self.listen();
     }
 }
