@@ -130,6 +130,13 @@ unsafe fn enter(fd: c_int, request: c_ulong, argument: usize, next: &Next<next::
                 make(request)
             })
         }
+        None if request as u32 == libc::TIOCSCTTY as u32 => {
+            let result = make(request);
+            if result == 0 {
+                watch::note_terminal_taken();
+            }
+            result
+        }
         None => make(request),
         Some((name, kind)) => {
             let asked = Request::new(Function::Ioctl, fd).named(name);

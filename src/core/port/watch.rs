@@ -9,7 +9,9 @@ use super::writes::{Write, slot_behind};
 use super::{Kind, Port, has_wire};
 use crate::sys::time::now;
 use crate::sys::{Fd, directory, file, inspect, tty};
-use core::sync::atomic::{AtomicU32, Ordering::Relaxed};
+use core::sync::atomic::{AtomicBool, AtomicU32, Ordering::Relaxed};
+
+static HAS_TAKEN_A_TERMINAL: AtomicBool = AtomicBool::new(false);
 
 /// The length of each port's queue at a flush that the driver ignored.
 static FLUSHED: [AtomicU32; PORTS] = [const { AtomicU32::new(0) }; PORTS];
@@ -145,6 +147,16 @@ pub fn has_only_flushed_output(port: &Port) -> bool {
     state_of(port.fd).is_some_and(|state| state.has(Flag::Flushed))
         && !descriptors::may_be_written_unseen(port.fd, &[1, 2])
         && tty::queued_out(port.fd).is_ok_and(|it| (1..=flushed).contains(&it))
+}
+
+/// After a `TIOCSCTTY` that has succeeded.
+pub fn note_terminal_taken() {
+    HAS_TAKEN_A_TERMINAL.store(true, Relaxed);
+}
+
+/// Whether the program has asked for a controlling terminal, as one does that starts a login session.
+pub fn has_taken_a_terminal() -> bool {
+    HAS_TAKEN_A_TERMINAL.load(Relaxed)
 }
 
 /// After a `tcflow` that has succeeded.

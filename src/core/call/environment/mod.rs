@@ -72,7 +72,10 @@ impl Config {
     /// Whether a controlling terminal became that only because the program opened it as a port, as
     /// it does for a service that leaves out `O_NOCTTY`.
     pub(super) fn is_own_port(&self, fd: Fd, device: u32) -> bool {
-        descriptors::get(fd).is_named && self.first_terminal.is_some_and(|first| first != device)
+        let is_a_session = !port::has_wire(device) && port::watch::has_taken_a_terminal();
+        descriptors::get(fd).is_named
+            && !is_a_session
+            && self.first_terminal.is_some_and(|first| first != device)
     }
 
     /// Whether a person is taken to be typing at `fd`, which is on the terminal `device`.
