@@ -3,6 +3,7 @@
 
 #![forbid(unsafe_code)]
 
+use super::uart_types::*;
 use crate::sys::time::Span;
 
 /// A plain USB bus delivers a transfer within this time, if the chip has room for it.
@@ -67,28 +68,56 @@ const fn uart(name: &'static str, empty: TxEmpty, quirk: Quirk, largest_fifo: u3
 pub fn uart_of(kind: u32, is_named: &mut dyn FnMut(&str) -> bool) -> Uart {
     use {Quirk::*, TxEmpty::*};
     let family = Uart { counts_cts: true, ..uart("8250 family", Exact, None, 256) };
+    // Each row names the driver's file, under drivers/tty/serial in the kernel's source.
     match kind {
-        1 if is_named("omap8250") => uart("8250_omap", Exact, None, 64),
-        1 if is_named("liteuart") => uart("liteuart", IgnoresChip, None, 16),
-        1 if is_named("serial8250") || is_named("serial") || is_named("of_serial") => family,
-        20 if is_named("tegra-uart") => family,
-        20 => uart("serial-tegra", Exact, LosesErrors, 36),
-        2..=30 | 40 | 76 | 95 | 100 | 117 | 121 => family,
-        32 => Uart { rts: Rts::AfterPoll, ..uart("amba-pl011", Exact, HidesDma, 256) },
-        49 => Uart { rts: Rts::AfterTimeGuard, ..uart("atmel", Exact, None, 256) },
-        62 => uart("imx or mxs-auart", Exact, HidesDma, 256),
-        74 => uart("uartlite", OneFrameEarly, None, 16),
-        84 => uart("samsung", OneFrameEarly, HidesDma, 256),
-        88 => uart("qcom_geni or msm", OneFrameEarly, HidesDma, 256),
-        94 => Uart { rts: Rts::WithinBits(15), ..uart("max310x", OneFrameEarly, None, 256) },
-        96 => uart("omap-serial", Exact, LosesErrors, 256),
-        // Its "empty" is inverted.
-        99 => uart("ar933x", IgnoresChip, None, 16),
-        103 => uart("fsl_lpuart", Exact, None, 256),
-        108 => uart("sc16is7xx", Exact, None, 256),
-        109 => uart("meson", Exact, None, 256),
-        113 => Uart { rts: Rts::WithinBits(4), ..uart("stm32", Exact, HidesDma, 256) },
-        120 => uart("sifive", IgnoresChip, None, 8),
+        // 8250/8250_omap.c
+        PORT_8250 if is_named("omap8250") => uart("8250_omap", Exact, None, 64),
+        // liteuart.c
+        PORT_8250 if is_named("liteuart") => uart("liteuart", IgnoresChip, None, 16),
+        // 8250/8250_port.c
+        PORT_8250 if is_named("serial8250") || is_named("serial") || is_named("of_serial") => {
+            family
+        }
+        // 8250/8250_tegra.c
+        PORT_TEGRA if is_named("tegra-uart") => family,
+        // serial-tegra.c
+        PORT_TEGRA => uart("serial-tegra", Exact, LosesErrors, 36),
+        // 8250/8250_port.c, and ../mxser.c, which uses the same numbers
+        PORT_16450..=PORT_16550A_FSL64 => family,
+        // 8250/8250_port.c
+        PORT_NPCM | PORT_BCM7271 | PORT_DA830 | PORT_MCHP16550A | PORT_MTK_BTIF | PORT_SUNIX => {
+            family
+        }
+        // amba-pl011.c
+        PORT_AMBA => Uart { rts: Rts::AfterPoll, ..uart("amba-pl011", Exact, HidesDma, 256) },
+        // atmel_serial.c
+        PORT_ATMEL => Uart { rts: Rts::AfterTimeGuard, ..uart("atmel", Exact, None, 256) },
+        // imx.c and mxs-auart.c
+        PORT_IMX => uart("imx or mxs-auart", Exact, HidesDma, 256),
+        // uartlite.c
+        PORT_UARTLITE => uart("uartlite", OneFrameEarly, None, 16),
+        // samsung_tty.c
+        PORT_S3C6400 => uart("samsung", OneFrameEarly, HidesDma, 256),
+        // qcom_geni_serial.c and msm_serial.c
+        PORT_MSM => uart("qcom_geni or msm", OneFrameEarly, HidesDma, 256),
+        // max310x.c
+        PORT_MAX310X => {
+            Uart { rts: Rts::WithinBits(15), ..uart("max310x", OneFrameEarly, None, 256) }
+        }
+        // omap-serial.c
+        PORT_OMAP => uart("omap-serial", Exact, LosesErrors, 256),
+        // ar933x_uart.c, whose "empty" is inverted
+        PORT_AR933X => uart("ar933x", IgnoresChip, None, 16),
+        // fsl_lpuart.c
+        PORT_LPUART => uart("fsl_lpuart", Exact, None, 256),
+        // sc16is7xx.c
+        PORT_SC16IS7XX => uart("sc16is7xx", Exact, None, 256),
+        // meson_uart.c
+        PORT_MESON => uart("meson", Exact, None, 256),
+        // stm32-usart.c
+        PORT_STM32 => Uart { rts: Rts::WithinBits(4), ..uart("stm32", Exact, HidesDma, 256) },
+        // sifive.c
+        PORT_SIFIVE_V0 => uart("sifive", IgnoresChip, None, 8),
         _ => uart("not in the table", OneFrameEarly, HidesDma, 256),
     }
 }
@@ -177,26 +206,32 @@ const fn adapter(name: &'static str, empty: TxEmpty, min_buffer: u32, max_buffer
 // way, mos7720 counts each as a full one, and mxuport counts its packets' headers too.
 static FULL_SPEED_FTDI: Adapter =
     Adapter { copies_status: true, ..adapter("ftdi_sio", TxEmpty::Exact, 128, 512) };
+/// Each row names the driver's file, under drivers/usb/serial in the kernel's source.
 static ADAPTERS: [Adapter; 6] = [
+    // ftdi_sio.c, for the high-speed chips
     Adapter { max_buffer: 4096, ..FULL_SPEED_FTDI },
+    // cp210x.c
     adapter("cp210x", TxEmpty::OneFrameEarly, 256, 1536),
+    // f81232.c
     Adapter {
         cts: CtsSupport::Never,
         obeys_xoff: false,
         ..adapter("f81232", TxEmpty::Exact, 128, 256)
     },
+    // xr_serial.c
     Adapter {
         transfer: 64,
         cts: CtsSupport::UnlessRs485,
         ..adapter("xr_serial", TxEmpty::IgnoresChip, 128, 512)
     },
-    // Its buffer's size is not published, so this is a guess.
+    // ch341.c. The size of the chip's buffer is not published, so this is a guess.
     Adapter {
         transfer: 32,
         cts: CtsSupport::Since(6, 14),
         obeys_xoff: false,
         ..adapter("ch341-uart", TxEmpty::IgnoresChip, 32, 256)
     },
+    // pl2303.c
     Adapter {
         cts: CtsSupport::OnceReported,
         close_delay: 256,

@@ -19,6 +19,7 @@ pub mod state;
 pub mod sysfs;
 #[cfg(feature = "full")]
 pub mod turns;
+mod uart_types;
 #[cfg(feature = "full")]
 pub mod watch;
 #[cfg(feature = "full")]
