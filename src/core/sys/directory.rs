@@ -5,7 +5,7 @@ use super::{Fd, call, file, output, process, signal};
 use core::ffi::CStr;
 use libc::pid_t;
 
-/// Shows `test` the names in the directory at `path` until it says yes.
+/// `getdents64`. Shows `test` the names in the directory at `path` until it says yes.
 pub fn any_name(path: &mut Text, test: &mut dyn FnMut(&mut Text, &[u8]) -> bool) -> bool {
     let length = path.length;
     signal::with_all_blocked(|_| {
@@ -32,7 +32,7 @@ pub fn find_descriptor<T>(mut test: impl FnMut(Fd) -> Option<T>) -> Option<T> {
     if is_listed { found } else { (0..256).find_map(test) }
 }
 
-/// The same for another process. `test` gets each descriptor's path under `/proc`.
+/// The first answer that `test` gives for a descriptor of the process `pid`, by its path under `/proc`.
 pub fn find_descriptor_of<T>(pid: pid_t, mut test: impl FnMut(&CStr) -> Option<T>) -> Option<T> {
     let mut found = None;
     any_name(Text::new(&mut [0; 40]).add("/proc/").number(pid).add("/fd/"), &mut |path, name| {
@@ -52,7 +52,7 @@ pub fn link_to(fd: Fd, room: &mut [u8; 40]) -> Option<&CStr> {
     path.into_c_str()
 }
 
-/// What `/proc` calls the descriptor.
+/// `readlinkat`: what `/proc` calls the descriptor.
 pub fn path_of(fd: Fd, buffer: &mut [u8]) -> Option<&[u8]> {
     file::link_at(link_to(fd, &mut [0; 40])?, buffer)
 }

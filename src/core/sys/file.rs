@@ -58,18 +58,19 @@ fn stat_with(fill: impl FnOnce(usize) -> Result<usize>) -> Result<Status> {
     })
 }
 
+/// `fstat`.
 pub fn status(fd: Fd) -> Result<Status> {
     // SAFETY: fills the stat64 that `stat_with` supplies.
     stat_with(|stat| unsafe { call(SYS_FSTAT, [fd as usize, stat]) })
 }
 
-/// Follows symbolic links.
+/// `fstatat`, which follows symbolic links.
 pub fn status_at(path: &CStr) -> Result<Status> {
     // SAFETY: reads a C string and fills the stat64 that `stat_with` supplies.
     stat_with(|stat| unsafe { call(SYS_FSTATAT, [HERE, input(path), stat, 0]) })
 }
 
-/// For a descriptor that is ours, or whose owner has given it up.
+/// `close`, for a descriptor that is ours, or whose owner has given it up.
 pub fn close(fd: Fd) {
     // SAFETY: takes a number.
     let _ = unsafe { call(libc::SYS_close, [fd as usize]) };
@@ -83,7 +84,7 @@ pub fn with_descriptor<T>(made: Result<Fd>, body: impl FnOnce(Fd) -> T) -> Resul
     Ok(result)
 }
 
-/// It never waits, and never makes a terminal the controlling one.
+/// `openat`. It never waits, and never makes a terminal the controlling one.
 pub fn open(path: &CStr, flags: c_int) -> Result<Fd> {
     let flags = flags | libc::O_NONBLOCK | libc::O_NOCTTY | libc::O_CLOEXEC | libc::O_LARGEFILE;
     let arguments = [HERE, input(path), flags as usize, 0o666];
@@ -91,12 +92,12 @@ pub fn open(path: &CStr, flags: c_int) -> Result<Fd> {
     unsafe { call(libc::SYS_openat, arguments) }.map(|fd| fd as Fd)
 }
 
-/// Writes to it go to the end, and wait for room.
+/// `openat` with `O_APPEND`. Writes to the descriptor wait for room.
 pub fn open_to_append(path: &CStr, flags: c_int) -> Result<Fd> {
     open(path, libc::O_WRONLY | libc::O_APPEND | flags).inspect(|&fd| make_blocking(fd))
 }
 
-/// For a descriptor that appends, and whose flags nobody else shares.
+/// `fcntl(F_SETFL)`, for a descriptor that appends, and whose flags nobody else shares.
 pub fn make_blocking(fd: Fd) {
     let _ = control(fd, libc::F_SETFL, libc::O_APPEND);
 }
@@ -107,21 +108,23 @@ fn control(fd: Fd, request: c_int, value: c_int) -> Result<c_int> {
         .map(|it| it as c_int)
 }
 
+/// `fcntl(F_GETFL)`.
 pub fn flags(fd: Fd) -> Result<c_int> {
     control(fd, libc::F_GETFL, 0)
 }
 
+/// `fcntl(F_DUPFD_CLOEXEC)`.
 pub fn duplicate(fd: Fd) -> Result<Fd> {
     control(fd, libc::F_DUPFD_CLOEXEC, 3)
 }
 
-/// Out of the way of the numbers that a host counts on, as far as its limit allows.
+/// `fcntl(F_DUPFD_CLOEXEC)`, above the numbers that a host counts on, as far as its limit allows.
 pub fn duplicate_high(fd: Fd) -> Result<Fd> {
     let from = |least| control(fd, libc::F_DUPFD_CLOEXEC, least);
     from(1000).or_else(|_| from(200)).or_else(|_| from(20))
 }
 
-/// Does nothing if `wanted` is in use.
+/// `fcntl(F_DUPFD_CLOEXEC)` onto `wanted`. It does nothing if that number is in use.
 pub fn duplicate_onto_free(fd: Fd, wanted: Fd) {
     match control(fd, libc::F_DUPFD_CLOEXEC, wanted) {
         Ok(other) if other != wanted => close(other),
@@ -129,13 +132,13 @@ pub fn duplicate_onto_free(fd: Fd, wanted: Fd) {
     }
 }
 
-/// Where the next write will go. It fails beyond 2 GiB on a 32-bit target.
+/// `lseek`: where the next write will go. It fails beyond 2 GiB on a 32-bit target.
 pub fn offset(fd: Fd) -> Result<u64> {
     // SAFETY: takes three numbers.
     unsafe { call(libc::SYS_lseek, [fd as usize, 0, libc::SEEK_CUR as usize]) }.map(|it| it as u64)
 }
 
-/// The start of a small file, such as one in sysfs.
+/// `openat` and one `read`: the start of a small file, such as one in sysfs.
 pub fn start_of<'a>(path: &CStr, buffer: &'a mut [u8]) -> Option<&'a [u8]> {
     // SAFETY: fills `buffer`, whose length is given.
     let read = |fd| unsafe { call(libc::SYS_read, [fd as usize, output(buffer), buffer.len()]) };
@@ -143,18 +146,19 @@ pub fn start_of<'a>(path: &CStr, buffer: &'a mut [u8]) -> Option<&'a [u8]> {
     buffer.get(..length)
 }
 
+/// `write`.
 pub fn write(fd: Fd, bytes: &[u8]) -> Result<usize> {
     // SAFETY: reads `bytes`, whose length is given.
     unsafe { call(libc::SYS_write, [fd as usize, input(bytes), bytes.len()]) }
 }
 
-/// A read that passes through job control and takes no byte.
+/// A `read` of 0 bytes, which passes through job control.
 pub fn read_nothing(fd: Fd) -> Result {
     // SAFETY: with a length of 0, nothing is written.
     unsafe { call(libc::SYS_read, [fd as usize, output(&mut 0u8), 0]) }.map(drop)
 }
 
-/// The target of a symbolic link, cut to fit the buffer.
+/// `readlinkat`: the target of a symbolic link, cut to fit the buffer.
 pub fn link_at<'a>(link: &CStr, buffer: &'a mut [u8]) -> Option<&'a [u8]> {
     let arguments = [HERE, input(link), output(buffer), buffer.len()];
     // SAFETY: reads a C string and fills `buffer`, whose length is given.
@@ -162,6 +166,7 @@ pub fn link_at<'a>(link: &CStr, buffer: &'a mut [u8]) -> Option<&'a [u8]> {
     buffer.get(..length)
 }
 
+/// `getcwd`.
 pub fn current_directory(buffer: &mut [u8]) -> Result<&[u8]> {
     // SAFETY: fills `buffer`, whose length is given.
     let length = unsafe { call(libc::SYS_getcwd, [output(buffer), buffer.len()]) }?;

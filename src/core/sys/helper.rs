@@ -63,7 +63,7 @@ extern "C" fn enter(start: &Start) -> c_int {
 }
 
 impl Helper {
-    /// Runs `job` in a helper and `body` here, then ends the helper if need be.
+    /// `clone`. Runs `job` in a helper and `body` here, then ends the helper if need be.
     /// The job has no thread state of its own, so it makes only raw system calls.
     pub fn run<T>(
         descriptors: Descriptors,
@@ -137,7 +137,7 @@ impl Helper {
     }
 }
 
-/// Takes a helper out of reach of a `SIGSTOP` for the host's group, which would
+/// `setpgid`. Takes a helper out of reach of a `SIGSTOP` for the host's group, which would
 /// earn the host a `SIGCHLD`.
 pub fn leave_group() {
     // SAFETY: takes two numbers, and concerns only the caller.

@@ -8,7 +8,7 @@ use super::{Fd, Result, arch, call, input, signal, wait};
 /// The major number of pty slaves.
 const SLAVES: u32 = 136;
 
-/// [`tty::device`], also under emulators such as qemu-user, which lack that request.
+/// `TIOCGDEV`, or else `TIOCGPTN` or `fstat` under emulators such as qemu-user, which lack that request.
 pub fn device(fd: Fd) -> Result<u32> {
     tty::device(fd).or_else(|error| {
         tty::check(fd)?;
@@ -19,12 +19,12 @@ pub fn device(fd: Fd) -> Result<u32> {
     })
 }
 
-/// One system call, under any line discipline and any emulator. False after a hang-up.
+/// `TIOCGWINSZ`, which works under any line discipline and any emulator. False after a hang-up.
 pub fn is_terminal(fd: Fd) -> bool {
     tty::check(fd).is_ok()
 }
 
-/// The slave of a master, which is looked at without being opened.
+/// `TIOCGPTPEER` with `O_PATH`, and `fstat`: the slave of a master, which is not opened.
 pub fn slave_of(master: Fd) -> Result<Status> {
     let flags = libc::O_PATH | libc::O_CLOEXEC;
     let arguments = [master as usize, libc::TIOCGPTPEER as usize, flags as usize];
@@ -35,17 +35,18 @@ pub fn slave_of(master: Fd) -> Result<Status> {
     )?
 }
 
-/// The modes without the speeds, by a request that emulators know too.
+/// `TCGETS`: the modes without the speeds. Emulators know this request too.
 pub fn flags(fd: Fd) -> Result<Modes> {
     // SAFETY: the request fills the start of a `Modes`, which is all integers.
     unsafe { tty::query(fd, arch::GET_FLAGS as libc::Ioctl) }
 }
 
-/// The `TIOCM_*` bits.
+/// `TIOCMGET`: the `TIOCM_*` bits.
 pub fn modem_lines(fd: Fd) -> Result<i32> {
     number(fd, libc::TIOCMGET).map(|lines| lines as i32)
 }
 
+/// `TIOCMGET`: whether CTS is high.
 pub fn clear_to_send(fd: Fd) -> Result<bool> {
     modem_lines(fd).map(|lines| lines & libc::TIOCM_CTS != 0)
 }
@@ -56,25 +57,27 @@ pub struct Counts {
     pub sent: u32,
 }
 
+/// `TIOCGICOUNT`.
 pub fn counts(fd: Fd) -> Result<Counts> {
     // SAFETY: TIOCGICOUNT fills a serial_icounter_struct, which is twenty integers.
     let [cts, _, _, _, _, sent, ..] = unsafe { tty::query::<[u32; 20]>(fd, libc::TIOCGICOUNT) }?;
     Ok(Counts { cts, sent })
 }
 
-/// A lower bound: it leaves out an unfinished line, and what waits behind a full buffer.
+/// `FIONREAD`, after a `ppoll` that makes the kernel deliver the input which is on its way. It leaves
+/// out an unfinished line, and what waits behind a full buffer.
 pub fn queued_in(fd: Fd) -> Result<u32> {
     // A poll first delivers what is still on its way to the line discipline.
     let _ = wait::poll(fd, libc::POLLIN, Span::ZERO, None);
     delivered_in(fd)
 }
 
-/// The same without the bytes that are on their way, for which the caller would have to wait.
+/// `FIONREAD` alone, which never waits, and so misses the input that is still on its way.
 pub fn delivered_in(fd: Fd) -> Result<u32> {
     number(fd, libc::FIONREAD)
 }
 
-/// The same with an unfinished line, which shows only outside canonical mode.
+/// `FIONREAD` with canonical mode switched off by `TCSETS`, so that it counts an unfinished line too.
 /// The switch ends that line, so the caller must discard what is counted.
 pub fn queued_in_to_discard(fd: Fd) -> Result<u32> {
     let modes = flags(fd)?;

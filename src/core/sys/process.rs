@@ -5,18 +5,22 @@ use core::cell::Cell;
 use core::ffi::{CStr, c_char, c_void};
 use libc::pid_t;
 
+/// `getpid`.
 pub fn pid() -> pid_t {
     id(libc::SYS_getpid)
 }
 
+/// `gettid`.
 pub fn tid() -> pid_t {
     id(libc::SYS_gettid)
 }
 
+/// `getppid`.
 pub fn parent() -> pid_t {
     id(libc::SYS_getppid)
 }
 
+/// `getauxval(AT_SECURE)`.
 /// Whether the program is setuid or the like, so that its environment is a stranger's.
 pub fn is_secure() -> bool {
     // SAFETY: getauxval only reads the vector that the kernel passed in.
@@ -45,7 +49,7 @@ pub fn asks_for_version(version: &CStr) -> bool {
     unsafe { termios_rs_sys_asks_for_version(version.as_ptr()) }
 }
 
-/// False also where libc does not tell.
+/// Whether libc says that the process has one thread. False also where libc does not tell.
 pub fn has_one_thread() -> bool {
     termios_rs_sys_has_one_thread()
 }
@@ -56,6 +60,7 @@ pub fn has_other_threads() -> bool {
     !has_one_thread() && !file::status_at(c"/proc/self/task").is_ok_and(|it| it.links == 3)
 }
 
+/// Whether the host is bash.
 pub fn is_bash() -> bool {
     termios_rs_sys_is_bash()
 }

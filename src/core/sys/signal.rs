@@ -49,11 +49,12 @@ fn change_mask(how: c_int, set: Option<&Set>) -> Set {
     old
 }
 
+/// `rt_sigprocmask`: the calling thread's mask.
 pub fn mask() -> Set {
     change_mask(libc::SIG_BLOCK, None)
 }
 
-/// Returns the mask that it replaces.
+/// `rt_sigprocmask`. Returns the mask that it replaces.
 pub fn set_mask(set: &Set) -> Set {
     change_mask(libc::SIG_SETMASK, Some(set))
 }
@@ -67,6 +68,7 @@ pub fn with_all_blocked<T>(body: impl FnOnce(Set) -> T) -> T {
     result
 }
 
+/// `rt_sigpending`.
 pub fn pending() -> Set {
     let mut set = Set::default();
     // SAFETY: fills `set`, whose size is given.
@@ -86,18 +88,19 @@ fn action(signal: c_int) -> Action {
     action
 }
 
+/// `rt_sigaction`: the signal's handler, or `SIG_DFL` or `SIG_IGN`.
 pub fn handler(signal: c_int) -> libc::sighandler_t {
     let [first, second, ..] = action(signal);
     if HANDLER == 0 { first } else { second }
 }
 
-/// Whether the handler was installed with `SA_RESTART`.
+/// `rt_sigaction`. Whether the handler was installed with `SA_RESTART`.
 pub fn restarts(signal: c_int) -> bool {
     let [first, second, ..] = action(signal);
     (if HANDLER == 0 { second } else { first }) & libc::SA_RESTART as usize != 0
 }
 
-/// Whether delivering `signal` would do anything.
+/// `rt_sigaction`. Whether delivering `signal` would do anything.
 pub fn has_effect(signal: c_int) -> bool {
     match handler(signal) {
         libc::SIG_IGN => false,
@@ -116,6 +119,7 @@ pub fn restore_default(signal: c_int) {
     change_mask(libc::SIG_UNBLOCK, Some(&Set::default().with(signal)));
 }
 
+/// `rt_sigaction`.
 /// Makes the whole process ignore every signal that it can. Only for one that is exiting.
 pub fn ignore_all() {
     let mut action = Action::default();
@@ -135,6 +139,7 @@ pub fn is_cancellation(signal: c_int) -> bool {
     CANCELLING.contains(&signal)
 }
 
+/// `sigaltstack`.
 /// The bytes of stack that are left, if the caller is a handler on an alternate stack.
 pub fn room_on_alternate_stack() -> Option<usize> {
     let mut stack = libc::stack_t { ss_sp: core::ptr::null_mut(), ss_flags: 0, ss_size: 0 };
@@ -144,6 +149,7 @@ pub fn room_on_alternate_stack() -> Option<usize> {
     (stack.ss_flags & libc::SS_ONSTACK != 0).then(|| here.saturating_sub(stack.ss_sp.addr()))
 }
 
+/// `rt_sigprocmask`.
 /// Whether reading `length` bytes at `address` is safe, for a length of less than a page.
 /// The kernel reads a new mask before it refuses a bad request to set it.
 pub fn is_readable(address: usize, length: usize) -> bool {
@@ -155,7 +161,8 @@ pub fn is_readable(address: usize, length: usize) -> bool {
     })
 }
 
-/// The same for writing, and for a length from an `int` to a page.
+/// `prctl(PR_GET_PDEATHSIG)`, which writes an `int`. Whether writing `length` bytes at `address` is
+/// safe, for a length from an `int` to a page.
 ///
 /// # Safety
 /// The first and the last `int` there are overwritten.
@@ -186,16 +193,17 @@ fn take_into(info: &mut Info, set: &Set, time: Span) -> Option<c_int> {
     taken.ok().map(|signal| signal as c_int)
 }
 
-/// Removes a pending `signal`, which must be blocked.
+/// `rt_sigtimedwait`. Removes a pending `signal`, which must be blocked.
 pub fn discard(signal: c_int) {
     take_into(&mut Info::uninit(), &Set::default().with(signal), Span::ZERO);
 }
 
-/// Sleeps, with whatever signals are held staying so. A handler ends it.
+/// `rt_sigtimedwait`. Sleeps, with whatever signals are held staying so. A handler ends it.
 pub fn pause(time: Span) {
     take_into(&mut Info::uninit(), &Set::default(), time);
 }
 
+/// `rt_sigtimedwait` and `rt_tgsigqueueinfo`.
 /// Waits up to `time` for one of `set`, which must be blocked, and says which came.
 /// It is left pending for this thread, as its sender made it. Unlike a thread that
 /// merely blocks a signal, one that waits here is not passed over for another.

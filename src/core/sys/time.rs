@@ -165,6 +165,7 @@ fn read(clock: clockid_t) -> Span {
     from_parts(time[0], time[1])
 }
 
+/// `clock_gettime(CLOCK_MONOTONIC)`.
 pub fn now() -> Instant {
     Instant(read(libc::CLOCK_MONOTONIC))
 }
@@ -175,6 +176,7 @@ pub fn cpu_time(pid: libc::pid_t) -> Span {
     read(!pid << 3 | CPUCLOCK_SCHED)
 }
 
+/// `clock_gettime(CLOCK_REALTIME)`.
 /// The time since 1970, for the trace. A 32-bit `time_t` would end in 2038.
 pub fn wall_clock() -> Span {
     if size_of::<libc::time_t>() == 8 {

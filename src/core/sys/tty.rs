@@ -35,33 +35,38 @@ pub(super) fn number(fd: Fd, request: Ioctl) -> Result<c_uint> {
     unsafe { query(fd, request) }
 }
 
-/// The kernel's drain. The argument 0 would send a break.
+/// `TCSBRK` with the argument 1, which is the kernel's drain. With 0 it would send a break.
 pub fn drain(fd: Fd, cancel: Cancel) -> Result {
     command(fd, libc::TCSBRK, 1, cancel)
 }
 
+/// `TCFLSH`.
 pub fn flush(fd: Fd, selector: c_int) -> Result {
     command(fd, libc::TCFLSH, selector, Cancel::Never)
 }
 
-/// A flush that passes through job control and then fails with `EINVAL`.
+/// `TCFLSH` with a bad selector, which passes through job control and then fails with `EINVAL`.
 pub fn flush_nothing(fd: Fd, cancel: Cancel) -> Result {
     command(fd, libc::TCFLSH, -1, cancel)
 }
 
+/// `TIOCOUTQ`: the bytes in the kernel's output queue, without those that the chip holds.
 pub fn queued_out(fd: Fd) -> Result<u32> {
     number(fd, libc::TIOCOUTQ)
 }
 
+/// `TIOCSERGETLSR`: whether the driver says that its transmitter is empty.
 pub fn transmitter_empty(fd: Fd) -> Result<bool> {
     number(fd, libc::TIOCSERGETLSR).map(|status| status & TIOCSER_TEMT != 0)
 }
 
+/// `TIOCGPTN`, which only the master of a pty answers.
 pub fn is_master(fd: Fd) -> bool {
     number(fd, libc::TIOCGPTN).is_ok()
 }
 
-/// The number of the terminal behind the descriptor: behind `/dev/tty`, or a master's slave.
+/// `TIOCGDEV`: the number of the terminal behind the descriptor. For `/dev/tty` that is the real
+/// terminal, and for the master of a pty it is the slave.
 pub fn device(fd: Fd) -> Result<u32> {
     number(fd, libc::TIOCGDEV)
 }
@@ -79,7 +84,7 @@ pub struct Modes {
     pub speed: c_uint,
 }
 
-/// Those of a pty master are its slave's.
+/// `TCGETS2`, or `TCGETS` where that has the speeds. A pty's master gives the modes of its slave.
 pub fn modes(fd: Fd) -> Result<Modes> {
     // SAFETY: the request fills a `Modes`, which is all integers.
     unsafe { query(fd, arch::GET_MODES as Ioctl) }
@@ -101,11 +106,13 @@ pub struct Serial {
     addresses: [usize; 4],
 }
 
+/// `TIOCGSERIAL`.
 pub fn serial(fd: Fd) -> Result<Serial> {
     // SAFETY: TIOCGSERIAL fills at most a `Serial`, which is all integers.
     unsafe { query(fd, libc::TIOCGSERIAL) }
 }
 
+/// `TIOCGRS485`.
 /// In the kernel's RS-485 mode, the delay by which RTS outlasts the last bit. Its unit
 /// is the millisecond, though some drivers take it for another.
 pub fn rs485_delay(fd: Fd) -> Option<u32> {
@@ -114,7 +121,7 @@ pub fn rs485_delay(fd: Fd) -> Option<u32> {
     (flags & SER_RS485_ENABLED != 0).then_some(after)
 }
 
-/// Succeeds on a live terminal. Unlike `isatty`, under any line discipline.
+/// `TIOCGWINSZ`, which succeeds on a live terminal. Unlike `isatty`, it does under any line discipline.
 pub fn check(fd: Fd) -> Result {
     // SAFETY: TIOCGWINSZ fills a winsize, which is all integers.
     match unsafe { query::<libc::winsize>(fd, libc::TIOCGWINSZ) } {
@@ -124,6 +131,7 @@ pub fn check(fd: Fd) -> Result {
     }
 }
 
+/// Whether `TIOCGWINSZ` fails with `EIO`, as every ioctl does after a hang-up.
 pub fn has_hung_up(fd: Fd) -> bool {
     check(fd) == Err(Errno(libc::EIO))
 }
@@ -134,13 +142,14 @@ pub fn normalize_errno(fd: Fd, error: Errno) -> Errno {
     check(fd).err().unwrap_or(error)
 }
 
-/// `None` unless this is the caller's controlling terminal or a pty master.
+/// `tcgetpgrp`. `None` unless this is the caller's controlling terminal or a pty master.
 pub fn foreground_group(fd: Fd) -> Option<pid_t> {
     // SAFETY: tcgetpgrp accepts any int, and is no cancellation point.
     let group = keeping_errno(|| unsafe { libc::tcgetpgrp(fd) });
     (group >= 0).then_some(group)
 }
 
+/// `getpgrp`.
 pub fn own_group() -> pid_t {
     // SAFETY: getpgrp takes no argument and cannot fail.
     unsafe { libc::getpgrp() }

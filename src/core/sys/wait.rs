@@ -158,7 +158,7 @@ impl Waiter {
         }
     }
 
-    /// The same before a wait in the kernel, which would not notice a signal that came earlier.
+    /// Releases the thread before a wait in the kernel, which would not notice a signal that came earlier.
     pub fn release_for_kernel(&mut self) -> Result {
         if self.held.is_some() {
             self.sleep(Span::ZERO)?;
@@ -188,7 +188,7 @@ fn set_timer_slack(slack: usize) {
     let _ = unsafe { call(libc::SYS_prctl, [libc::PR_SET_TIMERSLACK as usize, slack]) };
 }
 
-/// Waits up to `time`, or a second, for `events` on `fd`. Returns what happened.
+/// `ppoll`. Waits up to `time`, or a second, for `events` on `fd`. Returns what happened.
 pub fn poll(fd: Fd, events: c_short, time: Span, mask: Option<&Set>) -> Result<c_short> {
     let mut entry = libc::pollfd { fd, events, revents: 0 };
     let (list, mask) = (output(&mut entry), mask.map_or(0, input));
