@@ -1,5 +1,5 @@
 //! Names and links the shared library, generates the header, and gives the launcher the
-//! libraries that it carries. src/core/sys/build.rs compiles the C.
+//! libraries that it embeds. src/core/sys/build.rs compiles the C.
 
 use std::path::{Path, PathBuf};
 use std::{env, fs, process::Command};

@@ -54,7 +54,7 @@ pub struct termios_rs_port {
     pub baud: c_int,
     /// The bytes that wait to be read, or -1 if the line discipline hides them.
     pub queued_in: c_int,
-    /// The same for those that wait to be sent, without what the chip holds.
+    /// The bytes that wait to be sent, without what the chip holds, or -1 if they are hidden.
     pub queued_out: c_int,
     /// 1 if a low CTS holds the line, and else 0.
     pub is_held: c_int,

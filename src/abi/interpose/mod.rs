@@ -1,4 +1,5 @@
-//! The other ways to a drain or a flush, and the calls that show which descriptors are ports.
+//! The interposed calls: those that drain or flush on the way, such as `tcsetattr` and `close`, and
+//! those that show which descriptors are ports.
 //! Only `libtermios_rs_all.so` exports these names. On any other descriptor they read the
 //! table of descriptors, make no system call of their own, and pass the call on.
 

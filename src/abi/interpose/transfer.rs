@@ -42,7 +42,7 @@ fn needs_no_watching(fd: c_int) -> bool {
     entry.is_used && !entry.may_be_port() && !transfers::concerns(fd)
 }
 
-/// The same as [`recorded`], and for the settings that follow writes too.
+/// Runs `write` as [`recorded`] does, and shows it to the settings that follow writes.
 ///
 /// # Safety
 /// As for [`recorded`].

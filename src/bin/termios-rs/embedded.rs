@@ -1,4 +1,4 @@
-//! The libraries that the launcher carries, so that it works when it is installed alone.
+//! The libraries that are embedded in the launcher, so that it works when it is installed alone.
 //! They are unpacked where only this user can write, since programs will run them.
 
 use crate::trust::{check, suits_children, user};

@@ -1,4 +1,4 @@
-//! What the user probably meant, where the word in the program's place looks like a slip.
+//! What the user probably meant, where the word in the program's place looks like a mistake.
 
 use crate::{cli, program};
 use clap::error::ErrorKind;

@@ -70,7 +70,7 @@ impl GivenFlags {
         Ok(given)
     }
 
-    /// These values, over those that we have inherited.
+    /// The given values, laid over the variables that we have inherited.
     pub fn with_inherited(&self) -> Self {
         let inherited =
             |it: &Setting| Some((it.name, env::var_os(format!("{PREFIX}{}", it.name))?));

@@ -146,7 +146,7 @@ impl Call<'_> {
         self.report.wait_for_output();
         if !limits.are_set() && self.report.wants_queue_watched() {
             self.report.watch_queue(waiter)?;
-            // What the queue held when the call began is old news.
+            // What the queue held when the call began is out of date.
             self.port = Port::of(self.port.fd);
         }
         limits::drain(&self.port, limits, then, waiter)
@@ -160,7 +160,7 @@ impl Call<'_> {
         self.report_drop_at(directory::path_of(self.port.fd, &mut path), is_undone);
     }
 
-    /// The same for a port whose descriptor may be gone.
+    /// Reports a drop of output on stderr, for a port whose descriptor may be gone.
     pub fn report_drop_at(&self, path: Option<&[u8]>, is_undone: bool) {
         let (Some(config), Some(state)) = (self.config, self.port.state()) else { return };
         if state.set(Flag::DropReported, true) && !is_undone {

@@ -65,7 +65,8 @@ impl PendingOutput {
         }
     }
 
-    /// The same with `count` more bytes, and with no look, since that can take a bus transfer.
+    /// The longest that a healthy port may take with `count` more bytes. It does not look at CTS,
+    /// since that can take a bus transfer.
     pub fn due_after(&self, port: &Port, count: u32) -> Span {
         self.time_for(
             port,

@@ -1,5 +1,5 @@
 //! What a port has been given, and the one time by which it will have sent that.
-//! ARCHITECTURE.md states this model in a paragraph. Nothing here makes a system call.
+//! ARCHITECTURE.md explains each field, with an example. Nothing here makes a system call.
 
 #![forbid(unsafe_code)]
 
@@ -37,9 +37,9 @@ pub struct Backlog {
     /// The bytes since the line was last idle, and when the first of them was written.
     pub burst: u32,
     pub began: Instant,
-    /// When the last bit leaves, unless bytes are awaited or the line is held.
+    /// When the last bit leaves, unless bytes are in transit or the line is held.
     pub end: Instant,
-    /// The bytes that nobody has seen leave the queue, and when that was last news.
+    /// The bytes that nobody has seen leave the queue, and the time of the look or write that says so.
     pub sample: QueueSample,
     /// The bytes that looks have found in the queue, since the last write and without a break.
     pub seen_queued: u32,
@@ -170,7 +170,7 @@ impl Backlog {
         (queued - chip.maybe_sent(queued)).max(self.seen_queued.min(chip.min_capacity()))
     }
 
-    /// The chip has taken `fall` awaited bytes: by `time`, and within the bus's delay of the
+    /// The chip has taken `fall` bytes that were in transit: by `time`, and within the bus's delay of the
     /// look before.
     fn date_delivery(&mut self, chip: &Adapter, fall: u32, time: Instant) {
         let Some(since) = self.in_transit_since.take() else { return };

@@ -20,11 +20,11 @@ pub enum TxEmpty {
     Exact,
     /// One frame may still be on the wire.
     OneFrameEarly,
-    /// It says nothing of what the chip holds.
+    /// The answer ignores what the chip holds.
     IgnoresChip,
 }
 
-/// A habit that changes how a UART is watched.
+/// A quirk of a driver that changes how a UART is watched.
 #[derive(Clone, Copy, PartialEq, Eq, Debug)]
 pub enum Quirk {
     None,
@@ -39,9 +39,9 @@ pub enum Quirk {
 pub enum Rts {
     /// The stated milliseconds after the last bit.
     AfterDelay,
-    /// The same, but the driver looks for the last bit only once a frame.
+    /// The stated milliseconds after the driver sees the last bit, which it polls for once a frame.
     AfterPoll,
-    /// The same, but the chip's register holds no more than this many bit times.
+    /// After the stated delay, of which the chip's register holds no more than this many bit times.
     WithinBits(u8),
     /// The delay counts bit times, and the chip puts it after every frame.
     AfterTimeGuard,
@@ -125,15 +125,15 @@ pub fn uart_of(kind: u32, is_named: &mut dyn FnMut(&str) -> bool) -> Uart {
 /// Whether a chip keeps its buffer while CTS is low, under `CRTSCTS`.
 #[derive(Clone, Copy, PartialEq, Eq, Debug)]
 pub enum CtsSupport {
-    /// It does, and the driver asks the chip for CTS.
+    /// The chip obeys CTS, and the driver asks the chip for it.
     Seen,
-    /// The same, but the driver ignores `CRTSCTS` while its RS-485 mode is on.
+    /// The chip obeys CTS, but the driver ignores `CRTSCTS` while its RS-485 mode is on.
     UnlessRs485,
     /// The driver ignores `CRTSCTS`, so there is no hold.
     Never,
-    /// It does, and the driver's copy of CTS stays low until the chip first reports.
+    /// The chip obeys CTS, and the driver's copy of CTS stays low until the chip first reports.
     OnceReported,
-    /// It does from this version of Linux on. Older drivers ignore `CRTSCTS`.
+    /// The chip obeys CTS from this version of Linux on. Older drivers ignore `CRTSCTS`.
     Since(u64, u64),
 }
 

@@ -33,7 +33,7 @@ impl Frame {
         self.times(count) - self.times(count) / 32
     }
 
-    /// With a clock that runs as slow.
+    /// The time of `count` characters with a clock that runs 3% slow.
     pub fn at_most(self, count: u32) -> Span {
         self.times(count) + self.times(count) / 32
     }
@@ -43,12 +43,12 @@ impl Frame {
         self.times(count) / 400
     }
 
-    /// On such a chip.
+    /// The time of `count` characters on a USB chip whose clock is a quarter of a percent slow.
     pub fn on_chip(self, count: u32) -> Span {
         self.times(count) + self.slow_clock(count)
     }
 
-    /// What a clock that is 2% fast gains on a `time` that was reckoned for such a chip.
+    /// What a clock that is 2% fast gains on a `time` that was reckoned by [`Self::on_chip`].
     pub fn fast_clock(time: Span) -> Span {
         time / 44
     }

@@ -37,7 +37,7 @@ pub enum Flag {
     Flushed,
     /// A drop of output has been reported on stderr.
     DropReported,
-    /// So has a level queue that may or may not be moving.
+    /// A level queue that may or may not be moving has been reported on stderr.
     DoubtReported,
 }
 

@@ -17,7 +17,7 @@ pub enum Function {
     DrainStall,
     DrainPoll,
     FlushQuiet,
-    /// These three are only evidence.
+    /// Reads, writes and polls are traced only under `--trace-evidence`.
     Read,
     Write,
     Poll,

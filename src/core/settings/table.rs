@@ -16,7 +16,7 @@ pub enum Form {
     Single,
     /// The flag alone means "on", so a value needs an equals sign.
     Switch,
-    /// The same for a file, whose name may hold what looks like a comment.
+    /// The flag alone means stderr, and a value is a file, whose name may hold what looks like a comment.
     Place,
     /// Repeated flags add up, with this between them.
     List(&'static str),

@@ -25,7 +25,7 @@ pub fn parse(value: &[u8]) -> Option<Trace<'_>> {
     })
 }
 
-/// What the user may have meant, where a file's name is probably a slip.
+/// What the user may have meant, where a file's name is probably a mistake.
 pub fn advice(name: &[u8]) -> Option<&'static str> {
     const PLACES: &str = "debug verbose file stdin tty console syslog journal journald";
     let is_call = |word| Function::bits_named(value::trim(word)).is_some();

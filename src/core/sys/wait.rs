@@ -24,7 +24,7 @@ pub const INTERRUPTED: Errno = Errno(libc::EINTR);
 pub enum OnSignal {
     /// Its handler runs, and the wait fails with `EINTR`.
     Interrupt,
-    /// The same, unless the handler has `SA_RESTART`.
+    /// Its handler runs, and the wait fails with `EINTR` unless the handler has `SA_RESTART`.
     Restart,
     /// Its handler runs, and the wait goes on.
     GoOn,

@@ -155,7 +155,7 @@ impl Analysis {
                 Verdict::Fault(Fault::Late) => {
                     tally.seconds >= LATE_IN_ALL && tally.seconds / tally.count as f64 > DOUBT / 2.0
                 }
-                // Those follow from the hang, and keeping such output would only make another.
+                // These faults follow from the hang, and keeping such output would only make another.
                 Verdict::Fault(
                     Fault::CutOutput
                     | Fault::Interrupted

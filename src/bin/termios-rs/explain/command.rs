@@ -42,7 +42,7 @@ pub fn flushes_to_keep(
     faults: &[(Fault, &Tally)],
     flushes: &Flushes,
 ) -> Option<String> {
-    // That flag limits every other cure of a flush too.
+    // `--flush-when` limits every other cure of a flush too.
     let is_shared = faults.iter().any(|it| matches!(it.0, Fault::LostText | Fault::CutOutput))
         || given.0.keys().any(|name| name.starts_with("FLUSH_"));
     if is_shared { (!flushes.has_any_dropped_stale()).then(String::new) } else { flushes.pattern() }

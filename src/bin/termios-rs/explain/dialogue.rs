@@ -49,7 +49,7 @@ enum Turn {
     Wrote,
     Asked,
     Read,
-    /// That call flushed the input at that time, and whether it dropped any.
+    /// The input was flushed: by which call, when, and whether that dropped any.
     Flushed(String, f64, bool),
 }
 

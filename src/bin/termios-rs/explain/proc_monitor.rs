@@ -23,7 +23,7 @@ pub struct ProcMonitor {
     writers: BTreeMap<Waiter, (Option<String>, Option<StallDetector>)>,
     /// The processes that have been seen with the library, each with the program that it then ran.
     loaded: BTreeSet<(i64, String)>,
-    /// Those that we could not see at the last look. A loader needs a moment to bring the library.
+    /// The processes that we could not see at the last look. A loader needs a moment to bring the library.
     suspects: BTreeSet<(i64, String)>,
     /// The processes that had gone at the last look, with their last records perhaps still unread.
     gone: Vec<i64>,

@@ -38,7 +38,7 @@ impl Processes {
             .is_some_and(|it| it == program || it.rsplit('/').next() == Some(program))
     }
 
-    /// That process has gone. If it has made no record of its end, it is lost.
+    /// Takes note that `pid` has gone. If it has made no record of its end, it is lost.
     pub fn lose(&mut self, pid: i64) {
         self.lost.extend(self.running.remove(&pid).filter(|_| self.lost.len() < MOST_NAMED));
     }

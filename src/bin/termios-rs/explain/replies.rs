@@ -88,7 +88,7 @@ impl Replies {
             record.discarded_in == Some(0) && !record.has_override("flush-quiet");
     }
 
-    /// That process has ended by its own choice, or with `None`, there are no more records.
+    /// The process `pid` has ended by its own choice, or with `None`, there are no more records.
     pub fn end(&mut self, pid: Option<i64>, port: &str, findings: &mut Findings) {
         let Some(wait) = self.open.take_if(|wait| pid.is_none_or(|pid| pid == wait.pid)) else {
             return self.note_delay(None, port, findings);

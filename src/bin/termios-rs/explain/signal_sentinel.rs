@@ -93,7 +93,7 @@ impl SignalSentinel {
         field.and_then(|bits| u128::from_str_radix(&bits, 16).ok()).unwrap_or(0)
     }
 
-    /// A pending signal stays so, and it takes a new witness to hear it again.
+    /// A pending signal stays so, and it takes a new sentinel to notice the next one.
     fn listen(&mut self) {
         if self.pending() != 0 {
             let next = Self::new();

@@ -8,7 +8,7 @@ use super::words::{counted, shortened, time};
 
 /// Output that is this many seconds overdue is hanging.
 pub const HANG: f64 = 2.0;
-/// The same, where something ended the wait before it could get that far.
+/// Output that is this many seconds overdue was hanging, if a signal or a death then ended the wait.
 const CUT_SHORT: f64 = 0.5;
 /// A call that is repeated within this time is a retry.
 pub const RETRY: f64 = 0.05;
@@ -195,7 +195,7 @@ impl Wait {
 pub enum End {
     /// The program ended at that time.
     Exit(f64),
-    /// The same after Ctrl-C or another signal from outside.
+    /// The program ended at that time, after Ctrl-C or another signal from outside.
     Interrupt(f64),
     /// A stored trace ends, or goes on after a boot, and nothing says when or why.
     Unknown,

@@ -64,7 +64,7 @@ impl Waits {
             let unfinished = self.open.remove(&Waiter::of_descriptor(record));
             unfinished.inspect(|wait| wait.abandon(End::Exit(record.time), findings));
         }
-        // The same numbers are another thread's after a boot, or in another run.
+        // The same pid and tid are another thread's after a boot, or in another run.
         let is_before = |wait: &Wait| {
             let began = record.time - seconds(record.duration_ns.unwrap_or(0));
             record.time < wait.seen - HANG || record.event != "return" && began > wait.seen + HANG

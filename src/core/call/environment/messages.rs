@@ -42,7 +42,7 @@ pub fn refuse_devices(variable: Variable, cause: &str, accepts: &str) {
     });
 }
 
-/// For values that are well formed, and probably slips.
+/// For values that are well formed, and probably mistakes.
 pub fn advise(settings: &Settings) {
     if let Some(Trace::File(name)) = settings.trace {
         if let Some(advice) = trace_place::advice(name) {
@@ -98,7 +98,7 @@ pub fn say_loaded(settings: &Settings, has_all_calls: bool) {
         }
         line.add(match has_all_calls {
             true => ", and sees all calls that drain or flush",
-            false => ", and sees tcdrain and tcflush; --all-calls would see the other ways too",
+            false => ", and sees tcdrain and tcflush; --all-calls would see tcsetattr, ioctl and close too",
         });
     });
     for pattern in device_list::patterns(settings.devices.unwrap_or_default()) {

@@ -31,7 +31,7 @@ pub struct Config {
     pub settings: Settings<'static>,
     pub sink: Option<Sink>,
     pub library: Library,
-    /// Whether the other ways to a drain or a flush are ours.
+    /// Whether `--all-calls` is in effect, so that we trace and cure the interposed calls.
     pub has_all_calls: bool,
     /// Whether nothing is traced, injected or cured, so that only the profile matters.
     pub is_idle: bool,
@@ -127,7 +127,7 @@ pub fn get(library: Library) -> Option<&'static Config> {
     ACTIVE.get()
 }
 
-/// The same for a caller that must not do the loading.
+/// The configuration if it has been loaded, for a caller that must not do the loading.
 pub fn loaded() -> Option<&'static Config> {
     ACTIVE.get()
 }

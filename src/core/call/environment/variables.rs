@@ -76,7 +76,7 @@ pub fn check(is_larger_library: bool) {
     }
 }
 
-/// The same for the same variables of ours in any order, and 0 for none.
+/// A hash of our variables that does not depend on their order, and is 0 for none.
 pub fn fingerprint() -> u32 {
     let hash = |text: &[u8]| {
         text.iter().fold(1u32, |hash, &byte| hash.wrapping_mul(16_777_619) ^ u32::from(byte))

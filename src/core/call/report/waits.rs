@@ -13,7 +13,7 @@ use crate::trace::event::EventKind;
 
 /// Under `--trace-evidence`, a long drain says this often that its output has moved.
 const HEARTBEAT: Span = Span::millis(500);
-/// And it says once that its output has been overdue for this long.
+/// A drain makes one record when its output has been overdue for this long.
 const HANG: Span = Span::millis(2000);
 /// A queue that needs no more time than this is left to the drain itself.
 const NEARLY_DONE: Span = Span::millis(50);

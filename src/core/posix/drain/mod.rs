@@ -43,7 +43,7 @@ impl Limit for NoLimit {}
 
 pub fn tcdrain(fd: Fd) -> Result {
     let port = match job_control::admit(fd, Cancel::Point)? {
-        // That spares a system call.
+        // A master is known to be a pty, which spares a system call.
         Verdict::Master => Port { fd, device: None, kind: Kind::Pty },
         _ => Port::of(fd),
     };
