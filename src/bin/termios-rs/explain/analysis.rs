@@ -7,7 +7,7 @@ use super::findings::{Findings, Row, Verdict};
 use super::jobs::Jobs;
 use super::processes::Processes;
 use super::trace_line::{self, TraceLine, seconds};
-use super::wait::End;
+use super::waits::End;
 use super::waits::Waits;
 use super::words::shortened;
 use std::collections::BTreeMap;

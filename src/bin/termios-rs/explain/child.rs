@@ -1,8 +1,9 @@
 //! The program as a child that nobody can tell from the launcher. It stays in our process group
 //! and so keeps the terminal; its stops, its signals and its end become ours.
 
+use super::helper_child::{HelperChild, close_all_but, fork};
 use super::procfs;
-use super::signal_sentinel::{HelperChild, SignalSentinel, close_all_but, fork};
+use super::signal_sentinel::SignalSentinel;
 use libc::{SIGCHLD, SIGHUP, SIGINT, SIGQUIT, SIGTERM, SIGTSTP, SIGTTIN, SIGTTOU, c_int};
 use nix::sys::signal::SigSet;
 use nix::sys::{prctl, wait};

@@ -7,7 +7,7 @@ use super::findings::{Findings, Verdict};
 use super::flushes::{Flushes, Role};
 use super::replies::Replies;
 use super::trace_line::TraceLine;
-use super::wait::End;
+use super::waits::End;
 use super::words::shortened;
 use std::collections::BTreeMap;
 

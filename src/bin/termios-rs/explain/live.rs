@@ -4,7 +4,7 @@ use super::analysis::Analysis;
 use super::child::{self, Child, Event};
 use super::memory_trace::{MemoryTrace, open_copy};
 use super::proc_monitor::ProcMonitor;
-use super::wait::End;
+use super::waits::End;
 use super::waits::TaskState;
 use super::words::escaped;
 use super::{procfs, report};

@@ -1,6 +1,6 @@
-//! `--explain` and `--explain-trace`. The reasoning is pure: `analysis` shows each `record` to
-//! `waits`, `dialogue` and `jobs`, which add to the `findings`, and `report` puts those into words.
-//! `live` and `stored` feed it.
+//! `--explain` and `--explain-trace`. The reasoning is pure: `analysis` shows each `trace_line` to
+//! `waits`, `dialogue`, `jobs` and `processes`, which add to the `findings`, and `report` puts those
+//! into words. `live` and `stored` feed it.
 
 mod analysis;
 mod child;
@@ -10,6 +10,7 @@ mod doubt;
 mod fault;
 mod findings;
 mod flushes;
+mod helper_child;
 mod jobs;
 pub mod live;
 mod memory_trace;
@@ -23,6 +24,5 @@ mod split;
 pub mod stored;
 mod tally;
 mod trace_line;
-mod wait;
 mod waits;
 mod words;

@@ -4,7 +4,7 @@ use super::analysis::Analysis;
 use super::report;
 use super::split::{LONGEST, Splitter};
 use super::trace_line::{self, Parsed, TraceLine};
-use super::wait::End;
+use super::waits::End;
 use super::words::escaped;
 use crate::say;
 use crate::variables::GivenFlags;

@@ -1,9 +1,12 @@
 //! Follows each call that waits for output, from record to record.
 
+mod verdict;
+
 use super::findings::Findings;
 use super::trace_line::{TraceLine, seconds};
-use super::wait::{End, HANG, RETRY, State, Wait};
 use std::collections::BTreeMap;
+pub use verdict::End;
+use verdict::{HANG, RETRY, State, Wait};
 
 /// A trace before 1.2.0 does not give the speed, so we allow for 1200 baud and a full chip.
 const SLOW_FRAME: f64 = 0.01;

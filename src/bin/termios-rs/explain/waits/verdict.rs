@@ -1,10 +1,10 @@
 //! One wait for output, and the verdict that it deserves when it ends.
 
-use super::doubt::Doubt;
-use super::fault::Fault;
-use super::findings::{Findings, Verdict};
-use super::trace_line::{self, TraceLine};
-use super::words::{counted, shortened, time};
+use crate::explain::doubt::Doubt;
+use crate::explain::fault::Fault;
+use crate::explain::findings::{Findings, Verdict};
+use crate::explain::trace_line::{self, TraceLine};
+use crate::explain::words::{counted, shortened, time};
 
 /// Output that is this many seconds overdue is hanging.
 pub const HANG: f64 = 2.0;
