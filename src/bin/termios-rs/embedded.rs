@@ -2,6 +2,7 @@
 //! They are unpacked where only this user can write, since programs will run them.
 
 use crate::trust::{check, suits_children, user};
+use nix::sys::stat::{Mode, umask};
 use std::hash::{DefaultHasher, Hash, Hasher};
 use std::os::unix::fs::{DirBuilderExt, OpenOptionsExt};
 use std::path::{Path, PathBuf};
@@ -50,14 +51,11 @@ pub fn unpack(name: &str) -> Result<PathBuf, String> {
     ))
 }
 
-/// The program gets the user's own.
-#[allow(unsafe_code)]
+/// Runs `body` under the umask 022, and puts the user's own back for the program.
 fn with_usual_umask<T>(body: impl FnOnce() -> T) -> T {
-    // SAFETY: it takes a number and cannot fail.
-    let set = |mask| unsafe { libc::umask(mask) };
-    let own = set(0o022);
+    let own = umask(Mode::S_IWGRP | Mode::S_IWOTH);
     let result = body();
-    set(own);
+    umask(own);
     result
 }
 

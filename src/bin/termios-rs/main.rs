@@ -6,6 +6,7 @@
 #![cfg_attr(not(test), no_main)]
 
 mod cli;
+mod descriptor;
 mod embedded;
 mod explain;
 mod library;
@@ -58,14 +59,11 @@ fn prepare(mut given: GivenFlags, line: CommandLine) -> Result<Option<program::O
 }
 
 /// Returns only if the program cannot be run, with the status for that.
-#[allow(unsafe_code)]
 fn exec(line: CommandLine) -> c_int {
     let words = [line.name].into_iter().chain(line.arguments.iter().copied());
     let words = Vec::from_iter(words.filter_map(|word| CString::new(word.as_bytes()).ok()));
-    let pointers = Vec::from_iter(words.iter().map(|word| word.as_ptr()).chain([std::ptr::null()]));
-    // SAFETY: a list of C strings that ends in null.
-    unsafe { libc::execvp(pointers[0], pointers.as_ptr()) };
-    let error = io::Error::last_os_error();
+    let Err(errno) = nix::unistd::execvp(&words[0], &words);
+    let error = io::Error::from(errno);
     say(&line.cause().unwrap_or_else(|| format!("cannot run {:?}: {error}", line.name)));
     if error.kind() == io::ErrorKind::NotFound { NOT_FOUND } else { CANNOT_RUN }
 }

@@ -1,8 +1,9 @@
 //! The two settings that name files. The launcher makes each mean the same in any directory
 //! and with any stderr, so that the library need not touch the program's environment.
 
-use crate::say;
 use crate::variables::GivenFlags;
+use crate::{descriptor, say};
+use nix::fcntl::{FcntlArg, FdFlag, fcntl};
 use std::env;
 use std::ffi::{OsStr, OsString};
 use std::fs::File;
@@ -90,9 +91,9 @@ pub fn open_trace(name: &[u8]) -> Result<File, String> {
     opened.map_err(|error| format!("cannot write the trace to {path:?}: {error}"))
 }
 
-#[allow(unsafe_code)]
+/// Leaves `file` open for the program, at a high number if it can.
 fn keep_across_exec(file: File) {
-    let fd = file::duplicate_high(file.as_raw_fd());
-    // SAFETY: the descriptor is ours, and the request takes a number.
-    unsafe { libc::fcntl(fd.unwrap_or_else(|_| file.into_raw_fd()), libc::F_SETFD, 0) };
+    let kept = descriptor::duplicate(file.as_raw_fd()).unwrap_or(file);
+    let _ = fcntl(&kept, FcntlArg::F_SETFD(FdFlag::empty()));
+    let _ = kept.into_raw_fd();
 }

@@ -1,15 +1,13 @@
 //! Which libraries may be preloaded. Whoever can change one runs code as this user.
 
-use std::ffi::CString;
+use nix::sys::statvfs::{FsFlags, statvfs};
+use std::io;
 use std::os::unix::ffi::OsStrExt;
 use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
-use std::{io, mem};
 
-#[allow(unsafe_code)]
 pub fn user() -> u32 {
-    // SAFETY: it takes no argument and cannot fail.
-    unsafe { libc::geteuid() }
+    nix::unistd::geteuid().as_raw()
 }
 
 /// Returns the real path of a library, or of a directory for one, if it is safe and can be loaded.
@@ -38,12 +36,6 @@ pub fn suits_children(path: &Path) -> bool {
     user() != 0 || path.ancestors().all(is_open)
 }
 
-#[allow(unsafe_code)]
 fn is_noexec(directory: &Path) -> io::Result<bool> {
-    let path = CString::new(directory.as_os_str().as_bytes())?;
-    // SAFETY: the structure is all integers, and statvfs fills it, given a C string.
-    unsafe {
-        let mut status: libc::statvfs = mem::zeroed();
-        Ok(libc::statvfs(path.as_ptr(), &mut status) == 0 && status.f_flag & libc::ST_NOEXEC != 0)
-    }
+    Ok(statvfs(directory)?.flags().contains(FsFlags::ST_NOEXEC))
 }

@@ -3,6 +3,7 @@
 
 use super::analysis::Analysis;
 use super::trace_line::{self, Parsed};
+use crate::descriptor::duplicate;
 use crate::{path_settings, say};
 use libc::c_int;
 use nix::fcntl::{self, FallocateFlags, FcntlArg, SealFlag};
@@ -10,7 +11,7 @@ use nix::sys::memfd::{MFdFlags, memfd_create};
 use std::ffi::OsString;
 use std::fs::File;
 use std::io::{self, Write};
-use std::os::fd::{AsRawFd, FromRawFd};
+use std::os::fd::AsRawFd;
 use std::os::unix::fs::{FileExt, MetadataExt};
 use termios_rs_core::settings::Trace;
 use termios_rs_core::sys::file;
@@ -23,15 +24,6 @@ pub struct MemoryTrace {
     rest: Vec<u8>,
     /// Where the user has asked for the trace.
     copy: Option<File>,
-}
-
-/// A duplicate that is out of the way of a standard descriptor which is closed.
-#[allow(unsafe_code)]
-fn duplicate(fd: c_int) -> io::Result<File> {
-    let high = file::duplicate_high(fd).or_else(|_| file::duplicate(fd));
-    // SAFETY: the duplicate is new, so nothing else owns it.
-    high.map(|fd| unsafe { File::from_raw_fd(fd) })
-        .map_err(|error| io::Error::from_raw_os_error(error.0))
 }
 
 pub fn open_copy(trace: Option<Trace>) -> Result<Option<File>, String> {

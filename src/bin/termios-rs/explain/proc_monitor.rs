@@ -4,9 +4,9 @@ use super::processes::{Processes, WHY_UNSEEN};
 use super::procfs;
 use super::waits::{TaskState, Waiter, WriterStatus};
 use crate::embedded::ALL_CALLS;
-use crate::trust;
+use crate::{descriptor, trust};
 use std::collections::{BTreeMap, BTreeSet};
-use std::os::fd::{AsRawFd, FromRawFd, OwnedFd};
+use std::os::fd::AsRawFd;
 use termios_rs_core::cures::limits::stall::StallDetector;
 use termios_rs_core::port::Port;
 use termios_rs_core::port::allowance::Flow;
@@ -31,24 +31,12 @@ pub struct ProcMonitor {
     pub unseen: BTreeSet<String>,
 }
 
-/// A copy of another process's descriptor, from Linux 5.6 on. To open the port would raise its DTR.
-#[allow(unsafe_code)]
-fn copy_descriptor(pid: i64, fd: i64) -> Option<OwnedFd> {
-    // SAFETY: both calls take numbers, and return a new descriptor or -1.
-    let make = |number, one: i64, other: i64| unsafe {
-        let made = libc::syscall(number, one as libc::c_int, other as libc::c_int, 0);
-        (made >= 0).then(|| OwnedFd::from_raw_fd(made as _))
-    };
-    let process = make(libc::SYS_pidfd_open, pid, 0)?;
-    make(libc::SYS_pidfd_getfd, process.as_raw_fd().into(), fd)
-}
-
 impl ProcMonitor {
     /// A blocked writer wakes whenever there is room, and its port may show movement sooner.
     pub fn inspect_writer(&mut self, waiter: Waiter, fd: i64) -> WriterStatus {
         let task = waiter.tid.map(|tid| format!("/proc/{}/task/{tid}", waiter.pid));
         let sleeps = task.and_then(|task| procfs::status_field(&task, "voluntary_ctxt_switches"));
-        let copy = copy_descriptor(waiter.pid, fd);
+        let copy = descriptor::of_another_process(waiter.pid, fd);
         let fd = copy.as_ref().map(AsRawFd::as_raw_fd);
         let has_room =
             fd.is_some_and(|fd| wait::poll(fd, libc::POLLOUT, Span::ZERO, None) != Ok(0));

@@ -1,5 +1,7 @@
 //! `--probe-send`: times the plain ioctl and our drain against the wire.
 
+use nix::sys::signal::{SigHandler, Signal, signal};
+use nix::unistd;
 use std::fs::{self, File};
 use std::io::{self, Write};
 use std::os::fd::AsRawFd;
@@ -20,10 +22,12 @@ extern "C" fn do_nothing(_: libc::c_int) {}
 #[allow(unsafe_code)]
 fn alarm(seconds: u32) {
     // SAFETY: the handler touches nothing. A drain or a close ends even with SA_RESTART.
-    unsafe {
-        libc::signal(libc::SIGALRM, do_nothing as extern "C" fn(_) as libc::sighandler_t);
-        libc::alarm(seconds);
-    }
+    let _ = unsafe { signal(Signal::SIGALRM, SigHandler::Handler(do_nothing)) };
+    if seconds == 0 {
+        unistd::alarm::cancel()
+    } else {
+        unistd::alarm::set(seconds)
+    };
 }
 
 /// The median time from the write to the drain's return.
