@@ -81,6 +81,8 @@ stopped() {
     sleep 12
     if [ -e /tmp/ended ]; then echo ended; else echo hung; cat /tmp/said; fi
     kill -TERM $(pidof termios-rs) 2>/dev/null && sleep 1
+    # picocom tries its drain again after a SIGTERM.
+    kill -KILL $(pidof picocom) 2>/dev/null && sleep 1
     client knob "/dev/$port" reset 1; wait
 }
 hang() {

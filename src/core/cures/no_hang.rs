@@ -1,13 +1,18 @@
 //! `--no-hang`: overdue output is dropped, and the call goes on.
 
 use super::limits::{self, Limits, Then};
-use crate::port::{Port, watch};
-use crate::sys::time::{Instant, Span, now};
+use crate::port::state::Flag;
+use crate::port::{Port, descriptors, watch};
+use crate::sys::time::{AtomicInstant, Instant, Span, now};
 use crate::sys::wait::{OnSignal, Waiter};
 use crate::sys::{Cancel, signal, tty};
 
 /// The time that a driver gets to take back its transfers.
 const SETTLING: Span = Span::millis(20);
+/// A call that comes this soon after a drop follows it in a row.
+const IN_A_ROW: Span = Span::millis(100);
+
+static LATEST_DROP: AtomicInstant = AtomicInstant::new();
 
 /// What a flush of overdue output has left.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -19,13 +24,25 @@ pub enum Remains {
 
 /// Output that the program has thrown away is waited for only until then, even while it moves.
 pub fn deadline(port: &Port, limit: Span) -> Instant {
-    if watch::has_only_flushed_output(port) { now() + limit } else { Instant::NEVER }
+    let is_unwanted = watch::has_only_flushed_output(port) || was_just_given_up(port);
+    if is_unwanted { now() + limit } else { Instant::NEVER }
+}
+
+/// A program often makes several calls in a row that drain, such as a `tcsetattr` and a `close`. The
+/// bytes that a chip has kept through the first need not become overdue again in each of the others.
+fn was_just_given_up(port: &Port) -> bool {
+    port.state().is_some_and(|state| state.has(Flag::GivenUp))
+        && now() - LATEST_DROP.load() < IN_A_ROW
+        && tty::queued_out(port.fd).unwrap_or(0) == 0
+        && !descriptors::may_be_written_unseen(port.fd, &[1, 2])
 }
 
 /// With signals held, in case the job has been moved to the background.
 pub fn flush_output(port: &Port) -> crate::sys::Result {
     signal::with_all_blocked(|_| tty::flush(port.fd, libc::TCOFLUSH))?;
     watch::flushed(port.fd, libc::TCOFLUSH);
+    port.state().map(|state| state.set(Flag::GivenUp, true));
+    LATEST_DROP.store(now());
     Ok(())
 }
 

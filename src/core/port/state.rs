@@ -35,6 +35,8 @@ pub enum Flag {
     Stopped,
     /// All that is queued was flushed, by a driver that ignores a flush.
     Flushed,
+    /// `--no-hang` has given up on the output, and we have seen no write since.
+    GivenUp,
     /// A drop of output has been reported on stderr.
     DropReported,
     /// A level queue that may or may not be moving has been reported on stderr.
@@ -132,7 +134,7 @@ impl PortState {
 
     /// The last close has either sent or dropped what is on record, and the device may be another.
     pub fn reset(&self) {
-        for flag in [Flag::HasReported, Flag::Stopped, Flag::Flushed] {
+        for flag in [Flag::HasReported, Flag::Stopped, Flag::Flushed, Flag::GivenUp] {
             self.set(flag, false);
         }
         self.unconfirmed.store(0, Relaxed);

@@ -33,6 +33,7 @@ impl Write {
         let processing = modes.map_or(0, |modes| modes.output);
         let count = pieces.map(|it| length_on_wire(it, processing)).fold(0, u32::saturating_add);
         state.set(Flag::Flushed, false);
+        state.set(Flag::GivenUp, false);
         state.set(Flag::WrittenHere, true);
         state.add_unconfirmed(count);
         acm::note_write(slot, count);
