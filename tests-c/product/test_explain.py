@@ -209,6 +209,13 @@ def test_a_child_of_another_user_gives_no_all_clear():
         assert NOTHING not in said
 
 
+def test_an_orphan_does_not_become_the_launchers_child():
+    """Its process group would then not be orphaned, and would get SIGTTOU in place of EIO."""
+    script = "echo $PPID; (sh -c 'sleep 0.1; exec grep PPid /proc/self/status' &) | cut -f 2"
+    launcher, parent = run(*EXPLAIN, "sh", "-c", script).stdout.split()
+    assert launcher != parent
+
+
 def test_a_limit_on_file_size_is_named():
     said = run("prlimit", "--fsize=512", *EXPLAIN, "true").stderr
     assert "ulimit -f" in said and "loader" not in said and NOTHING not in said

@@ -5,8 +5,8 @@ use super::helper_child::{HelperChild, close_all_but, fork};
 use super::procfs;
 use super::signal_sentinel::SignalSentinel;
 use libc::{SIGCHLD, SIGHUP, SIGINT, SIGQUIT, SIGTERM, SIGTSTP, SIGTTIN, SIGTTOU, c_int};
+use nix::sys::prctl;
 use nix::sys::signal::SigSet;
-use nix::sys::{prctl, wait};
 use nix::unistd::{self, Pid};
 use std::fs::File;
 use std::time::{Duration, Instant};
@@ -92,8 +92,6 @@ impl Child {
     /// end and a port's last close must be the program's.
     #[allow(unsafe_code)]
     pub fn start(exec: impl FnOnce() -> c_int, ours: &[Fd]) -> io::Result<Self> {
-        // A process that outlives its parent becomes our child, so that we do not lose sight of it.
-        let _ = prctl::set_child_subreaper(true);
         let (mask, on_child) = (signal::mask(), signal::handler(SIGCHLD));
         signal::restore_default(SIGCHLD);
         signal::set_mask(&Set::ALL);
@@ -133,17 +131,6 @@ impl Child {
 
     pub fn was_interrupted(&self) -> bool {
         self.interrupted.is_some()
-    }
-
-    /// The processes that have outlived their parents. Those that have ended since are collected.
-    pub fn orphans(&self) -> Vec<i64> {
-        let is_orphan = |&pid: &i64| {
-            let pid = Pid::from_raw(pid as _);
-            ![Some(self.pid), self.sentinel.pid()].contains(&Some(pid))
-                && wait::waitpid(pid, Some(wait::WaitPidFlag::WNOHANG))
-                    == Ok(wait::WaitStatus::StillAlive)
-        };
-        procfs::children(Pid::this().as_raw().into()).into_iter().filter(is_orphan).collect()
     }
 
     /// Waits up to `time` for a signal, and says what has become of the program.

@@ -4,8 +4,7 @@ use super::analysis::Analysis;
 use super::child::{self, Child, Event};
 use super::memory_trace::{MemoryTrace, open_copy};
 use super::proc_monitor::ProcMonitor;
-use super::waits::End;
-use super::waits::TaskState;
+use super::waits::{End, TaskState};
 use super::words::escaped;
 use super::{procfs, report};
 use crate::program::Obstacle;
@@ -20,6 +19,7 @@ use termios_rs_core::settings::Profile;
 use termios_rs_core::sys::inspect;
 
 const PERIOD: Duration = Duration::from_millis(50);
+const MOST_SURVIVORS: usize = 5;
 const FILE_SIZE_LIMIT: &str = "The limit on file size (ulimit -f) has cut the trace short, so the calls \
     after that were not seen.";
 const OUT_OF_FOREGROUND: &str = "The program made a process group of its own, which is in the background, \
@@ -33,6 +33,8 @@ struct Run {
     analysis: Analysis,
     monitor: ProcMonitor,
     is_out_of_foreground: bool,
+    /// After a signal has ended the job, it is no wonder that its processes are not seen to end.
+    was_signalled: bool,
 }
 
 fn now() -> f64 {
@@ -75,9 +77,11 @@ pub fn run(mut given: GivenFlags, line: CommandLine) -> Result<c_int, String> {
 
     let child = Child::start(|| crate::exec(line), &trace.descriptors()).map_err(cannot)?;
     let (analysis, monitor) = Default::default();
-    let mut run = Run { child, trace, analysis, monitor, is_out_of_foreground: false };
+    let mut run =
+        Run { child, trace, analysis, monitor, is_out_of_foreground: false, was_signalled: false };
     let status = run.watch();
-    let gaps = run.gaps(obstacle, status);
+    run.was_signalled = run.child.was_interrupted() || libc::WIFSIGNALED(status);
+    let gaps = run.gaps(obstacle);
     let end = if run.child.was_interrupted() { End::Interrupt(now()) } else { End::Exit(now()) };
     run.analysis.finish(end);
 
@@ -121,9 +125,10 @@ impl Run {
 
     /// Looks at the processes from outside, `period` seconds after the look before.
     fn look(&mut self, time: f64, period: f64) {
-        let roots = [self.pid()].into_iter().chain(self.child.orphans());
-        let pids = Vec::from_iter(roots.flat_map(procfs::family));
+        let family = procfs::family(self.pid());
         let Analysis { waits, findings, processes, .. } = &mut self.analysis;
+        // A process that has outlived its parent is known only from its records.
+        let pids = BTreeSet::from_iter(family.iter().chain(processes.running.keys()).copied());
         self.monitor.check_programs(&pids, processes, self.trace.size);
         if !self.child.was_interrupted() {
             self.monitor.check_ends(processes);
@@ -136,52 +141,61 @@ impl Run {
         let is_stopped = |pid: &i64| procfs::state_letter(&format!("/proc/{pid}")) == "T";
         if !self.is_out_of_foreground
             && self.child.has_left_the_foreground()
-            && pids[1..].iter().any(is_stopped)
+            && family[1..].iter().any(is_stopped)
         {
             tell(&format!("termios-rs: {OUT_OF_FOREGROUND}\n"));
             self.is_out_of_foreground = true;
         }
     }
 
-    /// Takes the last records, and says what kept us from seeing the program as it would run by itself.
-    fn gaps(&mut self, obstacle: Option<Obstacle>, status: c_int) -> Vec<String> {
-        // After a signal has ended the job, it is no wonder that its processes are not seen to end.
-        let was_signalled = self.child.was_interrupted() || libc::WIFSIGNALED(status);
-        let orphans = self.child.orphans().into_iter().flat_map(procfs::family);
-        let survivors =
-            BTreeSet::from_iter(orphans.filter(|_| !was_signalled).filter_map(procfs::program));
-        let running = self.analysis.processes.running.keys().copied();
-        let alive =
-            Vec::from_iter(running.filter(|&pid| procfs::task_state(pid, None) != TaskState::Gone));
+    /// Takes the last records, and returns the programs of the processes that are still there.
+    fn take_last_records(&mut self) -> BTreeSet<String> {
+        // A child that has only just been forked has our variables, and no record yet.
+        let place = self.trace.place().unwrap_or_else(|_| "/nowhere".into());
+        let mut alive = procfs::started_with(place.as_encoded_bytes());
+        self.trace.feed(&mut self.analysis);
+        let running = Vec::from_iter(self.analysis.processes.running.keys().copied());
+        let (gone, there): (Vec<_>, Vec<_>) =
+            running.into_iter().partition(|&pid| procfs::task_state(pid, None) == TaskState::Gone);
+        alive.extend(there);
+        let programs = alive.into_iter().filter_map(procfs::program).collect();
         self.trace.seal();
         self.trace.feed(&mut self.analysis);
+        if !self.was_signalled {
+            gone.into_iter().for_each(|pid| self.analysis.processes.lose(pid));
+        }
+        programs
+    }
 
-        let (pid, processes) = (self.pid(), &mut self.analysis.processes);
-        let gone =
-            Vec::from_iter(processes.running.keys().copied().filter(|pid| !alive.contains(pid)));
-        gone.into_iter().filter(|_| !was_signalled).for_each(|pid| processes.lose(pid));
+    /// Says what kept us from seeing the program as it would run by itself.
+    fn gaps(&mut self, obstacle: Option<Obstacle>) -> Vec<String> {
+        let survivors = self.take_last_records();
+        let is_loaded = self.analysis.processes.first == Some(self.pid());
         let limit = procfs::file_size_limit(std::process::id().into());
+        let not_loaded = |cause: &str| {
+            vec![format!(
+                "The library could not be preloaded, so the program's own calls were not seen: {cause}."
+            )]
+        };
         let mut gaps = match obstacle {
             _ if limit.is_some_and(|limit| limit <= self.trace.size) => {
                 vec![FILE_SIZE_LIMIT.into()]
             }
-            // A record overrules a guess from the program's file.
-            Some(obstacle) if processes.first == Some(pid) && obstacle.is_partial => {
+            Some(obstacle) if !is_loaded => not_loaded(&obstacle.text),
+            None if !is_loaded => not_loaded("it did not start, or its loader refused the library"),
+            // The records overrule any other guess from the program's file.
+            Some(obstacle) if obstacle.is_partial => {
                 vec![format!("Some calls may not have been seen: {}.", obstacle.text)]
             }
-            _ if processes.first != Some(pid) => vec![format!(
-                "The library could not be preloaded, so the program's own calls were not seen: {}.",
-                obstacle
-                    .map_or("it did not start, or its loader refused the library".into(), |it| it
-                        .text)
-            )],
-            _ if self.monitor.unseen.is_empty() => processes.losses(),
+            _ if self.monitor.unseen.is_empty() => self.analysis.processes.losses(),
             _ => self.monitor.unseen.iter().cloned().collect(),
         };
-        gaps.extend(survivors.iter().take(5).map(|program| format!(
-            "{program} was still running when the program ended, so the rest of its calls were not seen. \
-             Put termios-rs --explain before that command itself, or let its parent wait for it."
-        )));
+        for program in survivors.iter().filter(|_| !self.was_signalled).take(MOST_SURVIVORS) {
+            gaps.push(format!(
+                "{program} was still running when the program ended, so the rest of its calls were not \
+                 seen. Put termios-rs --explain before that command itself, or let its parent wait for it."
+            ));
+        }
         if self.is_out_of_foreground {
             self.analysis.jobs.forget_stops();
             gaps.insert(0, OUT_OF_FOREGROUND.into());

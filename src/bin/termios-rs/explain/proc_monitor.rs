@@ -63,7 +63,7 @@ impl ProcMonitor {
     }
 
     /// Looks among `pids` for processes whose calls make no records. The trace is `size` bytes long.
-    pub fn check_programs(&mut self, pids: &[i64], processes: &Processes, size: u64) {
+    pub fn check_programs(&mut self, pids: &BTreeSet<i64>, processes: &Processes, size: u64) {
         let (suspects, loaded) =
             (std::mem::take(&mut self.suspects), std::mem::take(&mut self.loaded));
         for &pid in pids.iter().take(MOST_PROCESSES) {

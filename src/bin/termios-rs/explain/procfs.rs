@@ -46,8 +46,8 @@ fn tasks(pid: i64) -> Vec<String> {
     entries.map(|it| it.path().to_string_lossy().into()).collect()
 }
 
-/// All that the main thread of `pid` has started or adopted.
-pub fn children(pid: i64) -> Vec<i64> {
+/// All that the main thread of `pid` has started.
+fn children(pid: i64) -> Vec<i64> {
     let list = fs::read_to_string(format!("/proc/{pid}/task/{pid}/children")).unwrap_or_default();
     list.split_whitespace().filter_map(|child| child.parse().ok()).collect()
 }
@@ -55,6 +55,16 @@ pub fn children(pid: i64) -> Vec<i64> {
 /// `pid`, its children, and theirs in their turn.
 pub fn family(pid: i64) -> Vec<i64> {
     [pid].into_iter().chain(children(pid).into_iter().flat_map(family)).collect()
+}
+
+/// The processes that were started with `value` in a variable, as far as we may look.
+pub fn started_with(value: &[u8]) -> Vec<i64> {
+    let entries = fs::read_dir("/proc").into_iter().flatten().flatten();
+    let has_it = |pid: &i64| {
+        let variables = fs::read(format!("/proc/{pid}/environ")).unwrap_or_default();
+        variables.split(|&byte| byte == 0).any(|variable| variable.ends_with(value))
+    };
+    entries.filter_map(|it| it.file_name().to_str()?.parse().ok()).filter(has_it).collect()
 }
 
 /// The path of a process's program, or its short name if it runs as another user.

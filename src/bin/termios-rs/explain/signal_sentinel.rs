@@ -28,7 +28,7 @@ impl SignalSentinel {
         Self { helper: HelperChild::start(wait), received: 0 }
     }
 
-    pub fn pid(&self) -> Option<Pid> {
+    fn pid(&self) -> Option<Pid> {
         self.helper.as_ref().map(|it| it.0)
     }
 
