@@ -3,6 +3,7 @@
 #![forbid(unsafe_code)]
 
 pub mod event;
+pub mod format;
 pub mod place;
 pub mod send;
 pub mod sink;

@@ -17,7 +17,6 @@ mod memory_trace;
 mod proc_monitor;
 mod processes;
 mod procfs;
-mod replies;
 mod report;
 mod signal_sentinel;
 mod split;

@@ -5,7 +5,7 @@ use crate::settings::{PREFIX, Settings, Trace, device_list, devices, trace_place
 use crate::sys::process::{self, Variable};
 use crate::sys::text::Text;
 use crate::sys::{Errno, file};
-use crate::trace::{event, send};
+use crate::trace::{format, send};
 
 /// How much of someone else's text a line shows.
 const SHOWN: usize = 240;
@@ -82,7 +82,7 @@ pub fn no_trace(variable: Variable, trace: Trace, error: Errno) {
     // If the trace was a descriptor that is gone, something else may stand in for stderr.
     if error.0 != libc::ESTALE && trace != Trace::Descriptor(2) {
         ignoring(variable, &|line| {
-            event::add_errno(line.add("cannot write to it: "), error);
+            format::add_errno(line.add("cannot write to it: "), error);
             line.add(if error.0 == libc::ENXIO { ", nothing reads it" } else { "" });
             line.add(" (accepts a file name)");
         });

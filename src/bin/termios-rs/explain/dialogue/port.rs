@@ -1,17 +1,14 @@
-//! Follows the turns on each port: writes, reads, flushes and waits for input. Dropped input is a
-//! fault only if the program then waits for input in vain.
+//! Judges the writes, reads and flushes on one port. Dropped input is a fault only if the program then
+//! waits for input in vain.
 
-use super::doubt::Doubt;
-use super::fault::Fault;
-use super::findings::{Findings, Verdict};
-use super::flushes::{Flushes, Role};
 use super::replies::Replies;
-use super::trace_line::TraceLine;
-use super::waits::End;
-use super::words::shortened;
-use std::collections::BTreeMap;
+use crate::explain::doubt::Doubt;
+use crate::explain::fault::Fault;
+use crate::explain::findings::{Findings, Verdict};
+use crate::explain::flushes::{Flushes, Role};
+use crate::explain::trace_line::TraceLine;
+use crate::explain::words::shortened;
 
-const MOST_LINES: usize = 1000;
 /// What follows within this many seconds follows at once.
 const AT_ONCE: f64 = 0.1;
 /// Within this many seconds, the other end of a pty has been given what was written.
@@ -32,9 +29,9 @@ enum Loss {
 }
 
 /// Input that a flush has dropped, and that the program may yet miss.
-struct Dropped {
+pub struct Dropped {
     loss: Loss,
-    pid: i64,
+    pub pid: i64,
     call: String,
     number: u64,
     bytes: u64,
@@ -42,7 +39,7 @@ struct Dropped {
 }
 
 #[derive(Clone, Default, PartialEq)]
-enum Turn {
+pub enum Turn {
     #[default]
     None,
     /// It has written, and has not asked for the reply.
@@ -54,34 +51,28 @@ enum Turn {
 }
 
 #[derive(Default)]
-struct PortDialogue {
-    turn: Turn,
+pub struct PortDialogue {
+    pub turn: Turn,
     /// When the program began to write, if it has neither read nor flushed its output since.
     writing: Option<f64>,
     /// The process and the descriptor that last read or wrote it, until that is closed.
-    user: Option<(i64, i64)>,
+    pub user: Option<(i64, i64)>,
     has_read: bool,
-    dropped: Option<Dropped>,
-    replies: Replies,
-}
-
-#[derive(Default)]
-pub struct Dialogue {
-    lines: BTreeMap<String, PortDialogue>,
-    pub flushes: Flushes,
+    pub dropped: Option<Dropped>,
+    pub replies: Replies,
 }
 
 /// One port, with the places where its verdicts go.
-struct PortAnalyzer<'a> {
-    port: &'a str,
-    line: &'a mut PortDialogue,
-    flushes: &'a mut Flushes,
-    findings: &'a mut Findings,
+pub struct PortAnalyzer<'a> {
+    pub port: &'a str,
+    pub line: &'a mut PortDialogue,
+    pub flushes: &'a mut Flushes,
+    pub findings: &'a mut Findings,
 }
 
 impl PortAnalyzer<'_> {
     /// `is_over` says that no input can now answer the program's wait, if it has made one.
-    fn settle(&mut self, is_over: bool) {
+    pub fn settle(&mut self, is_over: bool) {
         let Some(it) = self.line.dropped.take() else { return };
         let verdict: Verdict = match (it.loss, is_over && it.has_asked) {
             (Loss::Greeting, true) => Fault::LostGreeting.into(),
@@ -99,7 +90,7 @@ impl PortAnalyzer<'_> {
         self.findings.find(verdict, self.port, &it.call, "").add(it.bytes, 0.0);
     }
 
-    fn write(&mut self, record: &TraceLine) {
+    pub fn write(&mut self, record: &TraceLine) {
         match self.line.dropped.as_ref().map(|it| it.loss) {
             // A prompt comes before the wait.
             Some(Loss::Text { .. }) => {}
@@ -120,7 +111,7 @@ impl PortAnalyzer<'_> {
         (self.line.turn, self.line.user) = (Turn::Wrote, Some((record.pid, record.fd)));
     }
 
-    fn ask(&mut self, record: &TraceLine) {
+    pub fn ask(&mut self, record: &TraceLine) {
         self.line.replies.ask(record);
         if self.line.turn == Turn::Wrote {
             self.line.turn = Turn::Asked;
@@ -141,7 +132,7 @@ impl PortAnalyzer<'_> {
         }
     }
 
-    fn read(&mut self, record: &TraceLine) {
+    pub fn read(&mut self, record: &TraceLine) {
         self.settle(false);
         match &self.line.turn {
             Turn::Flushed(call, time, true)
@@ -178,7 +169,7 @@ impl PortAnalyzer<'_> {
         }
     }
 
-    fn flush_input(&mut self, record: &TraceLine, number: u64) {
+    pub fn flush_input(&mut self, record: &TraceLine, number: u64) {
         let (loss, bytes) = (self.loss(record), record.discarded_in.unwrap_or(0));
         self.flushes
             .note(number, if loss == Loss::Reply { Role::BeforeReply } else { Role::Elsewhere });
@@ -213,13 +204,13 @@ impl PortAnalyzer<'_> {
     }
 
     /// A flush that the user has asked for, by `--flush-before` or with `--flush-quiet`.
-    fn flush_as_asked(&mut self, record: &TraceLine) {
+    pub fn flush_as_asked(&mut self, record: &TraceLine) {
         self.line.replies.flush(record, self.port, self.findings);
         self.line.turn = Turn::Flushed(shortened(&record.name()).into(), record.time, false);
     }
 
     /// `has_asked` says whether the program has waited for input since it wrote.
-    fn flush_output(&mut self, record: &TraceLine, has_evidence: bool, has_asked: bool) {
+    pub fn flush_output(&mut self, record: &TraceLine, has_evidence: bool, has_asked: bool) {
         let writing = self.line.writing.take();
         let may_be_under_way =
             writing.is_some_and(|time| !has_asked || record.time - time < PTY_DELIVERY);
@@ -238,67 +229,5 @@ impl PortAnalyzer<'_> {
             }
             _ => {}
         }
-    }
-}
-
-impl Dialogue {
-    /// `has_evidence` says whether the trace holds writes at all.
-    pub fn add(&mut self, record: &TraceLine, has_evidence: bool, findings: &mut Findings) {
-        let selector = record.selector.as_deref().filter(|_| record.event == "return");
-        // Our own functions are asked for by name, and a master plays the device.
-        let selector = selector.filter(|_| !record.is_extension());
-        let number = selector.map_or(0, |_| self.flushes.count(record));
-        match &*record.event {
-            "load" => return self.flushes.restart(record.pid),
-            "fork" => return,
-            "end" => return self.settle_all(Some(record.pid), true, findings),
-            _ if record.job_control.as_deref() == Some("master") || record.errno.is_some() => {
-                return;
-            }
-            _ => {}
-        }
-        let place = record.place();
-        let port = shortened(&place);
-        if self.lines.len() >= MOST_LINES && !self.lines.contains_key(port) {
-            self.finish(End::Unknown, findings);
-            self.lines.clear();
-        }
-        let line = self.lines.entry(port.into()).or_default();
-        let mut analyzer = PortAnalyzer { port, line, flushes: &mut self.flushes, findings };
-        match &*record.event {
-            "write" => analyzer.write(record),
-            "ask" => analyzer.ask(record),
-            "read" => analyzer.read(record),
-            "return" if record.is_close() => {
-                _ = analyzer.line.user.take_if(|user| *user == (record.pid, record.fd))
-            }
-            _ => {}
-        }
-        let has_asked = analyzer.line.turn == Turn::Asked;
-        let is_asked_for =
-            record.has_override("flush-quiet") || record.has_override("flush-before");
-        match selector {
-            Some("TCIFLUSH" | "TCIOFLUSH") if is_asked_for => analyzer.flush_as_asked(record),
-            Some("TCIFLUSH" | "TCIOFLUSH") => analyzer.flush_input(record, number),
-            _ => {}
-        }
-        if matches!(selector, Some("TCOFLUSH" | "TCIOFLUSH")) {
-            analyzer.flush_output(record, has_evidence, has_asked);
-        }
-    }
-
-    /// Judges what one process, or with `None` each of them, has dropped or was waiting for.
-    /// `is_over` says that no more input can come.
-    fn settle_all(&mut self, pid: Option<i64>, is_over: bool, findings: &mut Findings) {
-        for (port, line) in &mut self.lines {
-            if line.dropped.as_ref().is_some_and(|it| pid.is_none_or(|pid| pid == it.pid)) {
-                PortAnalyzer { port, line, flushes: &mut self.flushes, findings }.settle(is_over);
-            }
-            line.replies.end(pid, port, findings);
-        }
-    }
-
-    pub fn finish(&mut self, end: End, findings: &mut Findings) {
-        self.settle_all(None, !matches!(end, End::Unknown), findings);
     }
 }

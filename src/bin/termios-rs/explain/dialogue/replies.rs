@@ -1,8 +1,8 @@
 //! Follows the waits for input on one port, to account for those that got none.
 
-use super::doubt::Doubt;
-use super::findings::Findings;
-use super::trace_line::TraceLine;
+use crate::explain::doubt::Doubt;
+use crate::explain::findings::Findings;
+use crate::explain::trace_line::TraceLine;
 
 /// A wait for input that no read has followed.
 #[derive(Clone, Copy)]
