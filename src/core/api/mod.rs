@@ -29,7 +29,7 @@ pub enum Queue {
     Input,
     /// What has been written and not sent. A USB adapter sends it all the same.
     Output,
-    /// Both of those.
+    /// Unread input and unsent output.
     Both,
 }
 
@@ -39,7 +39,7 @@ pub enum Queue {
 pub enum Drain {
     /// The last bit has left.
     Sent,
-    /// It has not, and this is when to ask again.
+    /// The last bit has not left, and this is when to ask again.
     Pending(Duration),
 }
 

@@ -16,7 +16,7 @@ pub fn next_effect(rules: &Rules, function: Function) -> Effect {
     rules.effect(function, before as u64 + 1)
 }
 
-/// Handlers run on the way.
+/// Sleeps for the whole `time`, though signal handlers run meanwhile.
 pub fn delay(time: Span, cancel: Cancel) {
     let _ = Waiter::run(cancel, OnSignal::GoOn, |waiter| waiter.sleep_until(now() + time));
 }

@@ -6,7 +6,7 @@ use crate::sys::{Fd, Result, inspect, wait};
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Outcome {
     Quiet,
-    /// The line never rested.
+    /// The line was never quiet for long enough.
     Capped,
 }
 

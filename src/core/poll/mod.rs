@@ -1,4 +1,4 @@
-//! A drain for an event loop. Each call takes up the port's record, makes one look, and says when
+//! A drain for an event loop. Each call takes up the port's state, makes one look, and says when
 //! to ask again.
 
 #![forbid(unsafe_code)]
@@ -57,7 +57,7 @@ pub fn drain(fd: Fd) -> Result<Polled> {
         Found::SentBy(end) => match end - now() {
             Span::ZERO => {}
             left if kept.is_some() => return Ok(Polled::Again(left.min(SHORT_NAP))),
-            // With every record taken, this last moment cannot be left and taken up again.
+            // With every slot taken, this last moment cannot be left and taken up again.
             left => signal::with_all_blocked(|_| signal::pause(left)),
         },
     }

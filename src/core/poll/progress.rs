@@ -56,7 +56,7 @@ impl PollProgress {
         }
     }
 
-    /// The tail of the message that `port` is sending. `None` once every record is taken.
+    /// The tail of the message that `port` is sending. `None` once every slot is taken.
     pub fn of(port: &Port, queued: u32) -> Option<&'static Self> {
         let (progress, backlog) = (PROGRESS.get(port.slot()?)?, port.state()?.backlog());
         let sent = inspect::counts(port.fd).map_or(0, |counts| counts.sent);

@@ -29,7 +29,7 @@ pub enum Class {
     Pty,
     /// Its name says that it may be a port, and nobody has asked yet.
     Maybe,
-    /// A port, and the slot of its record.
+    /// A port, and the slot of its state.
     Port(u8),
 }
 

@@ -39,7 +39,7 @@ const USB_SERIAL: u32 = 188;
 
 #[derive(Clone, Copy)]
 pub enum Kind {
-    /// Also a terminal that has hung up.
+    /// A file that is no terminal, or a terminal that has hung up.
     NoTerminal,
     /// Either side of one. The kernel's drain never waits there.
     Pty,

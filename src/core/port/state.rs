@@ -11,7 +11,7 @@ use super::frame::Frame;
 use crate::sys::time::{AtomicInstant, Instant, Span};
 use core::sync::atomic::{AtomicU16, AtomicU32, Ordering::Relaxed};
 
-/// The ports of one process that get a record.
+/// The ports of one process that get a `PortState`.
 pub const PORTS: usize = 64;
 
 static STATES: [PortState; PORTS] = [const {
@@ -47,7 +47,7 @@ pub enum Flag {
 const CHANGE: u32 = 1 << 8;
 
 pub struct PortState {
-    /// 0, which is no device's number, while the record is unused.
+    /// 0, which is no device's number, while the state is unused.
     device: AtomicU32,
     flags: AtomicU32,
     unconfirmed: AtomicU32,
@@ -63,7 +63,7 @@ pub(super) fn claim(place: &AtomicU32, device: u32) -> bool {
 }
 
 impl PortState {
-    /// The place of a device's record, which it keeps for good. `None` once all are taken.
+    /// The place of a device's state, which it keeps for good. `None` once all are taken.
     pub fn slot_of(device: u32) -> Option<usize> {
         STATES.iter().position(|state| claim(&state.device, device))
     }
@@ -93,7 +93,7 @@ impl PortState {
         self.unconfirmed.load(Relaxed)
     }
 
-    /// Whether that count may be all that the port has to send.
+    /// Whether [`Self::unconfirmed`] may be all that the port has to send.
     pub fn has_every_write(&self) -> bool {
         self.has(Flag::WrittenHere) && (1..u32::MAX).contains(&self.unconfirmed())
     }
@@ -183,7 +183,7 @@ impl Port {
     }
 }
 
-/// A drain's hold on a record. It changes nothing once another thread has.
+/// Lets a drain update a port's state, until another thread has changed that.
 pub struct StateUpdater(Option<(&'static PortState, u32)>);
 
 impl StateUpdater {

@@ -35,7 +35,7 @@ pub enum Profile {
 #[derive(Clone, Copy, PartialEq, Eq, Debug)]
 pub enum Trace<'a> {
     Descriptor(i32),
-    /// It may be relative, or begin with `~/`.
+    /// A path, which may be relative or begin with `~/`.
     File(&'a [u8]),
     /// What a parent has found the trace to be. See `trace::place`.
     Pinned(&'a [u8]),

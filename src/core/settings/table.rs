@@ -12,7 +12,7 @@ const DEFAULT_QUIET_CAP: u64 = 2_000_000_000;
 /// How a flag takes its value.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Form {
-    /// The last one counts.
+    /// If the flag is repeated, its last value counts.
     Single,
     /// The flag alone means "on", so a value needs an equals sign.
     Switch,

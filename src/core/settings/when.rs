@@ -9,7 +9,7 @@ pub struct When {
     step: u64,
 }
 
-/// Every call.
+/// The default chooses every call.
 impl Default for When {
     fn default() -> Self {
         Self { first: 1, last: u64::MAX, step: 1 }

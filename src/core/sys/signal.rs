@@ -60,7 +60,7 @@ pub fn set_mask(set: &Set) -> Set {
 }
 
 /// Runs `body` with every signal blocked, and so with no cancellation either.
-/// It is told the thread's own mask.
+/// `body` is given the mask that the thread had.
 pub fn with_all_blocked<T>(body: impl FnOnce(Set) -> T) -> T {
     let own = set_mask(&Set::ALL);
     let result = body(own);

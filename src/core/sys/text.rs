@@ -7,7 +7,7 @@ use core::ffi::CStr;
 /// What does not fit is cut, and one byte is kept for the final NUL.
 pub struct Text<'a> {
     buffer: &'a mut [u8],
-    /// Counts what was cut, too.
+    /// The length of all that was added, with what was cut.
     pub length: usize,
 }
 

@@ -31,7 +31,7 @@ pub enum OnSignal {
     /// The wait fails with `EINTR`. The signal, or a cancellation, acts only when the
     /// waiter is released.
     Defer,
-    /// It stays held, and the wait goes on.
+    /// The signal stays blocked, and the wait goes on.
     Ignore,
 }
 

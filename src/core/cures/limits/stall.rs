@@ -228,7 +228,7 @@ impl StallDetector {
         self.due_after(self.moved)
     }
 
-    /// When it is overdue even so.
+    /// When the output is overdue, even if another writer has been hiding its movement.
     pub fn surely_due(&self) -> Instant {
         self.due_after(self.may_have_moved())
     }
