@@ -14,7 +14,7 @@ fn link_library_with(argument: &str) {
 
 fn main() {
     if cfg!(feature = "launcher") {
-        carry_libraries();
+        embed_libraries();
     } else if let Err(problem) = check_unwind_tables() {
         return println!("cargo::error={problem}");
     }
@@ -42,7 +42,7 @@ fn main() {
 
 /// Copies both shared libraries to `OUT_DIR`, for a launcher that is installed without them.
 /// `make` has built them already. Under `cargo install`, a second Cargo builds them here.
-fn carry_libraries() {
+fn embed_libraries() {
     println!("cargo::rerun-if-env-changed=EMBEDDED_LIBRARIES");
     for (name, feature) in [("libtermios_rs.so", "full"), ("libtermios_rs_all.so", "all-calls")] {
         let built = match env::var("EMBEDDED_LIBRARIES") {

@@ -1,5 +1,5 @@
 #!/bin/sh
-# Runs the suites, or those named, one on each core, and sums up. Logs go to
+# Runs the suites, or those named, several at a time, and sums up. Logs go to
 # target/check/SUITE.log. A suite whose tools are missing is named as skipped,
 # which in CI is a failure.
 set -u
@@ -7,8 +7,10 @@ wanted=" $* " known=''
 mkdir -p target/check
 results=$(mktemp -d)
 trap 'rm -rf "$results"' EXIT
-# The second spares each Cargo command a build of the libraries that the launcher carries.
+# The second spares each Cargo command a build of the libraries that the launcher embeds.
 export PYTHONDONTWRITEBYTECODE=1 EMBEDDED_LIBRARIES="$PWD/target/out"
+# Most builds here are made once, and nobody debugs them.
+export CARGO_INCREMENTAL=0 CARGO_PROFILE_DEV_DEBUG=false CARGO_PROFILE_TEST_DEBUG=false
 # shellcheck source=tests-c/boards.sh
 . tests-c/boards.sh
 
@@ -26,7 +28,7 @@ total() {
 		awk '{ sum += $1 } END { print sum + 0 }'
 }
 
-# suite NAME NEEDS COMMAND...: runs it, unless another core has taken it.
+# suite NAME NEEDS COMMAND...: runs it, unless another worker has taken it.
 suite() {
 	name=$1 needs=$2 log=target/check/$1.log missing='' known="$known $1" start=$(date +%s)
 	shift 2
@@ -62,7 +64,7 @@ run_board() {
 	[ -z "$has_launcher" ] || tests-c/launch.sh "$1"
 }
 
-# The longest come first, so that the cores finish together.
+# The longest come first, so that the workers finish together.
 suites() {
 	deps=target/deps
 	guest="qemu-system-x86_64 /bin/busybox cpio musl-gcc diet"
@@ -101,7 +103,8 @@ suites() {
 	for variant in dietlibc dietlibc-tiny; do harness $variant diet; done
 }
 
-for _ in $(seq 2 "$(nproc)"); do suites & done
+# Many suites sleep for much of their time, so there is one more worker than there are cores.
+for _ in $(seq "$(nproc)"); do suites & done
 suites
 wait
 

@@ -78,7 +78,10 @@ stopped() {
     client knob "/dev/$port" reset 1; stty -F "/dev/$port" 9600 crtscts
     client knob "/dev/$port" $knob
     rm -f /tmp/ended; { setsid "$@" </dev/null || true; touch /tmp/ended; } &
-    sleep 12
+    for _ in $(seq 12); do
+        sleep 1
+        if [ -e /tmp/ended ] || grep -q "is hanging" /tmp/said; then break; fi
+    done
     if [ -e /tmp/ended ]; then echo ended; else echo hung; cat /tmp/said; fi
     kill -TERM $(pidof termios-rs) 2>/dev/null && sleep 1
     # picocom tries its drain again after a SIGTERM.
@@ -89,7 +92,7 @@ hang() {
     : >/tmp/said; stopped "$@"; echo ----
     stopped sh -c 'exec termios-rs --explain "$@" 2>/tmp/said' sh "$@"
     echo ----; cat /tmp/said; echo ----
-    stopped sh -c "$(tail -n 1 /tmp/said) 2>&1"
+    cured=$(tail -n 1 /tmp/said); : >/tmp/said; stopped sh -c "$cured 2>&1"
 }
 mkdir -p /etc/ppp /var/run; touch /etc/ppp/options; echo root:x:0:0::/:/bin/sh >/etc/passwd
 """

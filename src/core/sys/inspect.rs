@@ -29,10 +29,8 @@ pub fn slave_of(master: Fd) -> Result<Status> {
     let flags = libc::O_PATH | libc::O_CLOEXEC;
     let arguments = [master as usize, libc::TIOCGPTPEER as usize, flags as usize];
     // SAFETY: TIOCGPTPEER takes a plain number, and returns a new descriptor.
-    file::with_descriptor(
-        unsafe { call(libc::SYS_ioctl, arguments) }.map(|fd| fd as Fd),
-        file::status,
-    )?
+    let slave = unsafe { call(libc::SYS_ioctl, arguments) }.map(|fd| fd as Fd);
+    file::with_descriptor(slave, file::status)?
 }
 
 /// `TCGETS`: the modes without the speeds. Emulators know this request too.
