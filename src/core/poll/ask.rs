@@ -11,7 +11,7 @@ use crate::sys::{Cancel, Errno, Fd, Result, signal, tty};
 use libc::c_int;
 
 /// The time that a helper needs to reach its ioctl, or to exit after it.
-const HEAD_START: Span = Span::micros(200);
+pub const HEAD_START: Span = Span::micros(200);
 /// The shortest and the longest sleep between two looks at a helper.
 const SHORTEST_NAP: Span = Span::micros(20);
 const LONGEST_NAP: Span = Span::micros(250);
@@ -30,12 +30,19 @@ pub fn kernels_drain(fd: Fd) -> c_int {
     tty::drain(fd, Cancel::Never).err().map_or(0, |error| error.0)
 }
 
-/// Has the kernel ask the chip once. `patience` is as for [`await_answer`].
-pub fn once(port: &Port, patience: Span) -> Result<Answer> {
-    let (fd, watch) = (port.fd, |helper: &mut Helper| await_answer(port, helper, patience));
-    match signal::with_all_blocked(|_| {
+/// Has the kernel ask the chip once. `patience` and `settling` are as for [`await_answer`]. If the
+/// helper is killed in the middle of its transfer, `settling` is set so that the next one is not.
+pub fn once(port: &Port, patience: Span, settling: &mut Span) -> Result<Answer> {
+    let fd = port.fd;
+    let watch = |helper: &mut Helper| (await_answer(port, helper, patience, *settling), now());
+    let watched = signal::with_all_blocked(|_| {
         Helper::run(Descriptors::Shared, &|| kernels_drain(fd), watch)
-    }) {
+    });
+    if let Ok((State::Running, killed)) = watched {
+        // No signal ends a transfer, so only then does a helper take long to die.
+        *settling = (*settling).max(((now() - killed) / 2).min(HEAD_START));
+    }
+    match watched.map(|(state, _)| state) {
         Ok(State::Exited(0)) => tty::check(fd).map(|()| Answer::Empty),
         Ok(State::Exited(error)) if error != libc::EINTR => {
             Err(tty::normalize_errno(fd, Errno(error)))
@@ -51,7 +58,8 @@ pub fn once(port: &Port, patience: Span) -> Result<Answer> {
 /// Without procfs we cannot see it sleep, and go by its CPU time. That rises each time the helper
 /// leaves the processor: once for the bus transfer, and again when the answer has come. A driver that
 /// needs no bus may sleep at once, so we wait for the second rise no longer than `patience`.
-pub fn await_answer(port: &Port, helper: &mut Helper, patience: Span) -> State {
+/// A rise within `settling` of the first is taken for a preemption, as by the thread of the bus.
+pub fn await_answer(port: &Port, helper: &mut Helper, patience: Span, settling: Span) -> State {
     let patience = if matches!(port.kind, Kind::Adapter(..)) { SLOWEST_BUS } else { patience };
     // When the helper had first run, and for how long.
     let (start, mut first) = (now(), None);
@@ -60,6 +68,10 @@ pub fn await_answer(port: &Port, helper: &mut Helper, patience: Span) -> State {
             (None, Span::ZERO) => now() - start > SLOWEST_BUS,
             (None, used) => {
                 first = Some((now(), used));
+                false
+            }
+            (Some((time, _)), used) if now() - time < settling => {
+                first = Some((time, used));
                 false
             }
             (Some((time, before)), used) => used != before || now() - time > patience + HEAD_START,

@@ -123,7 +123,10 @@ fn confirm(
     let waited = time - emptied;
     let patience =
         if matches!(port.kind, Kind::Other) { (waited / 8).min(SLOWEST_BUS) } else { Span::ZERO };
-    Ok(match ask::once(port, patience)? {
+    let mut settling = progress.settling();
+    let answer = ask::once(port, patience, &mut settling)?;
+    progress.set_settling(settling);
+    Ok(match answer {
         Answer::Empty => Found::SentBy(progress.idle.get_or(now) + unseen),
         Answer::Busy => {
             let pause = pause_after_busy(port, now() - emptied);

@@ -4,7 +4,7 @@
 use crate::port::Port;
 use crate::port::state::PORTS;
 use crate::sys::inspect;
-use crate::sys::time::{AtomicInstant, Instant};
+use crate::sys::time::{AtomicInstant, Instant, Span};
 use core::sync::atomic::{AtomicU32, Ordering::Relaxed};
 
 /// A time that is unset until something first asks for it.
@@ -37,6 +37,8 @@ pub struct PollProgress {
     pub next_question: OptionalInstant,
     /// When the last bit should leave, once no helper could be started.
     pub forecast: OptionalInstant,
+    /// What `ask::once` has learnt of the port's helpers, in nanoseconds. It outlasts a message.
+    settling: AtomicU32,
 }
 
 static PROGRESS: [PollProgress; PORTS] = [const { PollProgress::new() }; PORTS];
@@ -53,6 +55,7 @@ impl PollProgress {
             idle,
             next_question,
             forecast,
+            settling: AtomicU32::new(0),
         }
     }
 
@@ -68,6 +71,14 @@ impl PollProgress {
             progress.forget();
         }
         Some(progress)
+    }
+
+    pub fn settling(&self) -> Span {
+        Span::nanos(self.settling.load(Relaxed).into())
+    }
+
+    pub fn set_settling(&self, time: Span) {
+        self.settling.store(time.as_nanos() as u32, Relaxed);
     }
 
     pub fn forget(&self) {

@@ -62,7 +62,7 @@ fn supervise(helper: &mut Helper, limiter: &mut Limiter, waiter: &mut Waiter) ->
         }
     };
     // However short the limit, or fast the timer, the chip gets to answer once.
-    match ask::await_answer(port, helper, SHORT_NAP - (now() - start)) {
+    match ask::await_answer(port, helper, SHORT_NAP - (now() - start), ask::HEAD_START) {
         State::Exited(status) => Ending::Exited(status),
         _ => ending,
     }

@@ -11,9 +11,10 @@ use proptest::prelude::*;
 type Applies = fn(&Scenario, &Outcome) -> bool;
 
 /// When a drain may be early on a chip that cannot be asked, in the words of docs/ports.md.
-const EXCEPTIONS: [(&str, Applies); 5] = [
+const EXCEPTIONS: [(&str, Applies); 6] = [
     ("We did not see a write, and the drain did not follow it at once.", |it, _| {
-        it.writes.iter().any(|write| !write.is_seen) && !is_at_once(it)
+        (it.writer != Writer::None || it.writes.iter().any(|write| !write.is_seen))
+            && !is_at_once(it)
     }),
     ("The chip's clock is more than 0.25% slow.", |it, _| {
         it.hardware.frame * u64::from(it.hardware.baud) > 10 * SECOND + SECOND / 40
@@ -21,6 +22,10 @@ const EXCEPTIONS: [(&str, Applies); 5] = [
     (
         "The drain did not follow its writes at once, and the bus takes over 2 ms or is slower than the wire.",
         |it, outcome| !is_at_once(it) && (it.hardware.there > 2 * MS || outcome.has_starved),
+    ),
+    (
+        "The bus is slower than the wire, which can make even a drain that follows its writes at once early by part of a frame.",
+        |_, outcome| outcome.has_starved && outcome.unsent == 1,
     ),
     (
         "The receiver has stopped or slowed the line by XOFF, which the chip does not report.",
@@ -142,8 +147,10 @@ proptest! {
         it in any_scenario(any_healthy_receiver()), limit in any_limit(),
     ) {
         let drained = it.run(Call::Stall(limit));
-        // A cdc-acm queue does not show whose transfers it holds, so another process's are taken for ours.
-        let is_mistaken = it.hardware.driver == Driver::Acm && it.writer != Writer::None && it.writes[0].is_seen;
+        // Another process's bytes can pass through the queue between two looks, and then get no time of
+        // their own. A cdc-acm queue does not even show whose transfers it holds.
+        let has_unseen_bytes = it.writer != Writer::None && it.writes[0].is_seen;
+        let is_mistaken = has_unseen_bytes && (drained.unsent == 0 || it.hardware.driver == Driver::Acm);
         if drained.longest_pause < limit && !is_mistaken {
             prop_assert!(!drained.gave_up, "{drained:?}");
         }

@@ -52,7 +52,9 @@ proptest! {
         call in prop::sample::select(&[Call::Poll, Call::Stall(20 * MS)]),
     ) {
         let outcome = confined(&sending(draw::with_clock(hardware, clock), count), call, false, true);
-        prop_assert!(outcome.returned < NEVER && !outcome.gave_up && outcome.unsent == 0, "{outcome:?}");
+        // docs/ports.md allows that much, where libc's drain is early by the whole buffer.
+        let allowed = u32::from(hardware.is_blind() && outcome.has_starved);
+        prop_assert!(outcome.returned < NEVER && !outcome.gave_up && outcome.unsent <= allowed, "{outcome:?}");
     }
 }
 
