@@ -42,9 +42,9 @@ pub struct Backlog {
     /// The bytes that nobody has seen leave the queue, and the time of the look or write that says so.
     pub sample: QueueSample,
     /// The bytes that looks have found in the queue, since the last write and without a break.
-    pub seen_queued: u32,
+    pub observed: u32,
     /// Since when `end` has depended on bytes that the chip has yet to take.
-    pub in_transit_since: Option<Instant>,
+    pub in_transit: Option<Instant>,
     /// Kept here so that a drain that is interrupted or polled can go on with it.
     pub held: Option<WatchedHold>,
 }
@@ -53,17 +53,7 @@ impl Backlog {
     pub fn idle(frame: Frame, bus: Span) -> Self {
         let (began, end) = (Instant::BOOT, Instant::BOOT);
         let sample = QueueSample { queued: 0, time: began };
-        Self {
-            frame,
-            bus,
-            burst: 0,
-            began,
-            end,
-            sample,
-            seen_queued: 0,
-            in_transit_since: None,
-            held: None,
-        }
+        Self { frame, bus, burst: 0, began, end, sample, observed: 0, in_transit: None, held: None }
     }
 
     pub fn cleared(&self) -> Self {
@@ -88,13 +78,13 @@ impl Backlog {
         if self.end <= time {
             *self = Self { began: time, ..self.cleared() };
         }
-        if self.in_transit_since.is_none() && self.end < time + self.delivery() {
-            (self.in_transit_since, self.sample) = (Some(time), QueueSample { queued: 0, time });
+        if self.in_transit.is_none() && self.end < time + self.delivery() {
+            (self.in_transit, self.sample) = (Some(time), QueueSample { queued: 0, time });
         }
         self.end = self.end.max(time) + self.wire(count);
         self.burst = self.burst.saturating_add(count);
         self.sample.queued = self.sample.queued.saturating_add(count);
-        self.seen_queued = 0;
+        self.observed = 0;
     }
 
     /// What was unsent at `time` goes at the new speed.
@@ -134,17 +124,17 @@ impl Backlog {
         }
         // What is queued now may have come after the queue had emptied.
         if before.queued == 0 || time - before.time > SLOWEST_BUS {
-            self.seen_queued = 0;
+            self.observed = 0;
         }
         if look.queued > before.queued {
             self.add_unseen(chip, look.queued - before.queued, time);
         }
-        (self.sample, self.seen_queued) =
-            (QueueSample { time, ..look }, self.seen_queued.max(look.queued));
+        (self.sample, self.observed) =
+            (QueueSample { time, ..look }, self.observed.max(look.queued));
         // What is still queued has yet to be sent, and a chip holds no more than its buffer.
         let soonest = time + self.wire(self.unsent_at_least(chip));
         if look.queued > 0 && self.end <= soonest {
-            (self.end, self.in_transit_since) = (soonest, self.in_transit_since.or(Some(time)));
+            (self.end, self.in_transit) = (soonest, self.in_transit.or(Some(time)));
         }
         self.end = self.end.min(time + self.wire(look.queued.saturating_add(chip.max_capacity())));
         if fall > 0 && look.queued == 0 && chip.empty != TxEmpty::IgnoresChip {
@@ -158,22 +148,22 @@ impl Backlog {
     /// Bytes that passed us by, as stdio's do. The first of them may be on the wire already.
     fn add_unseen(&mut self, chip: &Adapter, count: u32, time: Instant) {
         let is_idle = self.end <= time;
-        let (gone, seen_queued) =
-            if is_idle { (chip.maybe_sent(count), 0) } else { (0, self.seen_queued) };
+        let (gone, observed) =
+            if is_idle { (chip.maybe_sent(count), 0) } else { (0, self.observed) };
         self.add(count - gone, time);
-        self.seen_queued = seen_queued.saturating_add(count);
+        self.observed = observed.saturating_add(count);
     }
 
     /// The queue, or what the chip will hold when that empties, if that is more.
     fn unsent_at_least(&self, chip: &Adapter) -> u32 {
         let queued = self.sample.queued;
-        (queued - chip.maybe_sent(queued)).max(self.seen_queued.min(chip.min_capacity()))
+        (queued - chip.maybe_sent(queued)).max(self.observed.min(chip.min_capacity()))
     }
 
     /// The chip has taken `fall` bytes that were in transit: by `time`, and within the bus's delay of the
     /// look before.
     fn date_delivery(&mut self, chip: &Adapter, fall: u32, time: Instant) {
-        let Some(since) = self.in_transit_since.take() else { return };
+        let Some(since) = self.in_transit.take() else { return };
         let QueueSample { queued, time: before } = self.sample;
         let (arrival, maybe_sent) = (time.min(before + self.delivery()), chip.maybe_sent(queued));
         // One that is larger than the buffer ends long after its delivery, and dates nothing.
@@ -182,13 +172,13 @@ impl Backlog {
         }
         // After a short transfer the rest is a later write's, with a delivery of its own.
         if fall < queued && fall.checked_rem(chip.transfer) != Some(0) {
-            self.in_transit_since = Some(time);
+            self.in_transit = Some(time);
         }
 
         // A transfer that did not have to wait for room was whole when it arrived. Of one that
         // stood for a while, the bus or the buffer may be the cause.
-        if self.seen_queued == 0 || time - self.began < self.wire(maybe_sent) {
-            let bus = if self.seen_queued == 0 { self.delivery() } else { USB_FRAME / 2 };
+        if self.observed == 0 || time - self.began < self.wire(maybe_sent) {
+            let bus = if self.observed == 0 { self.delivery() } else { USB_FRAME / 2 };
             self.end =
                 self.end.max(arrival.min(self.began + bus) + self.wire(queued.min(self.burst)));
         }
@@ -198,7 +188,7 @@ impl Backlog {
             self.end = self.end.max(time.min(before + self.delivery() * rounds) + self.wire(last));
         }
         if queued == self.burst
-            && self.seen_queued > 0
+            && self.observed > 0
             && maybe_sent == 0
             && before - since <= SLOWEST_BUS
         {
@@ -210,13 +200,13 @@ impl Backlog {
     /// would cut bytes off, we allow for a buffer that the table does not know.
     fn has_no_wire(&self, chip: &Adapter) -> bool {
         let room = chip.max_capacity() * if chip.empty == TxEmpty::IgnoresChip { 4 } else { 1 };
-        self.frame.times(self.seen_queued.saturating_sub(room)) / 2 > self.sample.time - self.began
+        self.frame.times(self.observed.saturating_sub(room)) / 2 > self.sample.time - self.began
     }
 
     /// To ask a chip too soon costs two ticks at most, so a fast clock must not cost more.
     fn when_to_ask(&self, chip: &Adapter, emptied: Instant) -> Instant {
         let in_time = |start, end: Instant| end - (Frame::fast_clock(end - start) - TWO_TICKS);
-        let by_buffer = emptied + self.wire(self.seen_queued.min(chip.min_capacity()));
+        let by_buffer = emptied + self.wire(self.observed.min(chip.min_capacity()));
         let by_wire =
             self.end - self.frame.slow_clock(self.burst.saturating_sub(chip.max_capacity()));
         in_time(emptied, by_buffer).max(in_time(self.began, by_wire))

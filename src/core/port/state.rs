@@ -115,10 +115,9 @@ impl PortState {
 
     pub fn backlog(&self) -> Backlog {
         let [frame, burst] = self.numbers.each_ref().map(|number| number.load(Relaxed));
-        let [bus, queued, seen_queued, taken] =
+        let [bus, queued, observed, taken] =
             self.small_numbers.each_ref().map(|number| u32::from(number.load(Relaxed)));
-        let [began, end, time, in_transit_since, held] =
-            self.times.each_ref().map(AtomicInstant::load);
+        let [began, end, time, in_transit, held] = self.times.each_ref().map(AtomicInstant::load);
         Backlog {
             frame: Frame(frame),
             bus: Span::micros(bus),
@@ -126,8 +125,8 @@ impl PortState {
             began,
             end,
             sample: QueueSample { queued, time },
-            seen_queued,
-            in_transit_since: Some(in_transit_since).filter(|&since| since != Instant::BOOT),
+            observed,
+            in_transit: Some(in_transit).filter(|&since| since != Instant::BOOT),
             held: (held != Instant::BOOT).then_some(WatchedHold { since: held, taken }),
         }
     }
@@ -150,14 +149,9 @@ impl PortState {
         let held = it.held.unwrap_or(WatchedHold { since: Instant::BOOT, taken: 0 });
         let numbers = [it.frame.0, it.burst];
         let small_numbers =
-            [it.bus.as_nanos() as u32 / 1000, it.sample.queued, it.seen_queued, held.taken];
-        let times = [
-            it.began,
-            it.end,
-            it.sample.time,
-            it.in_transit_since.unwrap_or(Instant::BOOT),
-            held.since,
-        ];
+            [it.bus.as_nanos() as u32 / 1000, it.sample.queued, it.observed, held.taken];
+        let times =
+            [it.began, it.end, it.sample.time, it.in_transit.unwrap_or(Instant::BOOT), held.since];
         self.numbers.iter().zip(numbers).for_each(|(place, number)| place.store(number, Relaxed));
         for (place, number) in self.small_numbers.iter().zip(small_numbers) {
             place.store(number.try_into().unwrap_or(u16::MAX), Relaxed);

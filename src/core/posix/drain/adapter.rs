@@ -54,8 +54,10 @@ impl Adapter {
         }
         // A drain that was interrupted or is polled goes on with its hold, if its looks have no gap.
         backlog.held = backlog.held.filter(|_| first.time - backlog.sample.time <= LONGEST_GAP);
-        // With no bytes to catch before they go, the next look says as much, and has CTS too.
-        if first.queued > 0 {
+        // With no bytes to catch before they go, the next look says as much, and has CTS too. So it
+        // does of a queue that has stood still since the call before, which CTS may have held.
+        let has_stood = backlog.observed > 0 && first.queued == backlog.sample.queued;
+        if first.queued > 0 && !has_stood {
             backlog.see(chip, first, backlog.held.is_some());
         }
         let cap = Cap::new(chip, &backlog, first);
@@ -72,8 +74,7 @@ impl Adapter {
 
     /// Whether a look at CTS would take a bus transfer, just as the queue is about to fall.
     fn would_miss_a_delivery(&self) -> bool {
-        let is_near =
-            self.backlog.in_transit_since.is_some_and(|since| self.time - since <= SLOWEST_BUS);
+        let is_near = self.backlog.in_transit.is_some_and(|since| self.time - since <= SLOWEST_BUS);
         is_near && !self.chip.copies_cts() && self.backlog.held.is_none()
     }
 
@@ -89,7 +90,7 @@ impl Adapter {
         let may_starve = frame.times(2 * self.chip.transfer) < USUAL_BUS * 2;
         let in_chip = self.chip.min_capacity().max(if may_starve { last } else { 0 });
         let emptying = backlog.end - frame.slow_clock(backlog.burst) - frame.times(in_chip);
-        let expected = backlog.in_transit_since.unwrap_or(emptying);
+        let expected = backlog.in_transit.unwrap_or(emptying);
         // We look less often only once the line may have stopped.
         let is_healthy = time - expected <= frame.at_most(self.chip.transfer) + SLOWEST_BUS;
         let longest = if is_healthy { (USB_FRAME + frame.times(1)) / 2 } else { SHORT_NAP };

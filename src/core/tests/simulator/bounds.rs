@@ -24,8 +24,8 @@ const EXCEPTIONS: [(&str, Applies); 6] = [
         |it, outcome| !is_at_once(it) && (it.hardware.there > 2 * MS || outcome.has_starved),
     ),
     (
-        "The bus is slower than the wire, which can make even a drain that follows its writes at once early by part of a frame.",
-        |_, outcome| outcome.has_starved && outcome.unsent == 1,
+        "The bus both takes over 2 ms and is slower than the wire, even if the drain followed its writes at once.",
+        |it, outcome| it.hardware.there > 2 * MS && outcome.has_starved,
     ),
     (
         "The receiver has stopped or slowed the line by XOFF, which the chip does not report.",
@@ -149,8 +149,11 @@ proptest! {
         let drained = it.run(Call::Stall(limit));
         // Another process's bytes can pass through the queue between two looks, and then get no time of
         // their own. A cdc-acm queue does not even show whose transfers it holds.
-        let has_unseen_bytes = it.writer != Writer::None && it.writes[0].is_seen;
-        let is_mistaken = has_unseen_bytes && (drained.unsent == 0 || it.hardware.driver == Driver::Acm);
+        let is_mistaken = it.writes[0].is_seen && match it.writer {
+            Writer::None => false,
+            _ if it.hardware.driver == Driver::Acm => true,
+            Writer::Paced { left, .. } | Writer::Blocked(left) => drained.unsent <= left,
+        };
         if drained.longest_pause < limit && !is_mistaken {
             prop_assert!(!drained.gave_up, "{drained:?}");
         }

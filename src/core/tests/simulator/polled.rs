@@ -52,9 +52,10 @@ proptest! {
         call in prop::sample::select(&[Call::Poll, Call::Stall(20 * MS)]),
     ) {
         let outcome = confined(&sending(draw::with_clock(hardware, clock), count), call, false, true);
-        // docs/ports.md allows that much, where libc's drain is early by the whole buffer.
-        let allowed = u32::from(hardware.is_blind() && outcome.has_starved);
-        prop_assert!(outcome.returned < NEVER && !outcome.gave_up && outcome.unsent <= allowed, "{outcome:?}");
+        // docs/ports.md lists this case, in which libc's drain is earlier still.
+        let is_excused = hardware.is_blind() && hardware.there > 2 * MS && outcome.has_starved;
+        prop_assert!(outcome.returned < NEVER && !outcome.gave_up, "{outcome:?}");
+        prop_assert!(outcome.unsent == 0 || is_excused, "{outcome:?}");
     }
 }
 
@@ -87,4 +88,14 @@ fn a_held_line_gets_under_thirty_helpers_a_second_and_is_waited_for_without_any(
         }
         assert!(confined(&held(NEVER), Call::Stall(200 * MS), false, true).gave_up);
     }
+}
+
+#[test]
+fn a_hold_that_is_first_seen_in_a_later_call_counts_from_the_call_before() {
+    let (flow_control, pace) = (FlowControl::Cts, Pace::Holds { from: 0, until: 42 * MS });
+    let (depth, there, back) = (249, 541 * US, 541 * US);
+    let hardware =
+        Hardware { depth, there, back, flow_control, pace, ..adapter("xr_serial", 9600) };
+    let outcome = sending(hardware, 251).run(Call::Poll);
+    assert_eq!(outcome.unsent, 0, "{outcome:?}");
 }

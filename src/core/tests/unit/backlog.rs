@@ -27,7 +27,7 @@ proptest! {
         let kept = record.backlog();
         prop_assert!(kept.end <= backlog.end && backlog.end - kept.end < Span::micros(1));
         let (began, sample) = (kept.began, QueueSample { time: kept.began, ..backlog.sample });
-        prop_assert_eq!(kept, Backlog { began, sample, end: kept.end, in_transit_since: Some(began), held: held(began), ..backlog });
+        prop_assert_eq!(kept, Backlog { began, sample, end: kept.end, in_transit: Some(began), held: held(began), ..backlog });
     }
 }
 
