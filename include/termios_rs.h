@@ -103,7 +103,7 @@ struct termios_rs_port {
    */
   int queued_in;
   /**
-   * The same for those that wait to be sent, without what the chip holds.
+   * The bytes that wait to be sent, without what the chip holds, or -1 if they are hidden.
    */
   int queued_out;
   /**
