@@ -18,7 +18,7 @@ else
 	grep "ETIMEDOUT .*discarded_out=100 .*override=drain-timeout,drain-discard" /tmp/trace
 	grep "= 0 .*override=drain-retry" /tmp/trace
 	grep "TCSADRAIN) = -1 ETIMEDOUT .*override=drain-stall" /tmp/trace
-	grep "close(.*ttyUSB.*) = 0 .*discarded_out=1000 .*override=close-timeout" /tmp/trace
+	grep "close(.*ttyUSB.*) = 0 .*queued_out=1000 discarded_out=968 .*override=close-timeout" /tmp/trace
 	grep "exit(.*) = 0 .*override=close-timeout" /tmp/trace
 	# A drain that hangs leaves its reason as its last line.
 	export LD_PRELOAD=./libtermios_rs.so
