@@ -54,10 +54,11 @@ impl Adapter {
         }
         // A drain that was interrupted or is polled goes on with its hold, if its looks have no gap.
         backlog.held = backlog.held.filter(|_| first.time - backlog.sample.time <= LONGEST_GAP);
-        // With no bytes to catch before they go, the next look says as much, and has CTS too. So it
-        // does of a queue that has stood still since the call before, which CTS may have held.
-        let has_stood = backlog.observed > 0 && first.queued == backlog.sample.queued;
-        if first.queued > 0 && !has_stood {
+        // With no bytes to catch before they go, the next look says as much, and has CTS too. Only
+        // that look can tell a resumed drain whether a hold has begun since the call before.
+        let may_be_newly_held =
+            backlog.observed > 0 && framing.cts_flow && chip.empty == TxEmpty::IgnoresChip;
+        if first.queued > 0 && !may_be_newly_held {
             backlog.see(chip, first, backlog.held.is_some());
         }
         let cap = Cap::new(chip, &backlog, first);

@@ -96,6 +96,8 @@ fn a_hold_that_is_first_seen_in_a_later_call_counts_from_the_call_before() {
     let (depth, there, back) = (249, 541 * US, 541 * US);
     let hardware =
         Hardware { depth, there, back, flow_control, pace, ..adapter("xr_serial", 9600) };
-    let outcome = sending(hardware, 251).run(Call::Poll);
+    let mut it = sending(hardware, 251);
+    it.writes[0].is_seen = false;
+    let outcome = it.run(Call::Poll);
     assert_eq!(outcome.unsent, 0, "{outcome:?}");
 }
