@@ -1,7 +1,6 @@
 //! A write and a drain to `.await`.
 
-use crate::sys::time::Span;
-use crate::sys::{file, tty, wait};
+use crate::sys::{file, inspect, tty};
 use crate::{Drain, drain_poll};
 use ::tokio::io::{Interest, unix::AsyncFd};
 use std::io;
@@ -23,7 +22,7 @@ pub async fn write_all(port: impl AsFd, mut bytes: &[u8]) -> io::Result<()> {
     let mut kept = None;
     while !bytes.is_empty() {
         let piece = bytes.get(..tty::SURE_ROOM).filter(|_| may_block).unwrap_or(bytes);
-        let has_room = !may_block || wait::poll(fd, libc::POLLOUT, Span::ZERO, None) != Ok(0);
+        let has_room = !may_block || inspect::has_room(fd);
         match if has_room {
             crate::write(&port, piece)
         } else {

@@ -10,8 +10,7 @@ use crate::port::turns::Turn;
 use crate::port::{Port, watch};
 use crate::posix::job_control;
 use crate::settings::function::Function;
-use crate::sys::time::Span;
-use crate::sys::{Errno, Fd, Result, file, inspect, tty, wait};
+use crate::sys::{Errno, Fd, Result, file, inspect, tty};
 use crate::trace::event::{EventKind, LONGEST_PATH};
 use core::cell::Cell;
 
@@ -88,10 +87,6 @@ pub(super) fn has_read(fd: Fd, result: Result<usize>) {
     }
 }
 
-fn is_writable(fd: Fd) -> bool {
-    wait::poll(fd, libc::POLLOUT, Span::ZERO, None) != Ok(0)
-}
-
 /// Records that a program which does not block has begun to wait for room, or has got some.
 fn note_room(turn: &Turn, function: Function, fd: Fd, has_room: bool) {
     let request = Request::new(function, fd).named(NONBLOCKING);
@@ -104,7 +99,7 @@ fn note_room(turn: &Turn, function: Function, fd: Fd, has_room: bool) {
 
 /// Before and after a `poll` or a `select` that waits for room.
 pub(super) fn check_room(fd: Fd) {
-    turn_of(fd).inspect(|turn| note_room(turn, Function::Poll, fd, is_writable(fd)));
+    turn_of(fd).inspect(|turn| note_room(turn, Function::Poll, fd, inspect::has_room(fd)));
 }
 
 /// Runs a `write` of `count` bytes. Its record comes first, so that it cannot put time between
@@ -120,7 +115,7 @@ pub(super) fn write(fd: Fd, count: usize, write: &dyn Fn() -> Result<usize>) -> 
         record_with(&request, &|report| report.mark_write(has_timed_out));
     }
     let blocks = || file::flags(fd).is_ok_and(|it| it & libc::O_NONBLOCK == 0);
-    if (count > tty::SURE_ROOM || !is_writable(fd)) && blocks() && route::has_room() {
+    if (count > tty::SURE_ROOM || !inspect::has_room(fd)) && blocks() && route::has_room() {
         let written = Cell::new(0);
         let result = route::by_arguments(config(), &request, &Default::default(), &|call| {
             call.report.wait_for_room(count);
@@ -134,7 +129,7 @@ pub(super) fn write(fd: Fd, count: usize, write: &dyn Fn() -> Result<usize>) -> 
     match result {
         Ok(written) => {
             note_room(turn, Function::Write, fd, true);
-            note_room(turn, Function::Write, fd, written == count || is_writable(fd));
+            note_room(turn, Function::Write, fd, written == count || inspect::has_room(fd));
         }
         Err(Errno(libc::EAGAIN)) => note_room(turn, Function::Write, fd, false),
         Err(error) => failed(&request, error),

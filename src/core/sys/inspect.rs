@@ -70,6 +70,11 @@ pub fn queued_in(fd: Fd) -> Result<u32> {
     delivered_in(fd)
 }
 
+/// `ppoll`: whether a write would go ahead at once, if only to fail.
+pub fn has_room(fd: Fd) -> bool {
+    wait::poll(fd, libc::POLLOUT, Span::ZERO, None) != Ok(0)
+}
+
 /// `FIONREAD` alone, which never waits, and so misses the input that is still on its way.
 pub fn delivered_in(fd: Fd) -> Result<u32> {
     number(fd, libc::FIONREAD)

@@ -4,6 +4,7 @@ use super::analysis::Analysis;
 use super::child::{self, Child, Event};
 use super::memory_trace::{MemoryTrace, open_copy};
 use super::proc_monitor::ProcMonitor;
+use super::processes::MOST_NAMED;
 use super::waits::{End, TaskState};
 use super::words::escaped;
 use super::{procfs, report};
@@ -19,7 +20,6 @@ use termios_rs_core::settings::Profile;
 use termios_rs_core::sys::inspect;
 
 const PERIOD: Duration = Duration::from_millis(50);
-const MOST_SURVIVORS: usize = 5;
 const FILE_SIZE_LIMIT: &str = "The limit on file size (ulimit -f) has cut the trace short, so the calls \
     after that were not seen.";
 const OUT_OF_FOREGROUND: &str = "The program made a process group of its own, which is in the background, \
@@ -190,7 +190,7 @@ impl Run {
             _ if self.monitor.unseen.is_empty() => self.analysis.processes.losses(),
             _ => self.monitor.unseen.iter().cloned().collect(),
         };
-        for program in survivors.iter().filter(|_| !self.was_signalled).take(MOST_SURVIVORS) {
+        for program in survivors.iter().filter(|_| !self.was_signalled).take(MOST_NAMED) {
             gaps.push(format!(
                 "{program} was still running when the program ended, so the rest of its calls were not \
                  seen. Put termios-rs --explain before that command itself, or let its parent wait for it."

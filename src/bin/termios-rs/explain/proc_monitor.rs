@@ -1,6 +1,6 @@
 //! What the launcher can see of a running program from outside, where the library makes no record.
 
-use super::processes::{Processes, WHY_UNSEEN};
+use super::processes::{MOST_NAMED, Processes, WHY_UNSEEN};
 use super::procfs;
 use super::waits::{TaskState, Waiter, WriterStatus};
 use crate::embedded::ALL_CALLS;
@@ -10,12 +10,10 @@ use std::os::fd::AsRawFd;
 use termios_rs_core::cures::limits::stall::StallDetector;
 use termios_rs_core::port::Port;
 use termios_rs_core::port::allowance::Flow;
-use termios_rs_core::sys::time::Span;
-use termios_rs_core::sys::wait;
+use termios_rs_core::sys::inspect;
 
 const MOST_WRITERS: usize = 1000;
 const MOST_PROCESSES: usize = 256;
-const MOST_NAMED: usize = 5;
 
 #[derive(Default)]
 pub struct ProcMonitor {
@@ -38,8 +36,7 @@ impl ProcMonitor {
         let sleeps = task.and_then(|task| procfs::status_field(&task, "voluntary_ctxt_switches"));
         let copy = descriptor::of_another_process(waiter.pid, fd);
         let fd = copy.as_ref().map(AsRawFd::as_raw_fd);
-        let has_room =
-            fd.is_some_and(|fd| wait::poll(fd, libc::POLLOUT, Span::ZERO, None) != Ok(0));
+        let has_room = fd.is_some_and(inspect::has_room);
         if self.writers.len() > MOST_WRITERS {
             self.writers.clear();
         }

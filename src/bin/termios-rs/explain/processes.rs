@@ -5,7 +5,8 @@ use super::words::shortened;
 use std::collections::{BTreeMap, BTreeSet};
 
 const MOST_PROCESSES: usize = 10_000;
-const MOST_NAMED: usize = 5;
+/// The most programs that the report names for one reason.
+pub const MOST_NAMED: usize = 5;
 pub const WHY_UNSEEN: &str = "it is static or setuid, runs as another user, has a limit on file size, \
     or lacks our variables, as after env -i";
 

@@ -90,10 +90,10 @@ impl Replies {
 
     /// The process `pid` has ended by its own choice, or with `None`, there are no more records.
     pub fn end(&mut self, pid: Option<i64>, port: &str, findings: &mut Findings) {
-        let Some(wait) = self.open.take_if(|wait| pid.is_none_or(|pid| pid == wait.pid)) else {
-            return self.note_delay(None, port, findings);
-        };
         self.note_delay(None, port, findings);
+        let Some(wait) = self.open.take_if(|wait| pid.is_none_or(|pid| pid == wait.pid)) else {
+            return;
+        };
         let fact = match (wait.request, self.has_read, pid) {
             (Some(_), ..) => unanswered(port),
             (None, false, _) => format!("The program waited for input on {port}, and read none"),
