@@ -87,6 +87,24 @@ static int in_source_order(const void *left, const void *right)
 	return strcmp(a->file, b->file) ?: a->line - b->line ?: strcmp(a->name, b->name);
 }
 
+static bool matches(const struct test_case *test, const char *filter)
+{
+	return strstr(test->name, filter) || strstr(test->file, filter);
+}
+
+/* Beside other filters, one that is misspelt would leave its cases out in silence. */
+static const char *unmatched(size_t total, char **filters)
+{
+	for (; *filters; filters++) {
+		size_t i = 0;
+		while (i < total && !matches(__start_cases[i], *filters))
+			i++;
+		if (i == total)
+			return *filters;
+	}
+	return NULL;
+}
+
 static bool wanted(const struct test_case *test, char **filters)
 {
 	bool all = !strcmp(build, "all"), full = all || !strcmp(build, "full");
@@ -98,7 +116,7 @@ static bool wanted(const struct test_case *test, char **filters)
 	if (!strcmp(build, "tiny") && !(test->asked_by & POSIX))
 		return false;
 	for (char **filter = filters; *filter; filter++)
-		if (strstr(test->name, *filter) || strstr(test->file, *filter))
+		if (matches(test, *filter))
 			return true;
 	return !*filters;
 }
@@ -119,7 +137,7 @@ static int run_all(size_t total, char **filters)
 		printf("%sok %d - %s%s\n", bad ? "not " : "", ++count, test->name,
 		       status == SKIPPED ? " # SKIP" : "");
 	}
-	printf("1..%d%s\n", count, count ? "" : " # no case matches the filter");
+	printf("1..%d%s\n", count, count ? "" : " # no such case can run here");
 	printf("%d passed, %d failed", count - failed - skipped, failed);
 	if (skipped)
 		printf(", %d skipped", skipped);
@@ -148,6 +166,9 @@ int main(int argc, char **argv)
 	}
 	if (!bound_as_asked())
 		return printf("Bail out! tcdrain and tcflush are not the %s ones\n", build), 2;
+	const char *filter = unmatched(total, argv);
+	if (filter)
+		return printf("Bail out! No case has %s in its name or file\n", filter), 2;
 
 	qsort(__start_cases, total, sizeof *__start_cases, in_source_order);
 	if (!list && !inside)
