@@ -38,9 +38,10 @@ cp -L --parents /lib64/ld-linux-x86-64.so.2 /lib/x86_64-linux-gnu/libc.so.6 \
 find "$root" -exec touch -h -d @0 {} +
 (cd "$root" && find . | LC_ALL=C sort | cpio -o -H newc --reproducible --quiet) >"$work/initrd"
 
+# SeaBIOS would spend 5 s on devices that we do not boot from, so the firmware is qboot.
 timeout --foreground "${GUEST_LIMIT:-1200}" qemu-system-x86_64 -accel tcg -icount shift=0,sleep=off -m 512 \
 	-seed "${SEED:-0}" -rtc base=2024-01-01T00:00:00,clock=vm \
-	-nodefaults -display none -no-reboot -kernel "$kernel/vmlinuz" -initrd "$work/initrd" \
+	-bios qboot.rom -nodefaults -display none -no-reboot -kernel "$kernel/vmlinuz" -initrd "$work/initrd" \
 	-append "console=ttyS0 quiet panic=-1 nokaslr tsc=reliable cryptomgr.notests CI=${CI:-} SEED=${SEED:-0}" \
 	-serial "file:$work/console" -serial null -serial "file:$work/output" \
 	-device qemu-xhci -chardev null,id=usb -device usb-serial,chardev=usb,always-plugged=on \
