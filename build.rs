@@ -46,15 +46,17 @@ fn embed_libraries() {
     println!("cargo::rerun-if-env-changed=EMBEDDED_LIBRARIES");
     for (name, feature) in [("libtermios_rs.so", "full"), ("libtermios_rs_all.so", "all-calls")] {
         let built = match env::var("EMBEDDED_LIBRARIES") {
-            Ok(directory) => format!("{directory}/{name}"),
+            Ok(directory) => {
+                println!("cargo::rerun-if-changed={directory}/{name}");
+                format!("{directory}/{name}")
+            }
             Err(_) => build_library(feature),
         };
-        println!("cargo::rerun-if-changed={built}");
         fs::copy(&built, format!("{}/{name}", var("OUT_DIR"))).expect(&built);
     }
 }
 
-/// Returns its path.
+/// Builds the shared library with that feature, in place of the one before, and returns its path.
 fn build_library(feature: &str) -> String {
     println!("cargo::rerun-if-changed=src");
     let (directory, target) = (var("OUT_DIR") + "/embedded", var("TARGET"));
@@ -66,7 +68,7 @@ fn build_library(feature: &str) -> String {
         true => cargo.arg("--manifest-path").arg(manifest_with_our_core()),
         false => cargo.arg("--locked"),
     };
-    cargo.args(["--features", feature, "--profile", feature]);
+    cargo.args(["--features", feature, "--profile", "full"]);
     cargo.args(["--target", &target, "--target-dir", &directory]);
     if let Ok(linker) = env::var("RUSTC_LINKER") {
         cargo.arg(format!("--config=target.{target}.linker={linker:?}"));
@@ -79,7 +81,7 @@ fn build_library(feature: &str) -> String {
         cargo.env_remove(name);
     }
     assert!(cargo.status().is_ok_and(|status| status.success()), "cannot build the library");
-    format!("{directory}/{target}/{feature}/libtermios_rs.so")
+    format!("{directory}/{target}/full/libtermios_rs.so")
 }
 
 /// In a package, termios-rs-core comes from a registry, which does not have it yet while both are being

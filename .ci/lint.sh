@@ -2,13 +2,17 @@
 # Every linter. C is linted where it is built, with -Wall -Wextra -Werror.
 set -u
 passed=0 failed=0
+# Clippy links nothing. With the test profile's settings, it shares build scripts and macros with the
+# unit tests, and checks each dependency once rather than twice.
+export CARGO_PROFILE_DEV_LTO=false
 lint() {
 	if "$@"; then passed=$((passed + 1)); else failed=$((failed + 1)); fi
 }
 
 lint cargo fmt --all --check
 lint rustfmt --check --edition 2024 tests-c/fuzz/text.rs docs/recipes/*.rs
-lint cargo clippy -q --locked --workspace --all-targets --features termios-rs-core/tokio-serial,termios-rs-core/serialport -- -D warnings
+lint env CARGO_PROFILE_DEV_PANIC=unwind cargo clippy -q --locked --workspace --all-targets \
+	--features termios-rs-core/tokio-serial,termios-rs-core/serialport -- -D warnings
 lint env RUSTDOCFLAGS=-Dwarnings cargo doc -q --locked --no-deps --package termios-rs-core --all-features
 lint cargo clippy -q --locked --no-default-features -- -D warnings
 lint cargo clippy -q --locked --no-default-features --features tiny -- -D warnings

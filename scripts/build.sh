@@ -26,15 +26,19 @@ fi
 built=target/$TARGET major=${VERSION%%.*}
 
 mkdir -p "$OUT"
+# Each build replaces the files of the one before it in that profile's directory.
 for small in ${only:-minimal tiny}; do
-	"${CARGO:-cargo}" build "$@" --profile "$small" --no-default-features --features "${small#minimal}"
-	scripts/prune-archive.sh "$built/$small/libtermios_rs.a" "$OUT/libtermios_rs_$small.a"
+	"${CARGO:-cargo}" build "$@" --profile minimal --no-default-features --features "${small#minimal}"
+	scripts/prune-archive.sh "$built/minimal/libtermios_rs.a" "$OUT/libtermios_rs_$small.a"
 done
 [ -z "$only" ] || exit 0
 
-for features in full all-calls; do
-	"${CARGO:-cargo}" build "$@" --profile $features --no-default-features --features $features
-done
+"${CARGO:-cargo}" build "$@" --profile full --no-default-features --features all-calls
+"${CROSS}strip" -o "$OUT/libtermios_rs_all.so" "$built/full/libtermios_rs.so"
+"${CARGO:-cargo}" build "$@" --profile full --no-default-features --features full
+"${CROSS}strip" -o "$OUT/libtermios_rs.so" "$built/full/libtermios_rs.so"
+ln -sf libtermios_rs.so "$OUT/libtermios_rs.so.$major"
+scripts/prune-archive.sh "$built/full/libtermios_rs.a" "$OUT/libtermios_rs.a"
 for archive in keep:protected forward:hidden; do
 	# A cancellation unwinds through it.
 	# shellcheck disable=SC2086 # a compiler may come with its flags
@@ -42,10 +46,6 @@ for archive in keep:protected forward:hidden; do
 	"${CROSS}ar" rcsD "$OUT/libtermios_rs_${archive%:*}.a" "$built/full/keep.o"
 done
 cp pkgconfig/keep.ld "$OUT/libtermios_rs_keep.so"
-scripts/prune-archive.sh "$built/full/libtermios_rs.a" "$OUT/libtermios_rs.a"
-"${CROSS}strip" -o "$OUT/libtermios_rs_all.so" "$built/all-calls/libtermios_rs.so"
-"${CROSS}strip" -o "$OUT/libtermios_rs.so" "$built/full/libtermios_rs.so"
-ln -sf libtermios_rs.so "$OUT/libtermios_rs.so.$major"
 if [ -n "$launcher" ]; then
 	EMBEDDED_LIBRARIES=$PWD/$OUT "${CARGO:-cargo}" build "$@" --release --no-default-features \
 		--features launcher --bin termios-rs

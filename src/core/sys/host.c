@@ -10,11 +10,6 @@ extern const char *termios_rs_version(void) OPTIONAL;
 /* bash exports this for its loadable commands. */
 extern void do_redirections(void) OPTIONAL;
 
-INTERNAL long termios_rs_sys_clone(long flags, void *stack, int (*job)(void *), void *argument)
-{
-	return enter_clone(flags, stack, job, argument);
-}
-
 INTERNAL _Bool termios_rs_sys_has_one_thread(void)
 {
 	return &__libc_single_threaded && __libc_single_threaded;
