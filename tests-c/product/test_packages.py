@@ -13,6 +13,14 @@ PROGRAM = """
 #include <termios_rs.h>
 int main(void) { return tcdrain(-1) != -1 || puts(termios_rs_version()) < 0; }
 """
+# The boards' suites have the oldest Rust optimise the launcher, which takes a minute each time.
+QUICK_LAUNCHER = dict(
+    CARGO_PROFILE_RELEASE_OPT_LEVEL=0,
+    CARGO_PROFILE_RELEASE_LTO="off",
+    CARGO_PROFILE_FULL_OPT_LEVEL=2,
+    CARGO_PROFILE_FULL_LTO="true",
+    CARGO_PROFILE_MINIMAL_LTO="true",
+)
 
 
 def make(directory, *words, **variables):
@@ -68,7 +76,7 @@ def test_from_the_tarball_with_the_oldest_rust_and_no_network(tmp_path):
     make(source, "libc", "OBJECT=tiny", libc, CROSS_COMPILE="aarch64-linux-gnu-", **variables)
     out = source / "target/aarch64-unknown-linux-gnu/out"
     assert files(out) == {"libtermios_rs_tiny.a", "patched/libc.a"}
-    install_from(source, tmp_path, **variables)
+    install_from(source, tmp_path, **variables, **QUICK_LAUNCHER)
 
 
 @pytest.fixture(scope="module")
@@ -77,10 +85,15 @@ def cargo_target(tmp_path_factory):
     return tmp_path_factory.mktemp("target")
 
 
+def cargo(*words, target, cwd):
+    """Without the flags of our .cargo/config.toml, which a user of either crate does not get."""
+    env = environment(RUSTFLAGS="")
+    run("cargo", *words, "--locked", "--target-dir", target, cwd=cwd, env=env, timeout=1800)
+
+
 def test_both_crates_can_be_packaged_with_only_what_they_need(tmp_path, cargo_target):
     repository(tmp_path)
-    words = ["package", "--workspace", "--locked", "--target-dir", cargo_target]
-    run("cargo", *words, cwd=tmp_path / "origin", timeout=1800)
+    cargo("package", "--workspace", target=cargo_target, cwd=tmp_path / "origin")
     tops = {}
     for crate in (cargo_target / "package").glob("*.crate"):
         names = {it.split("/", 1)[1] for it in run("tar", "-t", "-f", crate).stdout.split()}
@@ -95,15 +108,7 @@ def test_both_crates_can_be_packaged_with_only_what_they_need(tmp_path, cargo_ta
 
 def test_cargo_install_from_a_git_url_leaves_a_launcher_that_works_alone(tmp_path, cargo_target):
     source = ["--git", repository(tmp_path), "--root", tmp_path, "--debug"]
-    run(
-        "cargo",
-        "install",
-        *source,
-        "--target-dir",
-        cargo_target,
-        cwd=tmp_path / "origin",
-        timeout=1800,
-    )
+    cargo("install", *source, target=cargo_target, cwd=tmp_path / "origin")
     shutil.rmtree(cargo_target)
     launcher, env = tmp_path / "bin/termios-rs", environment(XDG_CACHE_HOME=tmp_path / "cache")
     for flags, said in [
