@@ -2,7 +2,7 @@
 
 #![forbid(unsafe_code)]
 
-use crate::sys::text::{Text, whole};
+use crate::sys::text::{Text, stat_fields, whole};
 use crate::sys::{file, signal};
 use core::ffi::CStr;
 
@@ -68,9 +68,8 @@ pub fn acm_packet(device: u32) -> Option<u32> {
 pub fn controlling_terminal() -> Option<u32> {
     signal::with_all_blocked(|_| {
         let mut room = [0; 128];
-        let after_name =
-            file::start_of(c"/proc/self/stat", &mut room)?.rsplit(|&byte| byte == b')').next()?;
-        after_name.split(|&byte| byte == b' ').nth(5).and_then(whole).map(|device| device as u32)
+        let stat = file::start_of(c"/proc/self/stat", &mut room)?;
+        stat_fields(stat).nth(4).and_then(whole).map(|device| device as u32)
     })
 }
 

@@ -7,7 +7,8 @@ use super::when::When;
 use super::{AllCalls, Changes, LONGEST_VALUE, Length, Profile, Queues, Quiet, Settings};
 use super::{device_list, trace_place};
 
-const DEFAULT_QUIET_CAP: u64 = 2_000_000_000;
+/// The nanoseconds after which `--flush-quiet` gives up, unless it is told another time.
+pub const DEFAULT_QUIET_CAP: u64 = 2_000_000_000;
 
 /// How a flag takes its value.
 #[derive(Clone, Copy, PartialEq, Eq)]

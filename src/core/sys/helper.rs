@@ -3,7 +3,7 @@
 //! It has no exit signal, so the host gets no `SIGCHLD` and its `wait` does not
 //! see it. Hold signals around it: it inherits the mask, and must run no handler.
 
-use super::text::{Text, whole};
+use super::text::{Text, stat_fields, whole};
 use super::time::{self, Span};
 use super::{Errno, Result, call, decode, file, keeping_errno, output, process, signal};
 use core::ffi::c_void;
@@ -108,9 +108,7 @@ impl Helper {
         let (mut path, mut stat) = ([0; 32], [0; 64]);
         let mut name = Text::new(&mut path);
         name.add("/proc/").number(self.pid).add("/stat");
-        let stat = name.into_c_str().and_then(|name| file::start_of(name, &mut stat));
-        let after_name = stat.and_then(|stat| stat.rsplit(|&byte| byte == b')').next());
-        let mut fields = after_name.unwrap_or_default().split(|&byte| byte == b' ').skip(1);
+        let mut fields = stat_fields(file::start_of(name.into_c_str()?, &mut stat)?);
         let (state, parent) = (fields.next()?, whole(fields.next()?)?);
         (parent == process::pid() as u64).then_some(!matches!(state, b"R" | b"D" | b"Z"))
     }

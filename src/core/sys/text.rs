@@ -94,6 +94,13 @@ impl<'a> Text<'a> {
     }
 }
 
+/// The fields of a `/proc/PID/stat`, from the third on. The second is the program's name in
+/// parentheses, which may itself hold spaces and parentheses.
+pub fn stat_fields(stat: &[u8]) -> impl Iterator<Item = &[u8]> {
+    let after_name = stat.rsplit(|&byte| byte == b')').next().unwrap_or_default();
+    after_name.split(u8::is_ascii_whitespace).filter(|field| !field.is_empty())
+}
+
 /// `None` unless the text is all digits, and fits.
 pub fn whole(digits: &[u8]) -> Option<u64> {
     let push = |sum: u64, &digit: &u8| {

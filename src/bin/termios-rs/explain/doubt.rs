@@ -3,16 +3,15 @@
 
 use super::tally::Tally;
 use super::words::{counted, flag_time, often};
+use termios_rs_core::settings::table::DEFAULT_QUIET_CAP;
 
 /// The shortest quiet time that we advise, in seconds. An adapter may hold input back for 16 ms.
 const SHORTEST_QUIET: f64 = 0.05;
-/// The time after which `--flush-quiet` gives up, unless it is told another.
-const QUIET_CAP: f64 = 2.0;
 
 /// The flags that outlast a reply which comes `delay` seconds after the next request would have left.
 fn flush_before(delay: f64) -> String {
     let quiet = SHORTEST_QUIET.max(2.0 * delay);
-    let cap = if 2.0 * quiet > QUIET_CAP {
+    let cap = if 2.0 * quiet > DEFAULT_QUIET_CAP as f64 / 1e9 {
         format!(",{}", flag_time(3.0 * quiet))
     } else {
         String::new()

@@ -2,12 +2,12 @@
 
 use super::waits::TaskState;
 use std::fs;
+use termios_rs_core::sys::text;
 
 /// The fields of a `stat` file, from the third on.
 pub fn stat_fields(directory: &str) -> Vec<String> {
-    let text = fs::read(format!("{directory}/stat")).unwrap_or_default();
-    let rest = text.rsplit(|&byte| byte == b')').next().unwrap_or_default();
-    String::from_utf8_lossy(rest).split_whitespace().map(String::from).collect()
+    let stat = fs::read(format!("{directory}/stat")).unwrap_or_default();
+    text::stat_fields(&stat).map(|field| String::from_utf8_lossy(field).into()).collect()
 }
 
 /// What follows `start` in the first line of a file that begins so.

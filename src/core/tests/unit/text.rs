@@ -1,6 +1,6 @@
 use proptest::prelude::*;
 use termios_rs_core::sys::Errno;
-use termios_rs_core::sys::text::Text;
+use termios_rs_core::sys::text::{Text, stat_fields};
 use termios_rs_core::sys::time::Span;
 use termios_rs_core::trace::event::{
     EventKind, Evidence, LONGEST_PATH, LONGEST_RECORD, TraceEvent,
@@ -11,6 +11,13 @@ fn written(write: impl FnOnce(&mut Text)) -> String {
     let mut text = Text::new(&mut buffer);
     write(&mut text);
     text.into_c_str().expect("it fits").to_str().expect("it is UTF-8").into()
+}
+
+#[test]
+fn a_programs_name_cannot_pass_for_fields_of_its_stat_file() {
+    let fields = Vec::from_iter(stat_fields(b"12 (a) R 1 (b) S 7 12\n"));
+    assert_eq!(fields, ["S", "7", "12"].map(str::as_bytes));
+    assert_eq!(stat_fields(b"").count(), 0);
 }
 
 #[test]

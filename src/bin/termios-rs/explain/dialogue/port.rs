@@ -57,7 +57,6 @@ pub struct PortDialogue {
     writing: Option<f64>,
     /// The process and the descriptor that last read or wrote it, until that is closed.
     pub user: Option<(i64, i64)>,
-    has_read: bool,
     pub dropped: Option<Dropped>,
     pub replies: Replies,
 }
@@ -145,19 +144,13 @@ impl PortAnalyzer<'_> {
         self.line.replies.read(record, self.port, self.findings);
         let (user, replies) =
             (Some((record.pid, record.fd)), std::mem::take(&mut self.line.replies));
-        *self.line = PortDialogue {
-            turn: Turn::Read,
-            user,
-            has_read: true,
-            replies,
-            ..PortDialogue::default()
-        };
+        *self.line = PortDialogue { turn: Turn::Read, user, replies, ..PortDialogue::default() };
     }
 
     fn loss(&self, record: &TraceLine) -> Loss {
         let is_in_use = self.line.user.is_some_and(|(pid, _)| pid == record.pid);
         if record.is_console() && record.sets_modes() {
-            Loss::Text { was_edited: self.line.has_read && record.canonical == Some(false) }
+            Loss::Text { was_edited: self.line.replies.has_read && record.canonical == Some(false) }
         } else if record.is_controlling() && record.is_console() {
             Loss::Other
         } else if record.untouched != Some(false) && !is_in_use {

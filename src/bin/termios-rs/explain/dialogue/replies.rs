@@ -25,7 +25,8 @@ pub struct Replies {
     /// When the program wrote, if it has neither read nor waited since.
     request: Option<f64>,
     open: Option<OpenWait>,
-    has_read: bool,
+    /// Whether the program has ever read from the port.
+    pub has_read: bool,
     /// Whether it has flushed after a request that got no reply, and so has dropped nothing.
     has_flushed_too_soon: bool,
     next: Option<NextRequest>,
