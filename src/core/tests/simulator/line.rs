@@ -275,24 +275,29 @@ impl Line {
     }
 
     pub fn next_event(&self) -> u64 {
-        let wire = [self.last_bit, self.receiver.ready_at(self.now)];
-        let times = wire.into_iter().chain(self.transfers.iter().map(|it| it.due));
-        times.filter(|&time| time > self.now).min().unwrap_or(NEVER)
+        let ahead = |time| if time > self.now { time } else { NEVER };
+        let on_wire = ahead(self.last_bit).min(ahead(self.receiver.ready_at(self.now)));
+        self.transfers.iter().fold(on_wire, |next, transfer| next.min(ahead(transfer.due)))
+    }
+
+    /// Takes the line to its next event, unless that comes after `limit`.
+    fn step(&mut self, limit: u64) -> bool {
+        let next = self.next_event();
+        if next <= limit {
+            self.now = next;
+            self.settle();
+        }
+        next <= limit
     }
 
     pub fn advance(&mut self, until: u64) {
-        while self.next_event() <= until {
-            self.now = self.next_event();
-            self.settle();
-        }
+        while self.step(until) {}
         self.now = self.now.max(until);
     }
 
     /// Lets the line run until nothing more will happen on it.
     pub fn run_out(&mut self) {
-        while self.next_event() < NEVER {
-            self.advance(self.next_event());
-        }
+        while self.step(NEVER - 1) {}
     }
 
     /// What `urbnum` gives.
