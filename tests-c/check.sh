@@ -42,7 +42,8 @@ suite() {
 	fi
 	"$@" >"$log" 2>&1 </dev/null
 	status=$? good=$(total passed "$log") bad=$(total failed "$log")
-	[ $status = 0 ] || [ "$bad" -gt 0 ] || bad=1
+	# A suite that has counted no failure must still have succeeded, and have run something.
+	if [ "$bad" = 0 ] && { [ $status != 0 ] || [ "$good" = 0 ]; }; then bad=1; fi
 	[ "$(total skipped "$log")" = 0 ] || echo "$name(in part)" >>"$results/.skipped"
 	[ "$bad" = 0 ] || grep -v '^ok ' "$log" | tail -n 80
 	printf '%-20s %s passed, %s failed, in %s s\n' "$name" "$good" "$bad" $(($(date +%s) - start))

@@ -47,6 +47,9 @@ case $variant in
 *-tiny) harness tiny "$@" ;;
 *-minimal | musl-patched | dietlibc) harness minimal "$@" ;;
 *-dynamic | *-archive | *-static) harness full "$@" ;;
-*) preloading libtermios_rs.so full "$@" && preloading libtermios_rs_all.so all "$@" ;;
+*)
+	preloading libtermios_rs.so full "$@"
+	preloading libtermios_rs_all.so all "$@"
+	;;
 esac
 [ "$traced" != traced ] || [ -s "$trace" ] || { echo "$0: nothing was traced" >&2; exit 1; }
