@@ -38,8 +38,18 @@ cp -L --parents /lib64/ld-linux-x86-64.so.2 /lib/x86_64-linux-gnu/libc.so.6 \
 find "$root" -exec touch -h -d @0 {} +
 (cd "$root" && find . | LC_ALL=C sort | cpio -o -H newc --reproducible --quiet) >"$work/initrd"
 
+# QEMU's two threads take turns at each timer, which costs a sixth less if they share a core.
+# A guest locks the core that it takes, so that the next one takes another, or else runs anywhere.
+on_core=''
+for core in /sys/devices/system/cpu/cpu[0-9]*; do
+	if taskset -c "${core##*cpu}" true 2>/dev/null && exec 9<"$core" && flock -n 9; then
+		on_core="taskset -c ${core##*cpu}"
+		break
+	fi
+done
+
 # SeaBIOS would spend 5 s on devices that we do not boot from, so the firmware is qboot.
-timeout --foreground "${GUEST_LIMIT:-1200}" qemu-system-x86_64 -accel tcg -icount shift=0,sleep=off -m 512 \
+$on_core timeout --foreground "${GUEST_LIMIT:-1200}" qemu-system-x86_64 -accel tcg -icount shift=0,sleep=off -m 512 \
 	-seed "${SEED:-0}" -rtc base=2024-01-01T00:00:00,clock=vm \
 	-bios qboot.rom -nodefaults -display none -no-reboot -kernel "$kernel/vmlinuz" -initrd "$work/initrd" \
 	-append "console=ttyS0 quiet panic=-1 nokaslr tsc=reliable cryptomgr.notests CI=${CI:-} SEED=${SEED:-0}" \
