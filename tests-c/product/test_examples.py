@@ -26,10 +26,12 @@ edition = "2024"
 termios-rs-core = {{ git = "{}", features = ["tokio-serial", "serialport"] }}
 serialport = {{ version = "4", default-features = false }}
 serial2 = "0.2"
+serial2-tokio = "0.1"
+libc = "0.2"
 tokio-serial = "5"
 tokio = {{ version = "1", features = ["macros", "net", "rt", "time"] }}
 """
-CRATES = ["with_serial2", "with_serialport", "with_tokio_serial"]
+CRATES = ["with_serial2", "with_serial2_tokio", "with_serialport", "with_tokio_serial"]
 ADAPTERS = ["ftdi_sio", "cp210x", "ch341", "pl2303"]
 # The chip answers 1 ms after the last bit. Before that, it sends 100 ms of junk.
 REQUEST = """
