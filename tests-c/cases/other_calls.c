@@ -1,5 +1,5 @@
-/* The other ways to a drain or a flush keep their own meaning. Where a case does not need
- * FULL, it runs on the stock libc too, which shows what that meaning is. */
+/* The other calls that drain or flush, such as tcsetattr, keep their own meaning. Where a case does
+ * not need FULL, it runs on the stock libc too, which shows what that meaning is. */
 #include "../harness/case.h"
 
 #define OURS_ONLY .needs = ALL | FULL

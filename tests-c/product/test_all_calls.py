@@ -18,7 +18,7 @@ from support import (
     traced,
 )
 
-WAYS = """
+OTHER_CALLS = """
     modes = termios.tcgetattr(slave)
     os.write(master, b"123")
     select.select([slave], [], [])
@@ -35,7 +35,7 @@ WAYS = """
 """
 
 
-def test_it_exports_the_other_ways_beside_the_api():
+def test_it_exports_the_interposed_calls_beside_the_api():
     ours, plain = (set(symbols("-D", "--defined-only", it)) for it in (ALL_CALLS, LIBRARY))
     others = """ioctl tcsetattr tcsendbreak tcflow close fclose _exit _Exit
         write writev read readv __read_chk dup dup2 dup3 fcntl fcntl64 fopen fopen64 fdopen
@@ -52,7 +52,7 @@ def test_it_stands_in_front_of_each_variant_that_libc_has_of_its_names():
 @pytest.mark.parametrize("profile", ["posix", "linux"])
 def test_a_record_names_the_function_and_the_selector(profile):
     # The first record is that of making the pty raw.
-    trace = traced(WAYS, all_calls="on", profile=profile)[1:]
+    trace = traced(OTHER_CALLS, all_calls="on", profile=profile)[1:]
     assert [(it["call"], it["request"], it["selector"], it["discarded_in"]) for it in trace] == [
         ("tcsetattr", "TCSADRAIN", None, None),
         ("tcsetattr", "TCSAFLUSH", "TCIFLUSH", 3),
@@ -71,10 +71,10 @@ def test_a_break_and_a_change_of_discipline_are_traced():
 
 
 def test_a_text_trace_says_once_what_it_does_not_show():
-    hint, call = run(LAUNCHER, "--trace", *python(WAYS)).stderr.splitlines()
+    hint, call = run(LAUNCHER, "--trace", *python(OTHER_CALLS)).stderr.splitlines()
     assert "tcsetattr with TCSAFLUSH" in hint and "--all-calls" in hint and "tcdrain(" in call
     for flag in ("--trace-format=json", "--all-calls=off", "--device=/dev/null", "--all-calls"):
-        assert "termios-rs:" not in run(LAUNCHER, "--trace", flag, *python(WAYS)).stderr
+        assert "termios-rs:" not in run(LAUNCHER, "--trace", flag, *python(OTHER_CALLS)).stderr
 
 
 def test_the_launcher_alone_counts_and_cures_no_other_call():
@@ -92,7 +92,7 @@ def test_the_launcher_alone_counts_and_cures_no_other_call():
 
 @pytest.mark.parametrize("settings", [{}, {"all_calls": "off"}])
 def test_nothing_new_is_traced_without_it(settings):
-    assert [record["call"] for record in traced(WAYS, **settings)] == ["tcdrain"]
+    assert [record["call"] for record in traced(OTHER_CALLS, **settings)] == ["tcdrain"]
 
 
 def test_a_program_that_is_linked_with_us_gets_each_line_once(tmp_path):
@@ -122,9 +122,9 @@ def test_system_calls_on_a_file_that_is_no_terminal(tmp_path, call, count):
 
 
 def test_flush_keep_says_once_that_it_has_not_reached_a_TCSAFLUSH():
-    said = run(LAUNCHER, "--flush-keep=input", *python(WAYS)).stderr
+    said = run(LAUNCHER, "--flush-keep=input", *python(OTHER_CALLS)).stderr
     assert said.count("\n") == 1 and "TCSAFLUSH, which --flush-keep prevents only with" in said
-    assert not run(LAUNCHER, "--flush-keep=input", "--all-calls", *python(WAYS)).stderr
+    assert not run(LAUNCHER, "--flush-keep=input", "--all-calls", *python(OTHER_CALLS)).stderr
 
 
 def test_a_wait_for_input_with_a_bad_address_fails_as_libcs_does():

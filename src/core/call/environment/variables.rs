@@ -83,7 +83,7 @@ pub fn fingerprint() -> u32 {
     };
     all()
         .map(Variable::text)
-        .filter(|text| after_loosely(text, PREFIX).is_some())
+        .filter(|text| strip_prefix_loosely(text, PREFIX).is_some())
         .map(hash)
         .fold(0, u32::wrapping_add)
 }
@@ -102,10 +102,10 @@ fn apply(variable: Variable, settings: &mut Settings<'static>) -> Result<(), Ref
     if name == WRITES_ONLY.as_bytes() {
         settings.all_calls.get_or_insert(AllCalls::Writes);
     }
-    let Some(rest) = after_loosely(name, PREFIX) else {
+    let Some(rest) = strip_prefix_loosely(name, PREFIX) else {
         return Ok(());
     };
-    let meant = table::ALL.iter().find(|it| after_loosely(trim(rest), it.name) == Some(b""));
+    let meant = table::ALL.iter().find(|it| strip_prefix_loosely(trim(rest), it.name) == Some(b""));
     match meant {
         Some(setting) if name.strip_prefix(PREFIX.as_bytes()) == Some(setting.name.as_bytes()) => {
             setting.apply(settings, value).map_err(|cause| {
@@ -122,7 +122,7 @@ fn apply(variable: Variable, settings: &mut Settings<'static>) -> Result<(), Ref
 }
 
 /// What follows `start` in `name`, whatever their letter case, hyphens and underscores.
-fn after_loosely<'a>(mut name: &'a [u8], start: &str) -> Option<&'a [u8]> {
+fn strip_prefix_loosely<'a>(mut name: &'a [u8], start: &str) -> Option<&'a [u8]> {
     for wanted in start.bytes().filter(|&byte| byte != b'_') {
         while let [b'_' | b'-', rest @ ..] = name {
             name = rest;

@@ -163,10 +163,10 @@ pub fn any_receiver() -> impl Strategy<Value = Receiving> {
 
 prop_compose! {
     /// Any port, on a bus of up to 20 ms there and back, with a program and a receiver.
-    pub fn any_scenario(habits: impl Strategy<Value = Receiving>)(
+    pub fn any_scenario(receivers: impl Strategy<Value = Receiving>)(
         hardware in prop_oneof![6 => any_adapter(10_000), 2 => any_uart(), 1 => select(&BAUDS).prop_map(acm)],
         flow in select(&[FlowControl::Cts, FlowControl::Xoff]), clock in -1.0..1.0, chatters: bool,
-        receiving in habits, parts in any_parts(), is_seen: bool, writer in any_writer(),
+        receiving in receivers, parts in any_parts(), is_seen: bool, writer in any_writer(),
     ) -> Scenario {
         let writes = writes(&hardware, &parts, is_seen);
         let mut scenario = Scenario { writer, ..Scenario::new(with_clock(hardware, clock), &writes) };

@@ -211,10 +211,13 @@ impl PortAnalyzer<'_> {
             // Only one that follows its write at once, on a line that is running, cannot be meant.
             Some(bytes @ 1..) => {
                 let is_at_once = writing.map_or(!has_evidence, |time| record.time - time < AT_ONCE);
-                let is_slip =
+                let is_mistake =
                     is_at_once && bytes < FULL && record.due_ns != Some(0) && !record.is_cts_off();
-                let verdict: Verdict =
-                    if is_slip { Fault::CutOutput.into() } else { Doubt::AbandonedOutput.into() };
+                let verdict: Verdict = if is_mistake {
+                    Fault::CutOutput.into()
+                } else {
+                    Doubt::AbandonedOutput.into()
+                };
                 self.findings.find_in(verdict, record).add(bytes, 0.0);
             }
             None if may_be_under_way && !record.has_override("flush-keep") => {
