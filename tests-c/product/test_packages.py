@@ -13,7 +13,8 @@ PROGRAM = """
 #include <termios_rs.h>
 int main(void) { return tcdrain(-1) != -1 || puts(termios_rs_version()) < 0; }
 """
-# The boards' suites have the oldest Rust optimise the launcher, which takes a minute each time.
+# These leave the launcher unoptimised, and the libraries as they are. The oldest Rust takes a
+# minute to optimise the launcher, and the boards' suites already test that.
 QUICK_LAUNCHER = dict(
     CARGO_PROFILE_RELEASE_OPT_LEVEL=0,
     CARGO_PROFILE_RELEASE_LTO="off",
