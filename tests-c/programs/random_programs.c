@@ -113,8 +113,8 @@ static void drain_beside_a_blocked_writer(int fd, bool is_thread)
 {
 	int own = open(port_path(port), O_WRONLY | O_NOCTTY);
 	pthread_t thread;
-	pid_t child = is_thread ? 0 : fork();
 	note(is_thread ? "writing-thread" : "writing-fork", 0);
+	pid_t child = is_thread ? 0 : fork();
 	if (is_thread)
 		OK(pthread_create(&thread, NULL, write_a_flood, &own));
 	else if (!child)
