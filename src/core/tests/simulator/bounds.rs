@@ -2,7 +2,7 @@
 //! line that is only slow, and an end on a line that is dead.
 
 use crate::draw::{self, any_death, any_healthy_receiver, any_period, any_receiver, any_scenario};
-use crate::line::{Driver, Writer};
+use crate::line::{Driver, Hardware, Writer};
 use crate::receiver::{FlowControl, Pace};
 use crate::scenario::{Call, Outcome, Scenario};
 use crate::{MS, NEVER, SECOND};
@@ -25,7 +25,7 @@ const EXCEPTIONS: [(&str, Applies); 6] = [
     ),
     (
         "The bus both takes over 2 ms and is slower than the wire, even if the drain followed its writes at once.",
-        |it, outcome| it.hardware.there > 2 * MS && outcome.has_starved,
+        |it, outcome| has_starved_on_a_slow_bus(&it.hardware, outcome),
     ),
     (
         "The receiver has stopped or slowed the line by XOFF, which the chip does not report.",
@@ -36,6 +36,11 @@ const EXCEPTIONS: [(&str, Applies); 6] = [
         |it, outcome| was_held_up(it, outcome) && !is_one_watched_hold(it, outcome),
     ),
 ];
+
+/// Whether the chip ran dry between transfers, on a bus that takes over 2 ms.
+pub fn has_starved_on_a_slow_bus(hardware: &Hardware, outcome: &Outcome) -> bool {
+    hardware.there > 2 * MS && outcome.has_starved
+}
 
 fn is_at_once(it: &Scenario) -> bool {
     it.writes.iter().all(|write| write.pause_after == 0)

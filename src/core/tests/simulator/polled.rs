@@ -1,5 +1,6 @@
 //! The polled drain on the chips that only the kernel's drain can ask.
 
+use crate::bounds::has_starved_on_a_slow_bus;
 use crate::draw::{self, adapter, any_adapter, any_count, any_healthy_receiver, any_scenario};
 use crate::line::{Hardware, Writer};
 use crate::receiver::{FlowControl, Pace};
@@ -53,7 +54,7 @@ proptest! {
     ) {
         let outcome = confined(&sending(draw::with_clock(hardware, clock), count), call, false, true);
         // docs/ports.md lists this case, in which libc's drain is earlier still.
-        let is_excused = hardware.is_blind() && hardware.there > 2 * MS && outcome.has_starved;
+        let is_excused = hardware.is_blind() && has_starved_on_a_slow_bus(&hardware, &outcome);
         prop_assert!(outcome.returned < NEVER && !outcome.gave_up, "{outcome:?}");
         prop_assert!(outcome.unsent == 0 || is_excused, "{outcome:?}");
     }
