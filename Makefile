@@ -45,7 +45,7 @@ check: all ## Run every suite that this machine can, or only SUITES="..."
 quick: all ## Run the suites that need no guest or other compiler, in under two minutes
 	@tests-c/check.sh unit glibc glibc-traced glibc-minimal trace hosts settings probe all_calls bystanders explain corpus
 
-soak: all ## Run the long sweeps, the harness 50 times on busy cores, and 600 seeded programs beside libc
+soak: all ## Run the long sweeps, the harness 50 times on busy cores, and 2,600 seeded programs beside libc
 	@tests-c/soak.sh
 
 bench: all ## Measure beside libc and strace, and rewrite docs/figures.md and its plot

@@ -1,9 +1,9 @@
 #!/bin/sh
-# Runs the simulator on 100,000 seeds, the guest's sweeps at length, 600 seeded programs on libc and
+# Runs the simulator on 100,000 seeds, the guest's sweeps at length, 2,600 seeded programs on libc and
 # under the launcher, and then the preloaded harness 50 times while a loop keeps each core busy.
 set -eu
 differential() {
-	SEEDS=$1 /usr/bin/python3 -B -m pytest -q -p no:cacheprovider tests-c/product/test_differential.py
+	SEEDS=$1 THREAD_SEEDS=$2 /usr/bin/python3 -B -m pytest -q -p no:cacheprovider tests-c/product/test_differential.py
 }
 # sweep LIBRARY BUILD
 sweep() {
@@ -13,9 +13,9 @@ sweep() {
 
 SEEDS=100000 cargo test -q --locked --package termios-rs-core --test simulator
 tests-c/build.sh glibc
-{ sweep libtermios_rs.so full && differential 1-300; } &
+{ sweep libtermios_rs.so full && differential 1-300 1-1000; } &
 sweep libtermios_rs_all.so all
-differential 301-600
+differential 301-600 1001-2000
 wait $!
 
 loops=

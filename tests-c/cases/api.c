@@ -111,12 +111,14 @@ CASE(deadline_leaves_no_helper_behind_a_longjmp, IN_GUEST)
 
 CASE(deadline_helper_dies_with_its_host, IN_GUEST)
 {
-	int fd = stuck(ADAPTER), status;
+	int fd = open_port(FTDI), status;
 	OK(prctl(PR_SET_CHILD_SUBREAPER, 1, 0, 0, 0));
+	/* A helper lives for one question, which on this bus takes 200 ms. */
+	set_bus(FTDI, 100000);
 	pid_t host = spawn();
 	if (!host)
 		_exit(drain_for_an_hour(fd));
-	pause_for(20 * MS);
+	pause_for(100 * MS);
 	OK(kill(host, SIGKILL));
 	for (int process = 0; process < 2; process++)
 		CHECK(waitpid(-1, &status, __WALL) > 0 && WIFSIGNALED(status));

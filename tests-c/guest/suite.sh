@@ -8,11 +8,11 @@ if [ "$1" = 6.1 ]; then
 	# Not the UARTs on which the kernel is early.
 	./musl-tiny tiny uart.c queues.c signals.c threads.c
 	./dietlibc minimal uart signals.c
-	./glibc stock cures.c other_calls.c closes.c one_flag.c no_hang_loses_nothing no_hang_drops_nothing_from'
+	./glibc stock other_threads.c cures.c other_calls.c closes.c one_flag.c no_hang_loses_nothing no_hang_drops_nothing_from'
 else
 	variants='glibc musl-patched' more='
 	LD_PRELOAD=./libtermios_rs.so ./glibc full
-	./musl-patched minimal uart adapters.c interruptions.c threads.c signals.c
+	./musl-patched minimal uart adapters.c interruptions.c changes.c threads.c signals.c
 	export LD_PRELOAD=./libtermios_rs_all.so
 	TERMIOS_RS_TRACE=/tmp/trace ./glibc all cures.c api.c threads.c
 	grep "ETIMEDOUT .*discarded_out=100 .*override=drain-timeout,drain-discard" /tmp/trace

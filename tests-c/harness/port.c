@@ -251,14 +251,19 @@ long long delivered(enum port port)
 	return port == PACED ? reading(port, "sent") : reading(port, "accepted") - reading(port, "lost");
 }
 
-void forbid_clone(void)
+void forbid_call(int number)
 {
 	/* Classic BPF, spelled out because musl has no kernel headers. It loads the call's number. */
 	struct { unsigned short code; unsigned char yes, no; unsigned value; } steps[] = {
-		{ 0x20, 0, 0, 0 }, { 0x15, 0, 1, __NR_clone }, { 6, 0, 0, 0x50000 | EPERM }, { 6, 0, 0, 0x7FFF0000 },
+		{ 0x20, 0, 0, 0 }, { 0x15, 0, 1, number }, { 6, 0, 0, 0x50000 | EPERM }, { 6, 0, 0, 0x7FFF0000 },
 	};
 	struct { unsigned short count; void *steps; } filter = { COUNT(steps), steps };
 	OK(prctl(22 /* PR_SET_SECCOMP */, 2 /* SECCOMP_MODE_FILTER */, (unsigned long)&filter, 0, 0));
+}
+
+void forbid_clone(void)
+{
+	forbid_call(__NR_clone);
 }
 
 void pretend_linux_6_14(void)

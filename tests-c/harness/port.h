@@ -58,6 +58,8 @@ int depth_of(const struct uart_kind *kind, int depth);
 void set_bus(enum port port, int microseconds);
 /* The bytes that have left the port, or will, since it was reset. */
 long long delivered(enum port port);
+/* Makes that system call fail with EPERM for this process and its children, by a seccomp filter. */
+void forbid_call(int number);
 /* Makes clone fail with EPERM for this process and its children, by a seccomp filter. */
 void forbid_clone(void);
 /* Makes the guest's kernel call itself Linux 6.14, for this process and its children. */

@@ -1,16 +1,18 @@
 """Seeded programs in the guest end no worse under the launcher than on stock libc.
 
-SEEDS names other programs than the quick set, as in 1-1000. A failure leaves both runs, the
-program and the product in a folder under target/check/differential.
+random_programs.c draws long programs of one thread's calls, and random_threads.c one drain among
+other threads. SEEDS and THREAD_SEEDS name other programs than the quick sets, as in 1-1000. A
+failure leaves both runs, the program and the product in a folder under target/check/differential.
 """
 
+import errno
 import os
 import re
 import shutil
 from collections import namedtuple
 
 import pytest
-from support import ALL_CALLS, LAUNCHER, ROOT, build_for_guest, in_guest
+from support import ALL_CALLS, LAUNCHER, LIBRARY, ROOT, build_for_guest, in_guest
 
 # Those beyond the range have each found a fault.
 SEEDS = os.environ.get("SEEDS", "1-14 83")
@@ -36,10 +38,14 @@ Run = namedtuple(
 )
 
 
-def runs(text):
+def fields(text, kind):
     lines = [line.split("|") for line in text.splitlines() if not line.startswith("termios-rs: ")]
-    assert not [line for line in lines if len(line) != len(Run._fields)]
-    return [Run(*line[:4], *map(int, line[4:9]), *line[9:]) for line in lines]
+    assert not [line for line in lines if len(line) != len(kind._fields)]
+    return lines
+
+
+def runs(text):
+    return [Run(*it[:4], *map(int, it[4:9]), *it[9:]) for it in fields(text, Run)]
 
 
 @pytest.fixture(scope="module")
@@ -92,13 +98,13 @@ def faults(ours, stock, way):
     return [name for name, holds in checks.items() if not holds] + slow_calls(ours, stock)
 
 
-def keep_evidence(said, way, program, worse):
+def keep_evidence(said, way, program, seeds, worse):
     """The guest drifts, so only the same files and the same seeds can show a failure again."""
-    folder = ROOT / "target/check/differential" / f"{way} {SEEDS}".replace(" ", "_")
+    folder = ROOT / "target/check/differential" / f"{way} {seeds}".replace(" ", "_")
     folder.mkdir(parents=True, exist_ok=True)
-    for path in (ROOT / program, LAUNCHER, ALL_CALLS):
+    for path in (ROOT / program, LAUNCHER, LIBRARY, ALL_CALLS):
         shutil.copy(path, folder)
-    (folder / "failures").write_text(f"SEEDS='{SEEDS}' under {WAYS[way]}\n" + "\n".join(worse))
+    (folder / "failures").write_text(f"Seeds {seeds} under {way}\n" + "\n".join(worse))
     for name in (way, "stock"):
         (folder / f"{name}.runs").write_text("\n".join(map(str, said[name])))
     return folder
@@ -109,9 +115,76 @@ def test_the_programs_run_to_their_end_and_send_bytes(said):
     assert sum(run.sent > 0 for run in said["stock"]) > len(said["stock"]) / 2
 
 
+def compare(said, way, program, seeds, judge):
+    pairs = zip(said[way], said["stock"], strict=True)
+    found = [(judge(ours, stock, way), ours, stock) for ours, stock in pairs]
+    worse = ["\n".join(map(str, it)) for it in found if it[0]]
+    assert not worse, "\n".join([str(keep_evidence(said, way, program, seeds, worse)), *worse])
+
+
 @pytest.mark.parametrize("way", WAYS)
 def test_ours_is_never_worse(said, way, program):
-    pairs = zip(said[way], said["stock"], strict=True)
-    found = [(faults(ours, stock, way), ours, stock) for ours, stock in pairs]
-    worse = ["\n".join(map(str, it)) for it in found if it[0]]
-    assert not worse, "\n".join([str(keep_evidence(said, way, program, worse)), *worse])
+    compare(said, way, program, SEEDS, faults)
+
+
+THREAD_SEEDS = os.environ.get("THREAD_SEEDS", "1-40")
+FRAME = 10 * 1000 * MS // 57600
+# The frames that the kernel's last close cuts off or not, by where its tick falls.
+LUCK = {"cp210x": 1, "ch341": 1}
+THREAD_WAYS = {"library alone": "LD_PRELOAD=./libtermios_rs.so"}
+THREAD_WAYS |= {name: WAYS[name] for name in ("no flag", "all calls")}
+Threads = namedtuple(
+    "Threads", "seed port story status error handled disturbed intruder sent returned last_bit"
+)
+
+
+@pytest.fixture(scope="module")
+def threads_program(tmp_path_factory):
+    bystander = ROOT / "tests-c/harness/bystander.c"
+    return build_for_guest(tmp_path_factory.mktemp("built"), "random_threads", bystander, "-pthread")
+
+
+@pytest.fixture(scope="module")
+def threads_said(threads_program):
+    ways = {name: f"{words} random_threads ours" for name, words in THREAD_WAYS.items()}
+    ways["stock"] = "random_threads stock"
+    jobs = {name: f"{words} {THREAD_SEEDS}" for name, words in ways.items()}
+    return {
+        name: [Threads(*it[:3], *map(int, it[3:])) for it in fields(text, Threads)]
+        for name, text in in_guest(jobs, threads_program, limit=7200).items()
+    }
+
+
+def thread_faults(ours, stock, _way):
+    _, event, intrusion, *_ = stock.story.split()
+    is_caught = event in ("caught", "restarting")
+    is_blind = stock.port in ("ch341", "pl2303")
+    # libc's drain may have returned before a signal that still finds the bytes leaving.
+    errors = {stock.error, errno.EINTR} if is_caught and is_blind else {stock.error}
+    # We wait for the 400 bytes of a later write only if libc's drain has waited for some of them.
+    is_left_out = intrusion == "write" and stock.last_bit - stock.returned > 300 * FRAME
+    own_end = ours.last_bit - is_left_out * 400 * FRAME
+    # The kernel's last close then happens in the draining thread, as it does with libc. Signals are
+    # held during it, so a caught one goes to another thread. docs/behaviour.md says so.
+    is_closed = intrusion in ("close", "dup2")
+    closing, goes_elsewhere = is_closed * close_delay(stock), is_closed and is_caught
+    checks = {
+        "story": (ours.story, ours.status, ours.handled) == (stock.story, 0, stock.handled),
+        "error": ours.error in errors or goes_elsewhere and ours.error == 0,
+        "bystanders": ours.disturbed & ~stock.disturbed == 0 or goes_elsewhere,
+        "intruder": ours.intruder <= stock.intruder + 5 * MS,
+        "bytes": ours.sent >= stock.sent - LUCK.get(stock.port, 0),
+        "time": ours.returned <= max(stock.returned, own_end + closing) + MARGIN,
+    }
+    return [name for name, holds in checks.items() if not holds]
+
+
+def test_the_threads_are_undisturbed_on_libc_and_meet_every_event(threads_said):
+    assert all(run.status == 0 == run.disturbed for run in threads_said["stock"])
+    words = {word for run in threads_said["stock"] for word in run.story.split()}
+    assert words >= set("SIGCHLD SIGWINCH ignored caught restarting dup2 faster slower".split())
+
+
+@pytest.mark.parametrize("way", THREAD_WAYS)
+def test_no_thread_fares_worse(threads_said, way, threads_program):
+    compare(threads_said, way, threads_program, THREAD_SEEDS, thread_faults)

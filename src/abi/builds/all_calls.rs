@@ -10,7 +10,7 @@ pub const LIBRARY: environment::Library = environment::Library::AllCalls;
 
 pub fn tcdrain(fd: Fd) -> Result {
     watch::identify(fd);
-    call::tcdrain(LIBRARY, fd)
+    watch::draining(fd, || call::tcdrain(LIBRARY, fd))
 }
 
 pub fn tcflush(fd: Fd, selector: c_int) -> Result {

@@ -8,7 +8,7 @@ use libc::{
 };
 use termios_rs_core::call::transfers::{self, Interest};
 use termios_rs_core::port::descriptors;
-use termios_rs_core::sys::{signal, wait};
+use termios_rs_core::sys::{ppoll, signal};
 
 /// What the list of a `poll` waits for. The program is owed `EFAULT` for a bad address, so the kernel
 /// reads the list first, in a poll that does not wait.
@@ -17,7 +17,7 @@ fn in_list(list: Address, count: nfds_t) -> impl Fn(c_int) -> Interest {
     move |fd| {
         // SAFETY: the caller's own list, whose `revents` are the kernel's to set.
         let is_good = *is_good
-            .get_or_init(|| unsafe { wait::poll_list(list.cast(), count as usize) }.is_ok());
+            .get_or_init(|| unsafe { ppoll::poll_list(list.cast(), count as usize) }.is_ok());
         // SAFETY: the kernel has read so many entries there.
         let entries = (0..count as usize)
             .filter(|_| is_good)

@@ -67,7 +67,7 @@ fn drain_within(port: impl AsFd, limits: &Limits) -> io::Result<()> {
     on(port, |fd| {
         job_control::admit(fd, Cancel::Never)?;
         let port = Port::of(fd);
-        Waiter::run(Cancel::Never, OnSignal::Interrupt, |it| {
+        Waiter::run(fd, Cancel::Never, OnSignal::Interrupt, |it| {
             limits::drain(&port, limits, Then::Return, it)
         })
     })

@@ -14,7 +14,7 @@ use crate::settings::function::Function;
 use crate::sys::signal::{self, Set};
 use crate::sys::time::{Instant, Span};
 use crate::sys::wait::{OnSignal, Waiter};
-use crate::sys::{Fd, Result, directory, file, inspect, process, tty};
+use crate::sys::{Fd, Result, directory, file, inspect, thread, tty};
 use crate::trace::event::{LONGEST_PATH, Note};
 
 /// The settings, if closes are ours and there is room for them.
@@ -64,7 +64,7 @@ pub fn exit(flush_streams: &dyn Fn()) {
         }
         if let Some(flush) = flush_streams.take().filter(|_| descriptors::claim()) {
             let cures = &config.settings.cures;
-            if cures.close_timeout.or(cures.no_hang).is_some() || !process::has_other_threads() {
+            if cures.close_timeout.or(cures.no_hang).is_some() || !thread::has_others() {
                 flush();
             }
         }
@@ -87,27 +87,28 @@ impl Call<'_> {
             && descriptors::claim();
         if !may_wait
             || !is_exit && close::other_descriptors(&port).next().is_some()
+            || !is_exit && timeout.is_none() && watch::is_drained_elsewhere(port.fd)
             || close::is_left_to_parent(&port)
         {
             return libc();
         }
         self.report.wait_for_output();
         // In the kernel's wait at exit, the other threads have ended. In ours they would run on.
-        if timeout.is_none() && (!saves_tail || is_exit && process::has_other_threads()) {
+        if timeout.is_none() && (!saves_tail || is_exit && thread::has_others()) {
             return libc().inspect(|()| self.report.note_lost_tail(is_exit));
         }
         if is_exit {
             // No signal reaches a process in that wait either, and none will from here on.
-            signal::set_mask(&Set::ALL);
-            if process::has_other_threads() {
-                signal::ignore_all();
+            match thread::has_others() {
+                true => signal::ignore_all(),
+                false => _ = signal::set_mask(&Set::ALL),
             }
         }
         let deadline =
             no_hang.map_or(Instant::NEVER, |it| no_hang::deadline(&port, Span::nanos(it)));
-        let on_signal = if is_exit { OnSignal::Ignore } else { OnSignal::Defer };
+        let on_signal = if is_exit { OnSignal::GoOn } else { OnSignal::Defer };
         // A handler or a cancellation runs only once the descriptor is gone, as with libc.
-        let abandoned = Waiter::run(self.request.cancellation(), on_signal, |waiter| {
+        let abandoned = Waiter::run(port.fd, self.request.cancellation(), on_signal, |waiter| {
             match close::wait(&port, timeout, deadline, waiter) {
                 Ending::Plain => None,
                 Ending::Interrupted => Some(self.abandon(BLOCKED, libc).0),

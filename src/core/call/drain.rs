@@ -11,7 +11,7 @@ use crate::port::state::Flag;
 use crate::port::{Port, acm};
 use crate::posix::drain::plan::Goal;
 use crate::settings::{DrainCures, Profile};
-use crate::sys::time::{Instant, Span, now};
+use crate::sys::time::{Instant, Span, has_clock, now};
 use crate::sys::wait::{INTERRUPTED, OnSignal, Waiter};
 use crate::sys::{Result, directory, tty};
 use crate::trace::event::{LONGEST_PATH, Note};
@@ -56,7 +56,7 @@ impl Call<'_> {
         self.report.wait_for_output();
         self.announce(verdict);
         match verdict.clears() && self.report.wants_queue_watched() {
-            true => Waiter::run(self.request.cancellation(), on_signal, |it| {
+            true => Waiter::run(self.port.fd, self.request.cancellation(), on_signal, |it| {
                 self.report.watch_queue(it)
             }),
             false => Ok(()),
@@ -70,16 +70,24 @@ impl Call<'_> {
         self.report.limit(Note::DrainTimeout, cures.timeout.is_some());
         self.report.limit(Note::DrainStall, stall.is_some());
         self.report.limit(Note::NoHang, no_hang.is_some());
-        let disowned = no_hang.map_or(Instant::NEVER, |limit| no_hang::deadline(&self.port, limit));
+        let flushed_deadline =
+            no_hang.map_or(Instant::NEVER, |limit| no_hang::deadline(&self.port, limit));
         let stalls = [stall, no_hang].into_iter().flatten();
         let (config, port) = (self.config, self.port);
-        let on_doubt = || report_doubt(config, &port);
+        let on_doubt = || {
+            let rest = " stays level, as it does beside another writer; nothing shows a stall, so the drain goes on waiting";
+            report_once(config, &port, Flag::DoubtReported, ["the output queue of ", rest])
+        };
         let limits = Limits {
             goal: Goal::LastBit,
-            deadline: deadline.min(disowned),
+            deadline: deadline.min(flushed_deadline),
             stall: stalls.min(),
             on_doubt: Some(&on_doubt),
         };
+        if limits.are_set() && !has_clock() {
+            let rest = " keeps no limit, since a sandbox refuses the clock";
+            report_once(config, &port, Flag::UnkeptLimitReported, ["a drain of ", rest]);
+        }
         let on_signal = if cures.retry { OnSignal::GoOn } else { on_signal };
 
         let result = loop {
@@ -95,7 +103,7 @@ impl Call<'_> {
         if result == Err(TIMED_OUT) {
             self.report.gave_up();
             let time = now();
-            let drops = time < deadline && (time >= disowned || no_hang == limits.stall);
+            let drops = time < deadline && (time >= flushed_deadline || no_hang == limits.stall);
             if drops || cures.discard {
                 self.report.note(if drops { Note::NoHang } else { Note::DrainDiscard });
                 let _ = self.report.discarding(libc::TCOFLUSH, || no_hang::flush_output(&port));
@@ -122,7 +130,7 @@ impl Call<'_> {
         on_signal: OnSignal,
         body: &dyn Fn(&mut Call, &mut Waiter) -> Result,
     ) -> Result {
-        Waiter::run(self.request.cancellation(), on_signal, |waiter| {
+        Waiter::run(self.port.fd, self.request.cancellation(), on_signal, |waiter| {
             let result = body(self, waiter);
             if waiter.has_gone_on() {
                 self.report.note(Note::DrainRetry);
@@ -147,7 +155,7 @@ impl Call<'_> {
         if !limits.are_set() && self.report.wants_queue_watched() {
             self.report.watch_queue(waiter)?;
             // What the queue held when the call began is out of date.
-            self.port = Port::of(self.port.fd);
+            self.port = self.port.sampled_again();
         }
         limits::drain(&self.port, limits, then, waiter)
     }
@@ -182,16 +190,13 @@ impl Call<'_> {
     }
 }
 
-/// Says on stderr, once for each port, why a limit on stalls has not ended a wait.
+/// Says a line on stderr, with the port's path between its two parts, unless `flag` shows that it was said.
 #[inline(never)]
-fn report_doubt(config: Option<&Config>, port: &Port) {
-    let needs_record = || port.state().is_some_and(|state| !state.set(Flag::DoubtReported, true));
-    if let Some(config) = config.filter(|_| needs_record()) {
+pub fn report_once(config: Option<&Config>, port: &Port, flag: Flag, [start, rest]: [&str; 2]) {
+    let is_news = || port.state().is_some_and(|state| !state.set(flag, true));
+    if let Some(config) = config.filter(|_| is_news()) {
         let mut path = [0; LONGEST_PATH];
         let path = directory::path_of(port.fd, &mut path).unwrap_or(b"a port");
-        config.say(&|line| {
-            show(line.add("the output queue of "), path).add(" stays level, as it does beside ");
-            line.add("another writer; nothing shows a stall, so the drain goes on waiting");
-        });
+        config.say(&|line| _ = show(line.add(start), path).add(rest));
     }
 }

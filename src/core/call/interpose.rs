@@ -11,7 +11,7 @@ use crate::cures::drain_before::{self, Change};
 use crate::cures::limits::{TIMED_OUT, Then};
 use crate::cures::no_hang::{self, Remains};
 use crate::port::descriptors::{self, Class};
-use crate::port::{Port, watch};
+use crate::port::{Port, Presence, watch};
 use crate::settings::Changes;
 use crate::sys::wait::OnSignal;
 use crate::sys::{Result, inspect, tty};
@@ -36,7 +36,7 @@ fn run(request: &Request, libc: Rest, perform: Perform) -> Result {
         Some(config)
             if config.has_all_calls && inspect::is_terminal(request.fd) && route::has_room() =>
         {
-            route::by_settings(config, request, perform)
+            watch::draining(request.fd, || route::by_settings(config, request, perform))
         }
         Some(config)
             if config.has_all_calls
@@ -215,9 +215,12 @@ fn watched_change(
 
 impl Call<'_> {
     fn drain_for_libc(&mut self, on_signal: OnSignal, is_libcs: bool) -> Result<Drained> {
-        match is_libcs {
+        let drained = match is_libcs {
             true => self.observe_drain(on_signal).map(|()| Drained::Sent),
             false => self.our_drain(on_signal, Then::KernelDrains),
-        }
+        }?;
+        // If another thread has replaced the descriptor meanwhile, the rest would act on the wrong file.
+        let is_replaced = self.port.is_serial() && self.port.presence() == Presence::Closed;
+        Ok(if is_replaced { Drained::Skipped } else { drained })
     }
 }

@@ -2,8 +2,8 @@
 //! (`--background skip`) or restart the call (`--profile zos`).
 
 use crate::posix::job_control::{self, Verdict};
-use crate::sys::helper::{Descriptors, Helper, State};
-use crate::sys::{Errno, Fd, file, process, signal};
+use crate::sys::helper::{self, Ending, Job};
+use crate::sys::{Errno, Fd, file, signal};
 
 /// What is to become of a call that would raise `SIGTTOU`.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -34,7 +34,7 @@ pub fn judge(fd: Fd) -> Verdict {
     if verdict != Verdict::Unknown {
         return verdict;
     }
-    match signal::with_all_blocked(|_| {
+    match signal::with_held(|_| {
         file::with_descriptor(file::open(c"/dev/tty", libc::O_RDONLY), file::read_nothing)
     }) {
         Ok(Err(Errno(libc::EIO))) => Verdict::Background,
@@ -43,19 +43,6 @@ pub fn judge(fd: Fd) -> Verdict {
     }
 }
 
-/// The kernel drops a `SIGTSTP` for a member of an orphaned group, so a helper
-/// sends itself one. Its parent is a helper too, and takes the `SIGCHLD` of the stop.
 fn is_orphaned() -> bool {
-    let try_to_stop = || {
-        signal::restore_default(libc::SIGTSTP);
-        signal::send(process::pid(), libc::SIGTSTP);
-        0
-    };
-    let ran_on = || {
-        let state =
-            Helper::run(Descriptors::Shared, &try_to_stop, |helper| helper.wait(libc::WUNTRACED));
-        i32::from(state == Ok(State::Exited(0)))
-    };
-    signal::with_all_blocked(|_| Helper::run(Descriptors::Shared, &ran_on, |helper| helper.wait(0)))
-        == Ok(State::Exited(1))
+    helper::run(Job::CheckGroup, &mut |_| false) == Ok(Ending::Finished(Err(Errno(libc::EIO))))
 }

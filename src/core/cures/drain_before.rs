@@ -41,7 +41,7 @@ pub fn alters(port: &Port, change: Change) -> bool {
 /// Fails with `ETIMEDOUT` once the bytes are overdue. These calls know no `EINTR`.
 pub fn wait(port: &Port) -> Result {
     let limits = Limits { stall: Some(SLACK), ..Limits::NONE };
-    Waiter::run(Cancel::Never, OnSignal::GoOn, |waiter| {
+    Waiter::run(port.fd, Cancel::Never, OnSignal::GoOn, |waiter| {
         limits::drain(port, &limits, Then::Return, waiter)
     })
 }

@@ -3,6 +3,7 @@
 use crate::settings::function::Function;
 use crate::settings::rules::{Effect, Rules};
 use crate::sys::Cancel;
+use crate::sys::ppoll::NO_DESCRIPTOR;
 use crate::sys::time::{Span, now};
 use crate::sys::wait::{OnSignal, Waiter};
 use core::sync::atomic::{AtomicUsize, Ordering};
@@ -18,5 +19,7 @@ pub fn next_effect(rules: &Rules, function: Function) -> Effect {
 
 /// Sleeps for the whole `time`, though signal handlers run meanwhile.
 pub fn delay(time: Span, cancel: Cancel) {
-    let _ = Waiter::run(cancel, OnSignal::GoOn, |waiter| waiter.sleep_until(now() + time));
+    let _ = Waiter::run(NO_DESCRIPTOR, cancel, OnSignal::GoOn, |waiter| {
+        waiter.sleep_until(now() + time)
+    });
 }

@@ -39,7 +39,7 @@ fn was_just_given_up(port: &Port) -> bool {
 
 /// With signals held, in case the job has been moved to the background.
 pub fn flush_output(port: &Port) -> crate::sys::Result {
-    signal::with_all_blocked(|_| tty::flush(port.fd, libc::TCOFLUSH))?;
+    signal::with_held(|_| tty::flush(port.fd, libc::TCOFLUSH))?;
     watch::flushed(port.fd, libc::TCOFLUSH);
     port.state().map(|state| state.set(Flag::GivenUp, true));
     LATEST_DROP.store(now());
@@ -51,7 +51,7 @@ pub fn remains(port: &Port) -> Remains {
     let drain = |waiter: &mut Waiter| {
         limits::drain(&Port::of(port.fd), &limits, Then::KernelDrains, waiter)
     };
-    match Waiter::run(Cancel::Never, OnSignal::GoOn, drain) {
+    match Waiter::run(port.fd, Cancel::Never, OnSignal::GoOn, drain) {
         Ok(()) => Remains::Nothing,
         Err(_) => Remains::Stuck,
     }

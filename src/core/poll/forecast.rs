@@ -5,7 +5,6 @@ use crate::port::backlog::USUAL_BUS;
 use crate::port::drivers::{SLOWEST_BUS, STATUS_AGE};
 use crate::port::frame::Frame;
 use crate::port::{Kind, Port};
-use crate::posix::drain::cap::LONGEST_HOLD;
 use crate::posix::drain::progress::SHORT_NAP;
 use crate::sys::time::{Instant, Span, now};
 use crate::sys::tty;
@@ -26,18 +25,24 @@ pub fn end(port: &Port, bytes: u32) -> Instant {
     }
 }
 
-/// `end`, put off if flow control is holding the chip, whose queue has been empty since `emptied`.
-pub fn after_holds(port: &Port, end: Instant, emptied: Instant) -> Instant {
+/// `end`, put off while the chip is known to hold bytes back. Its queue has been empty since `emptied`.
+/// `is_held` is the plan's verdict on CTS, by the rule that holds for a chip that cannot be asked.
+pub fn after_holds(
+    port: &Port,
+    end: Instant,
+    emptied: Instant,
+    bytes: u32,
+    is_held: bool,
+) -> Instant {
     let (Kind::Adapter(chip, _), Some(framing)) = (port.kind, port.framing()) else { return end };
     let time = now();
-    let left = if chip.copies_status && framing.may_be_held() {
-        // The copy is as old as the chip's latency timer, so "empty" may be from before the write.
-        let is_fresh = time - emptied >= STATUS_AGE;
-        (!is_fresh || tty::transmitter_empty(port.fd) == Ok(false)).then_some(Span::ZERO)
-    } else {
-        let is_held = framing.cts_flow && time - emptied < LONGEST_HOLD && port.is_held();
-        let bytes = port.unconfirmed(0).unwrap_or(u32::MAX).min(chip.max_capacity());
-        is_held.then(|| framing.frame.at_most(bytes))
-    };
-    left.map_or(end, |left| end.max(time + SHORT_NAP + left))
+    // ftdi_sio's copy of the chip's status is one latency timer old, so "empty" may be from before the write.
+    let is_busy = || time - emptied < STATUS_AGE || tty::transmitter_empty(port.fd) == Ok(false);
+    match chip.copies_status && framing.may_be_held() {
+        true if is_busy() => end.max(time + SHORT_NAP),
+        false if is_held => {
+            end.max(time + SHORT_NAP + framing.frame.at_most(bytes.min(chip.max_capacity())))
+        }
+        _ => end,
+    }
 }

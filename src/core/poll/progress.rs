@@ -26,18 +26,19 @@ impl OptionalInstant {
 }
 
 pub struct PollProgress {
-    /// Two numbers, one of which differs once more bytes have gone to the port: the driver's count, and
-    /// one that stands for the message on record.
+    /// The driver's count of sent bytes at the last call. If it has changed, there is a new message.
     sent: AtomicU32,
+    /// A hash of the start and the length of the message on record, for a driver that counts no bytes.
     message: AtomicU32,
-    /// When a look first found the queue empty, and when the driver first said that it was done.
+    /// When a look first found the queue empty.
     pub emptied: OptionalInstant,
+    /// When the driver first said that its transmitter was empty.
     pub idle: OptionalInstant,
     /// When a chip that has said "busy" may be asked again.
     pub next_question: OptionalInstant,
     /// When the last bit should leave, once no helper could be started.
     pub forecast: OptionalInstant,
-    /// What `ask::once` has learnt of the port's helpers, in nanoseconds. It outlasts a message.
+    /// The `settling` time of `ask::once`, in nanoseconds. It is kept from one message to the next.
     settling: AtomicU32,
 }
 
@@ -59,7 +60,8 @@ impl PollProgress {
         }
     }
 
-    /// The tail of the message that `port` is sending. `None` once every slot is taken.
+    /// The progress of the message that `port` is sending, which starts afresh if there are new bytes. It is
+    /// `None` for a port that has no place in the table.
     pub fn of(port: &Port, queued: u32) -> Option<&'static Self> {
         let (progress, backlog) = (PROGRESS.get(port.slot()?)?, port.state()?.backlog());
         let sent = inspect::counts(port.fd).map_or(0, |counts| counts.sent);

@@ -7,8 +7,8 @@ use super::drivers::{Adapter, SLOWEST_BUS, TxEmpty, USB_FRAME};
 use super::frame::Frame;
 use crate::sys::time::{Instant, Span};
 
-/// The least that we allow a bus for a delivery that nobody watched. One that was quick
-/// before may be slower under load.
+/// The least time that we allow the USB bus for a transfer that no drain has watched. A bus that was
+/// quick before may be slower under load.
 pub const USUAL_BUS: Span = Span::millis(2);
 /// The kernel's own drain may be this late, since it asks a chip on every other timer tick.
 const TWO_TICKS: Span = Span::millis(9);
@@ -20,12 +20,13 @@ pub struct QueueSample {
     pub time: Instant,
 }
 
-/// A stretch in which every look of a drain has found CTS low. The drain's cap judges it.
+/// A stretch in which every look of a drain has found CTS low. `posix/drain/cap.rs` decides for how long
+/// it is waited for.
 #[derive(Clone, Copy, PartialEq, Eq, Debug)]
 pub struct WatchedHold {
-    /// When it began to keep bytes in the chip alone.
+    /// When the hold was first seen, or when the kernel's queue last had bytes, if that is later.
     pub since: Instant,
-    /// The bytes that the chip has taken all the same.
+    /// The bytes that have left the kernel's queue during the hold.
     pub taken: u32,
 }
 
@@ -45,7 +46,7 @@ pub struct Backlog {
     pub observed: u32,
     /// Since when `end` has depended on bytes that the chip has yet to take.
     pub in_transit: Option<Instant>,
-    /// Kept here so that a drain that is interrupted or polled can go on with it.
+    /// The hold by CTS that is being watched. A drain that is interrupted or polled goes on with it.
     pub held: Option<WatchedHold>,
 }
 
@@ -68,7 +69,7 @@ impl Backlog {
         self.bus.max(USUAL_BUS)
     }
 
-    /// Bytes move the end on by their time on the wire.
+    /// Takes in a write of `count` bytes that began at `time`. They move the end on by their time on the wire.
     pub fn add(&mut self, count: u32, time: Instant) {
         if time < self.sample.time {
             // A drain has watched while this write was blocked, and has counted its bytes.
@@ -87,7 +88,7 @@ impl Backlog {
         self.observed = 0;
     }
 
-    /// What was unsent at `time` goes at the new speed.
+    /// Takes in a change of speed at `time`. The bytes that were unsent then go at the new speed.
     pub fn change_speed(&mut self, frame: Frame, time: Instant) {
         let left = self.end - time;
         if frame != self.frame && left == Span::ZERO {
@@ -100,14 +101,14 @@ impl Backlog {
         }
     }
 
-    /// For a port that is found at `frame`. Nobody saw when it changed, so we take the time
-    /// that leaves the least to wait for.
+    /// The backlog of a port that is found to run at `frame`. If that is a new speed, nobody saw when it
+    /// changed, so we take the time that leaves the least to wait for.
     pub fn at_speed(mut self, frame: Frame, now: Instant) -> Self {
         self.change_speed(frame, if frame.0 < self.frame.0 { self.sample.time } else { now });
         self
     }
 
-    /// Whether all this should have left long before `time`, with nobody there to see it.
+    /// Whether every byte on record should have left long before `time`.
     pub fn is_stale(&self, time: Instant) -> bool {
         self.end + SLOWEST_BUS * 2 < time
     }
@@ -122,7 +123,7 @@ impl Backlog {
         if fall > 0 {
             self.date_delivery(chip, fall, time);
         }
-        // What is queued now may have come after the queue had emptied.
+        // Between two looks that are far apart, the queue may have emptied and filled again.
         if before.queued == 0 || time - before.time > SLOWEST_BUS {
             self.observed = 0;
         }
@@ -145,7 +146,8 @@ impl Backlog {
         }
     }
 
-    /// Bytes that passed us by, as stdio's do. The first of them may be on the wire already.
+    /// Takes in bytes that a look has found and no write has put on record, such as stdio's. On an idle line
+    /// the first of them may be on the wire already.
     fn add_unseen(&mut self, chip: &Adapter, count: u32, time: Instant) {
         let is_idle = self.end <= time;
         let (gone, observed) =
@@ -154,29 +156,32 @@ impl Backlog {
         self.observed = observed.saturating_add(count);
     }
 
-    /// The queue, or what the chip will hold when that empties, if that is more.
+    /// The fewest bytes that have yet to be sent: those in the queue, or those that the chip will hold when
+    /// the queue empties, if that is more.
     fn unsent_at_least(&self, chip: &Adapter) -> u32 {
         let queued = self.sample.queued;
         (queued - chip.maybe_sent(queued)).max(self.observed.min(chip.min_capacity()))
     }
 
-    /// The chip has taken `fall` bytes that were in transit: by `time`, and within the bus's delay of the
-    /// look before.
+    /// Moves the end on for the time that the bus took. The chip has taken `fall` bytes by `time`, and we
+    /// take them to have arrived no later than the bus's usual delay after the previous look.
     fn date_delivery(&mut self, chip: &Adapter, fall: u32, time: Instant) {
         let Some(since) = self.in_transit.take() else { return };
         let QueueSample { queued, time: before } = self.sample;
         let (arrival, maybe_sent) = (time.min(before + self.delivery()), chip.maybe_sent(queued));
-        // One that is larger than the buffer ends long after its delivery, and dates nothing.
+        // A transfer that is larger than the chip's buffer completes long after its first byte arrived, so
+        // its completion does not tell when the wire started.
         if maybe_sent == 0 {
             self.end = self.end.max(arrival + self.wire(self.unsent_at_least(chip)));
         }
-        // After a short transfer the rest is a later write's, with a delivery of its own.
+        // A transfer that is not full ends a write. So what is still queued is a later write's, and has yet to
+        // cross the bus.
         if fall < queued && fall.checked_rem(chip.transfer) != Some(0) {
             self.in_transit = Some(time);
         }
 
-        // A transfer that did not have to wait for room was whole when it arrived. Of one that
-        // stood for a while, the bus or the buffer may be the cause.
+        // If the transfer did not have to wait for room in the chip, none of it had been sent when it arrived.
+        // If looks saw it wait, either the bus or a full buffer may be the cause, so we allow a quick bus.
         if self.observed == 0 || time - self.began < self.wire(maybe_sent) {
             let bus = if self.observed == 0 { self.delivery() } else { USB_FRAME / 2 };
             self.end =
@@ -203,7 +208,8 @@ impl Backlog {
         self.frame.times(self.observed.saturating_sub(room)) / 2 > self.sample.time - self.began
     }
 
-    /// To ask a chip too soon costs two ticks at most, so a fast clock must not cost more.
+    /// When to ask a chip whose queue was empty at `emptied`. To ask too soon costs two timer ticks at most. So
+    /// we ask soon enough that a chip with a fast clock is not kept waiting for longer than that.
     fn when_to_ask(&self, chip: &Adapter, emptied: Instant) -> Instant {
         let in_time = |start, end: Instant| end - (Frame::fast_clock(end - start) - TWO_TICKS);
         let by_buffer = emptied + self.wire(self.observed.min(chip.min_capacity()));

@@ -60,7 +60,7 @@ impl Frame {
 }
 
 /// How a port is set.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, PartialEq, Eq)]
 pub struct Framing {
     pub frame: Frame,
     pub baud: u32,

@@ -27,7 +27,7 @@ pub mod writes;
 
 use crate::sys::time::now;
 use crate::sys::tty::{self, Serial};
-use crate::sys::{Fd, Result, inspect};
+use crate::sys::{Errno, Fd, Result, inspect};
 use backlog::QueueSample;
 use drivers::{Adapter, Uart};
 
@@ -52,6 +52,15 @@ pub enum Kind {
     Other,
 }
 
+/// What has become of a descriptor since it was found to be a port.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Presence {
+    Open,
+    HungUp,
+    /// Another thread has closed it, or has put another file at its number.
+    Closed,
+}
+
 #[derive(Clone, Copy)]
 pub struct Port {
     pub fd: Fd,
@@ -73,6 +82,23 @@ impl Port {
             _ => uart(fd, device).unwrap_or(Kind::Other),
         };
         Self { fd, device: Some(device), kind }
+    }
+
+    /// `TIOCGDEV`. `TIOCOUTQ` would not do, since a socket answers that too.
+    pub fn presence(&self) -> Presence {
+        match tty::device(self.fd) {
+            Ok(device) if Some(device) == self.device => Presence::Open,
+            Err(Errno(libc::EIO)) => Presence::HungUp,
+            _ => Presence::Closed,
+        }
+    }
+
+    /// The same port, with what an adapter's queue holds now.
+    pub fn sampled_again(&self) -> Self {
+        match self.kind {
+            Kind::Adapter(chip, _) => Self { kind: Kind::Adapter(chip, sample(self.fd)), ..*self },
+            _ => *self,
+        }
     }
 
     /// Whether output may have to wait for a wire.
@@ -106,9 +132,14 @@ fn uart(fd: Fd, device: u32) -> Result<Kind> {
     Ok(Kind::Uart(drivers::uart_of(serial.kind, &mut is_named), serial))
 }
 
+fn sample(fd: Fd) -> QueueSample {
+    QueueSample { queued: tty::queued_out(fd).unwrap_or(0), time: now() }
+}
+
 fn adapter(fd: Fd, device: u32) -> Kind {
     // First of all: bytes leave the queue as soon as the bus has delivered them.
-    let first = QueueSample { queued: tty::queued_out(fd).unwrap_or(0), time: now() };
+    let first = sample(fd);
+    state::reset_if_replugged(fd, device);
     let baud_base = tty::serial(fd).map_or(0, |serial| serial.baud_base);
     let row = sysfs::with_driver(device, |name| drivers::adapter_of(name, baud_base));
     row.map_or(Kind::Other, |row| Kind::Adapter(row, first))

@@ -1,29 +1,22 @@
 //! Where each port's [`Backlog`] is kept between calls, with what else we have seen of it.
 //!
-//! Writes and drains both add to it. It is a lower bound, since stdio and other processes pass
-//! us by. Threads that race here lose accuracy alone, which the chip's buffer bounds.
+//! Writes and drains both add to the backlog. It is a lower bound, since we do not see what stdio and
+//! other processes write. If two threads change it at once, the forecast may be wrong, but by no more
+//! than the time of the chip's buffer.
 
 #![forbid(unsafe_code)]
 
-use super::Port;
 use super::backlog::{Backlog, QueueSample, WatchedHold};
 use super::frame::Frame;
+use super::{CDC_ACM, Port, USB_SERIAL, major};
 use crate::sys::time::{AtomicInstant, Instant, Span};
+use crate::sys::{Fd, file, inspect};
 use core::sync::atomic::{AtomicU16, AtomicU32, Ordering::Relaxed};
 
 /// The ports of one process that get a `PortState`.
 pub const PORTS: usize = 64;
 
-static STATES: [PortState; PORTS] = [const {
-    PortState {
-        device: AtomicU32::new(0),
-        flags: AtomicU32::new(0),
-        unconfirmed: AtomicU32::new(0),
-        numbers: [const { AtomicU32::new(0) }; 2],
-        small_numbers: [const { AtomicU16::new(0) }; 4],
-        times: [const { AtomicInstant::new() }; 5],
-    }
-}; PORTS];
+static STATES: [PortState; PORTS] = [const { PortState::new() }; PORTS];
 
 #[derive(Clone, Copy)]
 pub enum Flag {
@@ -41,20 +34,109 @@ pub enum Flag {
     DropReported,
     /// A level queue that may or may not be moving has been reported on stderr.
     DoubtReported,
+    /// A limit that cannot be kept has been reported on stderr.
+    UnkeptLimitReported,
 }
 
 /// The bits above the flags count the changes of the backlog.
-const CHANGE: u32 = 1 << 8;
+const CHANGE: u32 = 1 << 12;
 
 pub struct PortState {
     /// 0, which is no device's number, while the state is unused.
     device: AtomicU32,
     flags: AtomicU32,
     unconfirmed: AtomicU32,
-    /// The fields of the backlog. The small ones stop at 65,535, which no queue or chip exceeds.
-    numbers: [AtomicU32; 2],
-    small_numbers: [AtomicU16; 4],
-    times: [AtomicInstant; 5],
+    /// The low bits of the inode of a USB port's device node, or 0 before we have seen it.
+    node: AtomicU16,
+    /// The low bits of a UART's `tx` count, from when a drain last found its transmitter empty.
+    sent_when_idle: AtomicU16,
+    backlog: StoredBacklog,
+}
+
+/// A [`Backlog`] in atomics. The 16-bit counts stop at 65,535, which no queue or chip exceeds. A time
+/// that is absent is stored as [`Instant::BOOT`].
+struct StoredBacklog {
+    frame: AtomicU32,
+    burst: AtomicU32,
+    bus_micros: AtomicU16,
+    queued: AtomicU16,
+    observed: AtomicU16,
+    taken_while_held: AtomicU16,
+    began: AtomicInstant,
+    end: AtomicInstant,
+    sampled: AtomicInstant,
+    in_transit: AtomicInstant,
+    held_since: AtomicInstant,
+}
+
+impl StoredBacklog {
+    const fn new() -> Self {
+        let [frame, burst] = [const { AtomicU32::new(0) }; 2];
+        let [bus_micros, queued, observed, taken_while_held] = [const { AtomicU16::new(0) }; 4];
+        let [began, end, sampled, in_transit, held_since] = [const { AtomicInstant::new() }; 5];
+        Self {
+            frame,
+            burst,
+            bus_micros,
+            queued,
+            observed,
+            taken_while_held,
+            began,
+            end,
+            sampled,
+            in_transit,
+            held_since,
+        }
+    }
+
+    fn load(&self) -> Backlog {
+        let count = |place: &AtomicU16| u32::from(place.load(Relaxed));
+        let present = |place: &AtomicInstant| Some(place.load()).filter(|&it| it != Instant::BOOT);
+        Backlog {
+            frame: Frame(self.frame.load(Relaxed)),
+            bus: Span::micros(count(&self.bus_micros)),
+            burst: self.burst.load(Relaxed),
+            began: self.began.load(),
+            end: self.end.load(),
+            sample: QueueSample { queued: count(&self.queued), time: self.sampled.load() },
+            observed: count(&self.observed),
+            in_transit: present(&self.in_transit),
+            held: present(&self.held_since)
+                .map(|since| WatchedHold { since, taken: count(&self.taken_while_held) }),
+        }
+    }
+
+    fn store(&self, it: &Backlog) {
+        let count = |place: &AtomicU16, count: u32| {
+            place.store(count.try_into().unwrap_or(u16::MAX), Relaxed)
+        };
+        self.frame.store(it.frame.0, Relaxed);
+        self.burst.store(it.burst, Relaxed);
+        count(&self.bus_micros, it.bus.as_nanos() as u32 / 1000);
+        count(&self.queued, it.sample.queued);
+        count(&self.observed, it.observed);
+        count(&self.taken_while_held, it.held.map_or(0, |held| held.taken));
+        self.began.store(it.began);
+        self.end.store(it.end);
+        self.sampled.store(it.sample.time);
+        self.in_transit.store(it.in_transit.unwrap_or(Instant::BOOT));
+        self.held_since.store(it.held.map_or(Instant::BOOT, |held| held.since));
+    }
+}
+
+/// A USB port that is plugged in again has the same device number and an empty chip. Only its device
+/// node is new, so `fstat` tells.
+pub(super) fn reset_if_replugged(fd: Fd, device: u32) {
+    let is_usb = matches!(major(device), USB_SERIAL | CDC_ACM);
+    // Through /dev/tty, the node is not the port's own.
+    let status =
+        is_usb.then(|| file::status(fd).ok()).flatten().filter(|it| it.device == Some(device));
+    if let Some((status, state)) = status.zip(PortState::slot_of(device).and_then(PortState::at)) {
+        let node = (status.identity.1 as u16).max(1);
+        if ![0, node].contains(&state.node.swap(node, Relaxed)) {
+            state.reset();
+        }
+    }
 }
 
 /// Whether `place` holds `device`, which it takes if it holds none yet.
@@ -63,6 +145,12 @@ pub(super) fn claim(place: &AtomicU32, device: u32) -> bool {
 }
 
 impl PortState {
+    const fn new() -> Self {
+        let [device, flags, unconfirmed] = [const { AtomicU32::new(0) }; 3];
+        let [node, sent_when_idle] = [const { AtomicU16::new(0) }; 2];
+        Self { device, flags, unconfirmed, node, sent_when_idle, backlog: StoredBacklog::new() }
+    }
+
     /// The place of a device's state, which it keeps for good. `None` once all are taken.
     pub fn slot_of(device: u32) -> Option<usize> {
         STATES.iter().position(|state| claim(&state.device, device))
@@ -100,7 +188,8 @@ impl PortState {
 
     /// `u32::MAX` stands for bytes that have passed us by.
     pub fn add_unconfirmed(&self, count: u32) {
-        self.unconfirmed.store(self.unconfirmed().saturating_add(count), Relaxed);
+        let _ =
+            self.unconfirmed.fetch_update(Relaxed, Relaxed, |it| Some(it.saturating_add(count)));
     }
 
     /// The port has sent the `count` bytes that were unconfirmed when a drain began.
@@ -114,21 +203,7 @@ impl PortState {
     }
 
     pub fn backlog(&self) -> Backlog {
-        let [frame, burst] = self.numbers.each_ref().map(|number| number.load(Relaxed));
-        let [bus, queued, observed, taken] =
-            self.small_numbers.each_ref().map(|number| u32::from(number.load(Relaxed)));
-        let [began, end, time, in_transit, held] = self.times.each_ref().map(AtomicInstant::load);
-        Backlog {
-            frame: Frame(frame),
-            bus: Span::micros(bus),
-            burst,
-            began,
-            end,
-            sample: QueueSample { queued, time },
-            observed,
-            in_transit: Some(in_transit).filter(|&since| since != Instant::BOOT),
-            held: (held != Instant::BOOT).then_some(WatchedHold { since: held, taken }),
-        }
+        self.backlog.load()
     }
 
     /// The last close has either sent or dropped what is on record, and the device may be another.
@@ -145,18 +220,8 @@ impl PortState {
         self.keep(&self.backlog().cleared());
     }
 
-    pub fn keep(&self, it: &Backlog) {
-        let held = it.held.unwrap_or(WatchedHold { since: Instant::BOOT, taken: 0 });
-        let numbers = [it.frame.0, it.burst];
-        let small_numbers =
-            [it.bus.as_nanos() as u32 / 1000, it.sample.queued, it.observed, held.taken];
-        let times =
-            [it.began, it.end, it.sample.time, it.in_transit.unwrap_or(Instant::BOOT), held.since];
-        self.numbers.iter().zip(numbers).for_each(|(place, number)| place.store(number, Relaxed));
-        for (place, number) in self.small_numbers.iter().zip(small_numbers) {
-            place.store(number.try_into().unwrap_or(u16::MAX), Relaxed);
-        }
-        self.times.iter().zip(times).for_each(|(place, time)| place.store(time));
+    pub fn keep(&self, backlog: &Backlog) {
+        self.backlog.store(backlog);
         self.flags.fetch_add(CHANGE, Relaxed);
     }
 }
@@ -175,6 +240,20 @@ impl Port {
         self.state()
             .map_or(Backlog::idle(frame, Span::ZERO), |it| it.backlog().at_speed(frame, now))
     }
+
+    /// Adds to a UART's empty `backlog` the bytes that its driver has counted since a drain found it idle.
+    /// They cannot have begun sooner, which says when to look for a write that we did not see. That is of
+    /// use only if the port was idle less than a frame before `now`, as in a loop of writes and drains.
+    pub fn with_counted_bytes(&self, mut backlog: Backlog, now: Instant) -> Backlog {
+        let idle = backlog.end;
+        let is_recent = backlog.burst == 0 && now - idle <= backlog.frame.times(1);
+        if let Some(state) = self.state().filter(|_| is_recent) {
+            let before = state.sent_when_idle.load(Relaxed);
+            let sent = inspect::counts(self.fd).map_or(before, |counts| counts.sent as u16);
+            backlog.add(sent.wrapping_sub(before).into(), idle);
+        }
+        backlog
+    }
 }
 
 /// Lets a drain update a port's state, until another thread has changed that.
@@ -185,19 +264,42 @@ impl StateUpdater {
         Self(port.state().map(|state| (state, state.generation())))
     }
 
-    pub fn leave(&mut self, backlog: &Backlog) {
-        self.0 = self.0.filter(|(state, generation)| state.generation() == *generation).map(
-            |(state, _)| {
-                state.keep(backlog);
-                (state, state.generation())
-            },
-        );
+    fn update(&mut self, change: impl FnOnce(&PortState) -> Backlog) {
+        self.0 = self.0.filter(|(state, generation)| state.generation() == *generation);
+        if let Some((state, generation)) = &mut self.0 {
+            state.keep(&change(state));
+            *generation = state.generation();
+        }
+    }
+
+    /// Stores what the drain has learnt, for any later drain to go on from.
+    pub fn store(&mut self, backlog: &Backlog) {
+        self.update(|_| *backlog);
     }
 
     /// The port has nothing left to send.
     pub fn clear(&mut self) {
-        if let Some((state, _)) = self.0 {
-            self.leave(&state.backlog().cleared());
-        }
+        self.update(|state| state.backlog().cleared());
+    }
+
+    /// A UART was idle at `time`, and its driver had counted `sent` bytes.
+    pub fn note_idle(&mut self, frame: Frame, sent: u32, time: Instant) {
+        self.update(|state| {
+            state.sent_when_idle.store(sent as u16, Relaxed);
+            Backlog { end: time, ..Backlog::idle(frame, Span::ZERO) }
+        });
+    }
+
+    /// The speed has changed between the latest look and `now`. We take the time that leaves the most
+    /// to wait for.
+    pub fn change_speed(&mut self, frame: Frame, now: Instant) {
+        self.update(|state| {
+            let mut backlog = state.backlog();
+            backlog.change_speed(
+                frame,
+                if frame.0 < backlog.frame.0 { now } else { backlog.sample.time },
+            );
+            backlog
+        });
     }
 }

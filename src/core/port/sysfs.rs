@@ -36,7 +36,7 @@ fn with_file<T>(
     body: impl FnOnce(&[u8]) -> Option<T>,
 ) -> Option<T> {
     let mut room = [0; 64];
-    body(signal::with_all_blocked(|_| file::start_of(path(device, name, &mut room)?, buffer))?)
+    body(signal::with_held(|_| file::start_of(path(device, name, &mut room)?, buffer))?)
 }
 
 /// How many transfers the port's USB device has been given. usb-serial adds a level to the path.
@@ -66,7 +66,7 @@ pub fn acm_packet(device: u32) -> Option<u32> {
 
 /// The number of the process's controlling terminal, which is 0 if it has none.
 pub fn controlling_terminal() -> Option<u32> {
-    signal::with_all_blocked(|_| {
+    signal::with_held(|_| {
         let mut room = [0; 128];
         let stat = file::start_of(c"/proc/self/stat", &mut room)?;
         stat_fields(stat).nth(4).and_then(whole).map(|device| device as u32)
@@ -75,7 +75,7 @@ pub fn controlling_terminal() -> Option<u32> {
 
 /// The first two numbers of the kernel's version.
 pub fn linux_version() -> Option<(u64, u64)> {
-    signal::with_all_blocked(|_| {
+    signal::with_held(|_| {
         let mut room = [0; 16];
         let release = file::start_of(c"/proc/sys/kernel/osrelease", &mut room)?;
         let mut numbers = release.split(|byte| !byte.is_ascii_digit()).map(whole);

@@ -8,13 +8,16 @@ use super::state::{Flag, PORTS, PortState};
 use super::writes::{Write, slot_behind};
 use super::{Kind, Port, has_wire};
 use crate::sys::time::now;
-use crate::sys::{Fd, directory, file, inspect, tty};
-use core::sync::atomic::{AtomicBool, AtomicU32, Ordering::Relaxed};
+use crate::sys::{Fd, directory, file, inspect, process, thread, tty};
+use core::sync::atomic::{AtomicBool, AtomicI32, AtomicU32, Ordering::Relaxed};
 
 static HAS_TAKEN_A_TERMINAL: AtomicBool = AtomicBool::new(false);
 
 /// The length of each port's queue at a flush that the driver ignored.
 static FLUSHED: [AtomicU32; PORTS] = [const { AtomicU32::new(0) }; PORTS];
+
+/// The thread that is draining each port, or 0.
+static DRAINERS: [AtomicI32; PORTS] = [const { AtomicI32::new(0) }; PORTS];
 
 fn slot_of(fd: Fd) -> Option<usize> {
     match descriptors::get(fd).class {
@@ -147,6 +150,23 @@ pub fn has_only_flushed_output(port: &Port) -> bool {
     state_of(port.fd).is_some_and(|state| state.has(Flag::Flushed))
         && !descriptors::may_be_written_unseen(port.fd, &[1, 2])
         && tty::queued_out(port.fd).is_ok_and(|it| (1..=flushed).contains(&it))
+}
+
+/// Runs a call that may drain `fd`, and notes its thread meanwhile.
+pub fn draining<T>(fd: Fd, call: impl FnOnce() -> T) -> T {
+    let drainer =
+        slot_of(fd).and_then(|slot| DRAINERS.get(slot)).filter(|_| !thread::is_known_to_be_alone());
+    drainer.inspect(|it| it.store(process::tid(), Relaxed));
+    let result = call();
+    drainer.inspect(|it| it.store(0, Relaxed));
+    result
+}
+
+/// Whether another thread is draining `fd`. That keeps the port open, so a close is not the last.
+pub fn is_drained_elsewhere(fd: Fd) -> bool {
+    let drainer = slot_of(fd).and_then(|slot| DRAINERS.get(slot)).map_or(0, |it| it.load(Relaxed));
+    // A thread that was cancelled in its drain has left its number behind.
+    drainer != 0 && drainer != process::tid() && process::has_thread(drainer)
 }
 
 /// After a `TIOCSCTTY` that has succeeded.

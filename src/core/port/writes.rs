@@ -3,15 +3,18 @@
 
 #![forbid(unsafe_code)]
 
+use super::drivers::TxEmpty;
 use super::frame::Frame;
-use super::state::{Flag, PortState};
-use super::{acm, has_wire};
+use super::state::{self, Flag, PortState};
+use super::{Kind, Port, acm, has_wire};
 use crate::sys::time::{Instant, now};
 use crate::sys::{Fd, tty};
 
 /// The slot of the record of the port that `fd` is now, by the kernel's word.
 pub(super) fn slot_behind(fd: Fd) -> Option<usize> {
-    PortState::slot_of(tty::device(fd).ok().filter(|&device| has_wire(device))?)
+    let device = tty::device(fd).ok().filter(|&device| has_wire(device))?;
+    state::reset_if_replugged(fd, device);
+    PortState::slot_of(device)
 }
 
 /// A write that is under way.
@@ -31,12 +34,17 @@ impl Write {
         let slot = slot_behind(self.fd)?;
         let (state, modes) = (PortState::at(slot)?, tty::modes(self.fd).ok());
         let processing = modes.map_or(0, |modes| modes.output);
-        let count = pieces.map(|it| length_on_wire(it, processing)).fold(0, u32::saturating_add);
+        let (least, most) = pieces
+            .map(|it| length_on_wire(it, processing))
+            .fold((0u32, 0u32), |sum, it| (sum.0.saturating_add(it.0), sum.1.saturating_add(it.1)));
+        // A port that can be asked makes up for a forecast that is too short, and no other does.
+        let is_blind = || matches!(Port::of(self.fd).kind, Kind::Adapter(chip, _) if chip.empty == TxEmpty::IgnoresChip);
+        let count = if least == most || is_blind() { most } else { least };
         state.set(Flag::Flushed, false);
         state.set(Flag::GivenUp, false);
         state.set(Flag::WrittenHere, true);
-        state.add_unconfirmed(count);
-        acm::note_write(slot, count);
+        state.add_unconfirmed(most);
+        acm::note_write(slot, most);
         if let Some(frame) = modes.and_then(|it| Frame::new(it.control, it.speed)) {
             let mut backlog = state.backlog().at_speed(frame, self.began);
             backlog.add(count, self.began);
@@ -46,14 +54,15 @@ impl Write {
     }
 }
 
-/// The most characters that `bytes` become under the output processing of `c_oflag`.
-pub fn length_on_wire(bytes: &[u8], processing: u32) -> u32 {
-    let has = |flags: u32| processing & flags == flags;
-    let lengthening = |byte: &u8| match byte {
-        b'\n' if has(libc::ONLCR) => 1,
-        b'\t' if has(libc::XTABS) => 7,
-        _ => 0,
-    };
-    let more: usize = if has(libc::OPOST) { bytes.iter().map(lengthening).sum() } else { 0 };
-    u32::try_from(bytes.len().saturating_add(more)).unwrap_or(u32::MAX)
+/// The fewest and the most characters that `bytes` become under the output processing of `c_oflag`.
+/// A tab becomes one to eight spaces, by the column at which it stands.
+pub fn length_on_wire(bytes: &[u8], processing: u32) -> (u32, u32) {
+    let count_under =
+        |flags: u32, wanted: u8| match processing & (libc::OPOST | flags) == libc::OPOST | flags {
+            true => bytes.iter().filter(|&&byte| byte == wanted).count(),
+            false => 0,
+        };
+    let least = bytes.len().saturating_add(count_under(libc::ONLCR, b'\n'));
+    let most = least.saturating_add(count_under(libc::XTABS, b'\t').saturating_mul(7));
+    (least.try_into().unwrap_or(u32::MAX), most.try_into().unwrap_or(u32::MAX))
 }

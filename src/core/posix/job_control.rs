@@ -92,7 +92,7 @@ pub fn enforce(fd: Fd, verdict: Verdict, cancel: Cancel) -> Result {
         return Ok(());
     }
     match tty::flush_nothing(fd, cancel) {
-        refusal @ Err(Errno(libc::EIO | libc::EINTR)) => refusal,
+        refusal @ Err(Errno(libc::EIO | libc::EINTR | libc::ECANCELED)) => refusal,
         _ => Ok(()),
     }
 }

@@ -5,7 +5,5 @@ use crate::sys::{Cancel, Fd, Result, tty};
 
 pub fn plain_tcdrain(fd: Fd) -> Result {
     job_control::admit(fd, Cancel::Point)?;
-    let result = tty::drain(fd, Cancel::Point);
-    // The kernel's wait ends in success at a hang-up too, and other devices have their own errors.
-    tty::check(fd).and(result)
+    tty::checked_drain(fd, Cancel::Point)
 }

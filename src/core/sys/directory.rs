@@ -1,14 +1,14 @@
 //! Searching a directory, and a process's descriptors, without allocating.
 
 use super::text::{Text, whole};
-use super::{Fd, call, file, output, process, signal};
+use super::{Fd, call, file, output, signal, thread};
 use core::ffi::CStr;
 use libc::pid_t;
 
 /// `getdents64`. Shows `test` the names in the directory at `path` until it says yes.
 pub fn any_name(path: &mut Text, test: &mut dyn FnMut(&mut Text, &[u8]) -> bool) -> bool {
     let length = path.length;
-    signal::with_all_blocked(|_| {
+    signal::with_held(|_| {
         let opened = path.as_c_str().map(|path| file::open(path, libc::O_DIRECTORY));
         let mut test = |name: &[u8]| {
             path.length = length;
@@ -46,7 +46,7 @@ pub fn find_descriptor_of<T>(pid: pid_t, mut test: impl FnMut(&CStr) -> Option<T
 pub fn link_to(fd: Fd, room: &mut [u8; 40]) -> Option<&CStr> {
     // The first is quicker, but its descriptors are those of the first thread.
     let directory =
-        if process::has_one_thread() { "/proc/self/fd/" } else { "/proc/thread-self/fd/" };
+        if thread::is_known_to_be_alone() { "/proc/self/fd/" } else { "/proc/thread-self/fd/" };
     let mut path = Text::new(room);
     path.add(directory).number(fd);
     path.into_c_str()

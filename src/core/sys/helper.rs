@@ -1,105 +1,214 @@
-//! A short-lived process that shares our memory.
+//! A short-lived process that shares our memory. Some waits in the kernel end only on a signal, and we
+//! may not use the host's. So a helper makes such a call, and is killed when the time is up.
 //!
-//! It has no exit signal, so the host gets no `SIGCHLD` and its `wait` does not
-//! see it. Hold signals around it: it inherits the mask, and must run no handler.
+//! It has no exit signal, so the host gets no `SIGCHLD`, and only a wait with `__WALL` sees it. It leaves
+//! its result in memory, so nothing is lost if the host reaps it first.
 
+use super::signal::{self, Set};
 use super::text::{Text, stat_fields, whole};
-use super::time::{self, Span};
-use super::{Errno, Result, call, decode, file, keeping_errno, output, process, signal};
+use super::time::{self, Span, now};
+use super::{
+    Cancel, Errno, Fd, Result, call, decode, file, keeping_errno, output, ppoll, process, thread,
+    tty,
+};
 use core::ffi::c_void;
 use core::ptr::null_mut;
+use core::sync::atomic::{AtomicBool, AtomicI32, Ordering::SeqCst};
 use libc::{c_int, c_long, pid_t};
 
 const STACK: usize = 64 * 1024;
 /// Some calling conventions let a function write just above its stack pointer.
 const HEADROOM: usize = 256;
+/// The shortest and the longest sleep between two looks at a helper.
+const SHORTEST_NAP: Span = Span::micros(20);
+const LONGEST_NAP: Span = Span::micros(250);
+const NO_RESULT: c_int = -1;
 
-// C only passes the `Start` on.
+// C only passes the `Shared` on.
 #[allow(improper_ctypes)]
 unsafe extern "C" {
     fn termios_rs_sys_clone(
         flags: c_long,
         stack: *mut c_void,
-        job: extern "C" fn(&Start) -> c_int,
-        start: &Start,
+        enter: extern "C" fn(&Shared) -> c_int,
+        shared: &Shared,
     ) -> isize;
 }
 
-/// Whether the helper uses our table of descriptors, or starts with a copy.
-#[derive(Clone, Copy)]
-pub enum Descriptors {
-    Shared = libc::CLONE_FILES as isize,
-    Copied = 0,
+/// What a helper can do. It has no thread state of its own and may be killed at any instruction, so
+/// each job is a few raw system calls.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Job {
+    /// Nothing, which shows whether a helper can be started.
+    Nothing,
+    /// The kernel's drain.
+    Drain(Fd),
+    /// The last close of a descriptor, which the caller gives up even if no helper can be started.
+    Close(Fd),
+    /// Stops itself by `SIGTSTP`, which the kernel drops for a member of an orphaned group.
+    Stop,
+    /// Runs [`Job::Stop`] in a helper of its own, and so takes the `SIGCHLD` of the stop in the host's
+    /// place. It fails with `EIO` if the group is orphaned.
+    CheckGroup,
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub enum State {
-    Running,
-    Stopped,
-    Exited(c_int),
-    /// Someone else killed it or collected it.
+pub enum Ending {
+    /// The job has run to its end, with this result.
+    Finished(Result),
+    /// The job was still waiting when the caller's time was up.
+    Killed,
+    /// Someone else has stopped or killed the helper, which says nothing of its job.
     Lost,
 }
 
-pub struct Helper {
-    pid: pid_t,
-    state: State,
-}
-
-struct Start<'a> {
-    job: &'a (dyn Fn() -> c_int + Sync),
+/// It lies at the top of the helper's stack, so it lasts for as long as the helper does.
+#[repr(C)]
+struct Shared {
+    /// 0 or an error number, once the job is done.
+    result: AtomicI32,
+    job: Job,
     parent: pid_t,
+    /// For [`Job::Close`]: whether the parent has closed its copy, and whether the helper is closing its own.
+    is_released: AtomicBool,
+    is_closing: AtomicBool,
 }
 
-extern "C" fn enter(start: &Start) -> c_int {
+/// A helper that is running.
+pub struct HelperChild<'a> {
+    pid: pid_t,
+    shared: &'a Shared,
+}
+
+extern "C" fn enter(shared: &Shared) -> c_int {
+    signal::set_mask(&Set::ALL);
     let die_with_parent = [libc::PR_SET_PDEATHSIG as usize, libc::SIGKILL as usize];
     // SAFETY: takes two numbers, and concerns only the helper.
     let _ = unsafe { call(libc::SYS_prctl, die_with_parent) };
-    let status = if process::parent() == start.parent { (start.job)() } else { libc::ESRCH };
+    if process::parent() == shared.parent {
+        shared.result.store(work(shared).err().map_or(0, |error| error.0), SeqCst);
+    }
     loop {
         // SAFETY: ends the helper, which is a process of its own and has nothing to drop.
-        let _ = unsafe { call(libc::SYS_exit, [status as usize]) };
+        let _ = unsafe { call(libc::SYS_exit, [0]) };
     }
 }
 
-impl Helper {
-    /// `clone`. Runs `job` in a helper and `body` here, then ends the helper if need be.
-    /// The job has no thread state of its own, so it makes only raw system calls.
-    pub fn run<T>(
-        descriptors: Descriptors,
-        job: &(dyn Fn() -> c_int + Sync),
-        body: impl FnOnce(&mut Self) -> T,
-    ) -> Result<T> {
-        let parent = process::pid();
-        let start = Start { job, parent };
-        let stack = keeping_errno(|| {
-            let access = libc::PROT_READ | libc::PROT_WRITE;
-            let kind = libc::MAP_PRIVATE | libc::MAP_ANONYMOUS | libc::MAP_STACK;
-            // SAFETY: a new mapping, wherever the kernel likes.
-            let stack = unsafe { libc::mmap(null_mut(), STACK, access, kind, -1, 0) };
-            if stack == libc::MAP_FAILED { Err(errno::errno()) } else { Ok(stack) }
-        })?;
-        let (flags, top) =
-            (libc::CLONE_VM | descriptors as c_int, stack.wrapping_byte_add(STACK - HEADROOM));
-        // SAFETY: the helper is gone before its stack and `start` are.
-        let pid = decode(unsafe { termios_rs_sys_clone(flags.into(), top, enter, &start) });
-        let result = pid.map(|pid| pid as pid_t).map(|pid| {
-            let state = State::Running;
-            let mut helper = Self { pid, state };
-            let result = body(&mut helper);
-            while matches!(helper.state, State::Running | State::Stopped) {
-                signal::send(pid, libc::SIGKILL);
-                helper.wait(0);
+fn work(shared: &Shared) -> Result {
+    match shared.job {
+        Job::Nothing => {}
+        Job::Drain(fd) => {
+            // A `SIGSTOP` for the host's group would earn the host a `SIGCHLD`, so we leave that group.
+            // SAFETY: takes two numbers, and concerns only the helper.
+            let _ = unsafe { call(libc::SYS_setpgid, [0, 0]) };
+            return tty::drain(fd, Cancel::Never);
+        }
+        Job::Close(fd) => {
+            while !shared.is_released.load(SeqCst) {
+                ppoll::pause(LONGEST_NAP);
             }
-            result
-        });
-        // SAFETY: the mapping is ours, and nothing runs on it any more.
-        let _ = unsafe { call(libc::SYS_munmap, [stack as usize, STACK]) };
-        result
+            shared.is_closing.store(true, SeqCst);
+            file::close(fd);
+        }
+        Job::Stop => {
+            signal::restore_default(libc::SIGTSTP);
+            signal::send(process::pid(), libc::SIGTSTP);
+        }
+        Job::CheckGroup if start(Job::Stop, &mut |_| false) == Ok(Ending::Finished(Ok(()))) => {
+            return Err(Errno(libc::EIO));
+        }
+        Job::CheckGroup => {}
+    }
+    Ok(())
+}
+
+/// `clone`. Has a helper do `job`, and kills it once `is_time_up` says so. Signals are held throughout.
+/// It fails if the process may not start a helper, as under `RLIMIT_NPROC` or a seccomp filter.
+pub fn run(job: Job, is_time_up: &mut dyn FnMut(&HelperChild) -> bool) -> Result<Ending> {
+    signal::with_held(|_| {
+        // With slack, our sleeps would end on the timer ticks at which a waiting helper is awake too.
+        let slack = thread::timer_slack();
+        thread::set_timer_slack(Span::nanos(1));
+        let ending = start(job, is_time_up);
+        thread::set_timer_slack(slack);
+        ending
+    })
+}
+
+/// Whether the process may start a helper.
+pub fn can_start() -> bool {
+    run(Job::Nothing, &mut |_| false).is_ok()
+}
+
+fn start(job: Job, is_time_up: &mut dyn FnMut(&HelperChild) -> bool) -> Result<Ending> {
+    let release = || {
+        if let Job::Close(fd) = job {
+            file::close(fd);
+        }
+    };
+    let stack = map_stack().inspect_err(|_| release())?;
+    let place = stack.wrapping_byte_add(STACK - HEADROOM).cast::<Shared>();
+    let [is_released, is_closing] = [const { AtomicBool::new(false) }; 2];
+    let (result, parent) = (AtomicI32::new(NO_RESULT), process::pid());
+    // SAFETY: the place is aligned and inside our new mapping, which is unmapped only below.
+    let shared = unsafe {
+        place.write(Shared { result, job, parent, is_released, is_closing });
+        &*place
+    };
+    // A close must be that of the helper's own copy of the descriptor.
+    let flags = libc::CLONE_VM | if matches!(job, Job::Close(_)) { 0 } else { libc::CLONE_FILES };
+    let top = place.cast::<c_void>().wrapping_byte_sub(HEADROOM);
+    // SAFETY: the helper uses only the mapping, and `supervise` returns only when it is gone.
+    let pid = decode(unsafe { termios_rs_sys_clone(flags.into(), top, enter, shared) });
+    release();
+    shared.is_released.store(true, SeqCst);
+    let ending = pid.map(|pid| HelperChild { pid: pid as pid_t, shared }.supervise(is_time_up));
+    // SAFETY: the mapping is ours, and nothing runs on it any more.
+    let _ = unsafe { call(libc::SYS_munmap, [stack as usize, STACK]) };
+    ending
+}
+
+fn map_stack() -> Result<*mut c_void> {
+    keeping_errno(|| {
+        let access = libc::PROT_READ | libc::PROT_WRITE;
+        let kind = libc::MAP_PRIVATE | libc::MAP_ANONYMOUS | libc::MAP_STACK;
+        // SAFETY: a new mapping, wherever the kernel likes.
+        let stack = unsafe { libc::mmap(null_mut(), STACK, access, kind, -1, 0) };
+        if stack == libc::MAP_FAILED { Err(errno::errno()) } else { Ok(stack) }
+    })
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum State {
+    Running,
+    Stopped,
+    Gone,
+}
+
+impl HelperChild<'_> {
+    fn supervise(&self, is_time_up: &mut dyn FnMut(&Self) -> bool) -> Ending {
+        let (start, mut state) = (now(), State::Running);
+        while state == State::Running && !is_time_up(self) {
+            ppoll::pause(((now() - start) / 8).max(SHORTEST_NAP).min(LONGEST_NAP));
+            state = self.wait(libc::WNOHANG | libc::WUNTRACED);
+        }
+        let was_running = state == State::Running;
+        while state != State::Gone {
+            signal::send(self.pid, libc::SIGKILL);
+            state = self.wait(0);
+        }
+        match self.shared.result.load(SeqCst) {
+            NO_RESULT if was_running => Ending::Killed,
+            NO_RESULT => Ending::Lost,
+            0 => Ending::Finished(Ok(())),
+            error => Ending::Finished(Err(Errno(error))),
+        }
     }
 
-    pub fn state(&self) -> State {
-        self.state
+    /// Whether a [`Job::Close`] has come to its close. Killed any sooner, the helper would close as it
+    /// exits, where no signal ends the wait.
+    pub fn is_closing(&self) -> bool {
+        self.shared.is_closing.load(SeqCst)
     }
 
     /// Whether it waits for something that a signal could end, unlike a bus transfer. `None` without
@@ -110,7 +219,7 @@ impl Helper {
         name.add("/proc/").number(self.pid).add("/stat");
         let mut fields = stat_fields(file::start_of(name.into_c_str()?, &mut stat)?);
         let (state, parent) = (fields.next()?, whole(fields.next()?)?);
-        (parent == process::pid() as u64).then_some(!matches!(state, b"R" | b"D" | b"Z"))
+        (parent == self.shared.parent as u64).then_some(state == b"S")
     }
 
     /// `clock_gettime` on its CPU clock, which is 0 until it has first left the processor.
@@ -119,25 +228,15 @@ impl Helper {
     }
 
     /// `wait4`, with these `options`.
-    pub fn wait(&mut self, options: c_int) -> State {
+    fn wait(&self, options: c_int) -> State {
         let mut status: c_int = 0;
-        let options = (options | libc::__WCLONE) as usize;
+        let arguments =
+            [self.pid as usize, output(&mut status), (options | libc::__WCLONE) as usize];
         // SAFETY: fills `status`, and is given no rusage to fill.
-        let result =
-            unsafe { call(libc::SYS_wait4, [self.pid as usize, output(&mut status), options]) };
-        self.state = match result {
+        match unsafe { call(libc::SYS_wait4, arguments) } {
             Ok(0) | Err(Errno(libc::EINTR)) => State::Running,
             Ok(_) if libc::WIFSTOPPED(status) => State::Stopped,
-            Ok(_) if libc::WIFEXITED(status) => State::Exited(libc::WEXITSTATUS(status)),
-            _ => State::Lost,
-        };
-        self.state
+            _ => State::Gone,
+        }
     }
-}
-
-/// `setpgid`. Takes a helper out of reach of a `SIGSTOP` for the host's group, which would
-/// earn the host a `SIGCHLD`.
-pub fn leave_group() {
-    // SAFETY: takes two numbers, and concerns only the caller.
-    let _ = unsafe { call(libc::SYS_setpgid, [0, 0]) };
 }

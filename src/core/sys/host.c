@@ -5,15 +5,9 @@
 
 #include "arch.h"
 
-extern char __libc_single_threaded OPTIONAL;
 extern const char *termios_rs_version(void) OPTIONAL;
 /* bash exports this for its loadable commands. */
 extern void do_redirections(void) OPTIONAL;
-
-INTERNAL _Bool termios_rs_sys_has_one_thread(void)
-{
-	return &__libc_single_threaded && __libc_single_threaded;
-}
 
 INTERNAL _Bool termios_rs_sys_is_bash(void)
 {

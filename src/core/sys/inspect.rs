@@ -3,7 +3,7 @@
 use super::file::{self, Status};
 use super::time::Span;
 use super::tty::{self, Modes, number};
-use super::{Fd, Result, arch, call, input, signal, wait};
+use super::{Fd, Result, arch, call, input, ppoll, signal};
 
 /// The major number of pty slaves.
 const SLAVES: u32 = 136;
@@ -66,13 +66,13 @@ pub fn counts(fd: Fd) -> Result<Counts> {
 /// out an unfinished line, and what waits behind a full buffer.
 pub fn queued_in(fd: Fd) -> Result<u32> {
     // A poll first delivers what is still on its way to the line discipline.
-    let _ = wait::poll(fd, libc::POLLIN, Span::ZERO, None);
+    let _ = ppoll::poll(fd, libc::POLLIN, Span::ZERO, None);
     delivered_in(fd)
 }
 
 /// `ppoll`: whether a write would go ahead at once, if only to fail.
 pub fn has_room(fd: Fd) -> bool {
-    wait::poll(fd, libc::POLLOUT, Span::ZERO, None) != Ok(0)
+    ppoll::poll(fd, libc::POLLOUT, Span::ZERO, None) != Ok(0)
 }
 
 /// `FIONREAD` alone, which never waits, and so misses the input that is still on its way.
@@ -94,7 +94,7 @@ pub fn queued_in_to_discard(fd: Fd) -> Result<u32> {
     };
     let mut raw = modes;
     raw.local &= !libc::ICANON;
-    signal::with_all_blocked(|_| {
+    signal::with_held(|_| {
         set(&raw)?;
         let count = queued_in(fd);
         set(&modes).and(count)

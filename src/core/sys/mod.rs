@@ -11,10 +11,12 @@ pub mod helper;
 pub mod inspect;
 #[cfg(feature = "full")]
 pub mod once;
+pub mod ppoll;
 #[cfg(feature = "full")]
 pub mod process;
 pub mod signal;
 pub mod text;
+pub mod thread;
 pub mod time;
 pub mod tty;
 pub mod wait;
@@ -73,12 +75,6 @@ fn decode(raw: isize) -> Result<usize> {
         -4095..0 => Err(Errno(-raw as c_int)),
         _ => Ok(raw as usize),
     }
-}
-
-/// A system call that takes no argument and cannot fail.
-fn id(number: c_long) -> libc::pid_t {
-    // SAFETY: only getpid, getppid and gettid are sent here.
-    unsafe { termios_rs_sys(0, 0, 0, 0, 0, number) as libc::pid_t }
 }
 
 /// A system call as libc makes it: the result, or -1 and errno. A cancellation point

@@ -1,9 +1,15 @@
 //! The process that we are a guest in: its ids and its environment.
 
-use super::{file, id, keeping_errno};
+use super::{call, keeping_errno};
 use core::cell::Cell;
 use core::ffi::{CStr, c_char, c_void};
 use libc::pid_t;
+
+/// A system call that takes no argument and cannot fail.
+fn id(number: libc::c_long) -> pid_t {
+    // SAFETY: only getpid, getppid and gettid are sent here.
+    unsafe { call(number, []) }.unwrap_or(0) as pid_t
+}
 
 /// `getpid`.
 pub fn pid() -> pid_t {
@@ -13,6 +19,12 @@ pub fn pid() -> pid_t {
 /// `gettid`.
 pub fn tid() -> pid_t {
     id(libc::SYS_gettid)
+}
+
+/// `tgkill` with no signal: whether the process has that thread.
+pub fn has_thread(tid: pid_t) -> bool {
+    // SAFETY: takes three numbers, and sends nothing.
+    unsafe { call(libc::SYS_tgkill, [pid() as usize, tid as usize, 0]) }.is_ok()
 }
 
 /// `getppid`.
@@ -29,7 +41,6 @@ pub fn is_secure() -> bool {
 
 unsafe extern "C" {
     static mut environ: *mut *const c_char;
-    safe fn termios_rs_sys_has_one_thread() -> bool;
     safe fn termios_rs_sys_is_bash() -> bool;
     safe fn termios_rs_sys_bound_version() -> *const c_char;
     fn termios_rs_sys_next_versioned(name: *const c_char, version: *const c_char) -> *mut c_void;
@@ -47,17 +58,6 @@ pub fn next_versioned(name: &CStr, version: &CStr) -> Option<*mut c_void> {
 pub fn asks_for_version(version: &CStr) -> bool {
     // SAFETY: it reads a C string.
     unsafe { termios_rs_sys_asks_for_version(version.as_ptr()) }
-}
-
-/// Whether libc says that the process has one thread. False also where libc does not tell.
-pub fn has_one_thread() -> bool {
-    termios_rs_sys_has_one_thread()
-}
-
-/// Whether a thread is alive beside the caller. True also where nothing tells.
-pub fn has_other_threads() -> bool {
-    // A directory has two links, and one more for each directory in it.
-    !has_one_thread() && !file::status_at(c"/proc/self/task").is_ok_and(|it| it.links == 3)
 }
 
 /// Whether the host is bash.

@@ -1,7 +1,7 @@
 //! Signal masks and dispositions, in the kernel's layout.
 
 use super::time::{Span, TimeSyscall};
-use super::{Errno, arch, call, id, input, output};
+use super::{Errno, arch, call, input, output, thread};
 use libc::{c_int, pid_t};
 
 pub(super) const SET_SIZE: usize = arch::SIGNAL_SET_BYTES as usize;
@@ -34,9 +34,19 @@ impl Set {
         self.0.get(index).is_some_and(|word| word & bit != 0)
     }
 
-    pub fn others(mut self) -> Self {
-        self.0 = self.0.map(|word| !word);
+    /// The signals that are not in this set.
+    pub fn absent(self) -> impl Iterator<Item = c_int> {
+        (1..=8 * SET_SIZE as c_int).filter(move |&signal| !self.has(signal))
+    }
+
+    /// The signals of this set that are not in `other`.
+    pub fn without(mut self, other: Self) -> Self {
+        self.0.iter_mut().zip(other.0).for_each(|(word, unwanted)| *word &= !unwanted);
         self
+    }
+
+    pub fn is_empty(self) -> bool {
+        self.0.iter().all(|&word| word == 0)
     }
 }
 
@@ -59,10 +69,14 @@ pub fn set_mask(set: &Set) -> Set {
     change_mask(libc::SIG_SETMASK, Some(set))
 }
 
-/// Runs `body` with every signal blocked, and so with no cancellation either.
-/// `body` is given the mask that the thread had.
-pub fn with_all_blocked<T>(body: impl FnOnce(Set) -> T) -> T {
-    let own = set_mask(&Set::ALL);
+/// Runs `body` with signals *held*: no handler runs, and no cancellation acts. `body` is given the
+/// mask that the thread had.
+///
+/// Beside other threads, an ignored signal stays unblocked. The kernel would queue a blocked one, and
+/// wake another thread for it, whose system call would then fail or be cut short.
+pub fn with_held<T>(body: impl FnOnce(Set) -> T) -> T {
+    let held = if thread::has_others() { Dispositions::read(mask()).to_hold() } else { Set::ALL };
+    let own = set_mask(&held);
     let result = body(own);
     set_mask(&own);
     result
@@ -94,20 +108,65 @@ pub fn handler(signal: c_int) -> libc::sighandler_t {
     if HANDLER == 0 { first } else { second }
 }
 
-/// `rt_sigaction`. Whether the handler was installed with `SA_RESTART`.
-pub fn restarts(signal: c_int) -> bool {
-    let [first, second, ..] = action(signal);
-    (if HANDLER == 0 { second } else { first }) & libc::SA_RESTART as usize != 0
+/// What the delivery of a signal does, from the least effect on a wait to the most.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Disposition {
+    /// Nothing, by `SIG_IGN` or by default.
+    Ignored,
+    /// It ends or stops the process.
+    Default,
+    /// A handler runs that was installed with `SA_RESTART`.
+    Restarting,
+    /// Any other handler runs.
+    Interrupting,
 }
 
-/// `rt_sigaction`. Whether delivering `signal` would do anything.
-pub fn has_effect(signal: c_int) -> bool {
-    match handler(signal) {
-        libc::SIG_IGN => false,
-        libc::SIG_DFL => {
-            ![libc::SIGCHLD, libc::SIGCONT, libc::SIGURG, libc::SIGWINCH].contains(&signal)
+/// `rt_sigaction`.
+pub fn disposition(signal: c_int) -> Disposition {
+    let [first, second, ..] = action(signal);
+    let (handler, flags) = if HANDLER == 0 { (first, second) } else { (second, first) };
+    match (handler, signal) {
+        (libc::SIG_IGN, _)
+        | (libc::SIG_DFL, libc::SIGCHLD | libc::SIGCONT | libc::SIGURG | libc::SIGWINCH) => {
+            Disposition::Ignored
         }
-        _ => true,
+        (libc::SIG_DFL, _) => Disposition::Default,
+        _ if flags & libc::SA_RESTART as usize != 0 => Disposition::Restarting,
+        _ => Disposition::Interrupting,
+    }
+}
+
+/// What the signals that a thread does not block would do to it.
+#[derive(Clone, Copy, Default)]
+pub struct Dispositions {
+    ignored: Set,
+    /// Whether a signal that may be sent to the whole process has a handler with `SA_RESTART`.
+    pub has_restarting: bool,
+    /// Whether such a signal has a handler without `SA_RESTART`.
+    pub has_interrupting: bool,
+}
+
+impl Dispositions {
+    /// One `rt_sigaction` for each signal that `mask` lets through.
+    pub fn read(mask: Set) -> Self {
+        use libc::{SIGBUS, SIGFPE, SIGILL, SIGSEGV, SIGSYS, SIGTRAP};
+        let mut found = Self::default();
+        for signal in mask.absent().filter(|signal| !CANCELLING.contains(signal)) {
+            match (disposition(signal), signal) {
+                (Disposition::Ignored, _) => found.ignored = found.ignored.with(signal),
+                // A fault goes to the thread that has caused it.
+                (_, SIGSEGV | SIGBUS | SIGILL | SIGFPE | SIGTRAP | SIGSYS) => {}
+                (Disposition::Default, _) => {}
+                (Disposition::Restarting, _) => found.has_restarting = true,
+                (Disposition::Interrupting, _) => found.has_interrupting = true,
+            }
+        }
+        found
+    }
+
+    /// The mask that holds every signal that would have an effect.
+    pub fn to_hold(self) -> Set {
+        Set::ALL.without(self.ignored)
     }
 }
 
@@ -126,7 +185,7 @@ pub fn ignore_all() {
     if let Some(handler) = action.get_mut(HANDLER) {
         *handler = libc::SIG_IGN;
     }
-    for signal in (1..=8 * SET_SIZE).filter(|&signal| !is_cancellation(signal as c_int)) {
+    for signal in (1..=8 * SET_SIZE).filter(|&signal| !CANCELLING.contains(&(signal as c_int))) {
         // SAFETY: reads `action`, which names no code to run.
         let _ = unsafe { call(libc::SYS_rt_sigaction, [signal, input(&action), 0, SET_SIZE]) };
     }
@@ -134,10 +193,6 @@ pub fn ignore_all() {
 
 /// The signals by which glibc and musl cancel a thread.
 pub const CANCELLING: [c_int; 2] = [32, 33];
-
-pub fn is_cancellation(signal: c_int) -> bool {
-    CANCELLING.contains(&signal)
-}
 
 /// `sigaltstack`.
 /// The bytes of stack that are left, if the caller is a handler on an alternate stack.
@@ -182,37 +237,10 @@ pub fn send(pid: pid_t, signal: c_int) {
     let _ = unsafe { call(libc::SYS_kill, [pid as usize, signal as usize]) };
 }
 
-/// Room for a siginfo, which the kernel fills.
-type Info = core::mem::MaybeUninit<[u64; 16]>;
-
-fn take_into(info: &mut Info, set: &Set, time: Span) -> Option<c_int> {
-    let (set, info) = (input(set), output(info));
-    // SAFETY: reads the set and the timespec, and fills a siginfo of 128 bytes.
-    let taken = TimeSyscall(libc::SYS_rt_sigtimedwait, 421)
-        .wait(time, |number, spec| unsafe { call(number, [set, info, spec, SET_SIZE]) });
-    taken.ok().map(|signal| signal as c_int)
-}
-
 /// `rt_sigtimedwait`. Removes a pending `signal`, which must be blocked.
 pub fn discard(signal: c_int) {
-    take_into(&mut Info::uninit(), &Set::default().with(signal), Span::ZERO);
-}
-
-/// `rt_sigtimedwait`. Sleeps, with whatever signals are held staying so. A handler ends it.
-pub fn pause(time: Span) {
-    take_into(&mut Info::uninit(), &Set::default(), time);
-}
-
-/// `rt_sigtimedwait` and `rt_tgsigqueueinfo`.
-/// Waits up to `time` for one of `set`, which must be blocked, and says which came.
-/// It is left pending for this thread, as its sender made it. Unlike a thread that
-/// merely blocks a signal, one that waits here is not passed over for another.
-pub fn listen(set: &Set, time: Span) -> Option<c_int> {
-    let mut info = Info::uninit();
-    let signal = take_into(&mut info, set, time)?;
-    let (pid, tid) = (id(libc::SYS_getpid), id(libc::SYS_gettid));
-    let arguments = [pid as usize, tid as usize, signal as usize, input(&info)];
-    // SAFETY: reads the siginfo that the kernel has just filled.
-    let _ = unsafe { call(libc::SYS_rt_tgsigqueueinfo, arguments) };
-    Some(signal)
+    let set = Set::default().with(signal);
+    // SAFETY: reads the set and the timespec, and is given no siginfo to fill.
+    let make = |number, spec| unsafe { call(number, [input(&set), 0, spec, SET_SIZE]) };
+    let _ = TimeSyscall(libc::SYS_rt_sigtimedwait, 421).wait(Span::ZERO, make);
 }

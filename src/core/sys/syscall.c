@@ -19,6 +19,15 @@ extern char __libc_single_threaded OPTIONAL;
 extern long __syscall_cp_c(long, long, long, long, long, long, long) OPTIONAL;
 extern int __pthread_enable_asynccancel(void) OPTIONAL;
 extern void __pthread_disable_asynccancel(int) OPTIONAL;
+/* glibc and musl both have these, behind their macros for clean-up handlers. They are renamed
+ * since each libc's header gives them a structure of its own. */
+extern void push_clean_up(void *, void (*)(void *), void *) __asm__("_pthread_cleanup_push") OPTIONAL;
+extern void pop_clean_up(void *, int) __asm__("_pthread_cleanup_pop") OPTIONAL;
+
+INTERNAL _Bool termios_rs_sys_has_one_thread(void)
+{
+	return &__libc_single_threaded && __libc_single_threaded;
+}
 
 /* Returns the result or a negated error number, and leaves errno alone. */
 INTERNAL __attribute__((noinline)) long termios_rs_sys(long a, long b, long c, long d, long e, long number)
@@ -27,17 +36,13 @@ INTERNAL __attribute__((noinline)) long termios_rs_sys(long a, long b, long c, l
 }
 
 #define NO_WINDOW -1
-INTERNAL __attribute__((noinline)) long termios_rs_sys_cancellable(long a, long b, long c, long number);
 
 /* Acts on a pending cancellation, and makes a later one a signal that acts at once.
- * Returns what the closing must restore. A lone thread can get no later one, and musl
- * signals one whatever the thread's type. */
+ * Returns what the closing must restore. A lone thread can get no later one. */
 INTERNAL __attribute__((noinline)) int termios_rs_sys_open_window(void)
 {
 	int type = NO_WINDOW;
-	if (__syscall_cp_c)
-		termios_rs_sys_cancellable(0, 0, 0, SYS_getpid);
-	else if (&__libc_single_threaded && __libc_single_threaded && pthread_testcancel)
+	if (termios_rs_sys_has_one_thread() && pthread_testcancel)
 		pthread_testcancel();
 	else if (pthread_setcanceltype)
 		pthread_setcanceltype(PTHREAD_CANCEL_ASYNCHRONOUS, &type);
@@ -68,6 +73,24 @@ INTERNAL long termios_rs_sys_cancellable(long a, long b, long c, long number)
 	long result = termios_rs_sys(a, b, c, 0, 0, number);
 	termios_rs_sys_close_window(type);
 	return result;
+}
+
+/* Acts on a pending cancellation, and runs `clean_up` first if it does. Returns 0, or the error of
+ * musl's PTHREAD_CANCEL_MASKED. */
+INTERNAL long termios_rs_sys_test_cancel(void (*clean_up)(void *), void *state)
+{
+	long buffer[8], result = 0;
+	if (push_clean_up && pop_clean_up)
+		push_clean_up(buffer, clean_up, state);
+	if (__syscall_cp_c)
+		result = __syscall_cp_c(SYS_getpid, 0, 0, 0, 0, 0, 0);
+	else if (pthread_testcancel)
+		pthread_testcancel();
+	else
+		termios_rs_sys_close_window(termios_rs_sys_open_window());
+	if (push_clean_up && pop_clean_up)
+		pop_clean_up(buffer, 0);
+	return result == -ECANCELED ? result : 0;
 }
 
 /* Some unwind tables name this, and only std defines it. We have nothing to drop. It stands

@@ -143,7 +143,8 @@ impl TimeSyscall {
             return make(self.0, output(wide));
         }
         let result = make(arch::FIRST_CALL as c_long + self.1, output(wide));
-        if result != Err(Errno(libc::ENOSYS)) {
+        // An old kernel refuses the twin with `ENOSYS`, and an old container runtime with `EPERM`.
+        if matches!(result, Ok(_) | Err(Errno(libc::EINTR | libc::EAGAIN))) {
             return result;
         }
         let mut old = wide.map(|part| part as u32);
@@ -165,9 +166,14 @@ fn read(clock: clockid_t) -> Span {
     from_parts(time[0], time[1])
 }
 
-/// `clock_gettime(CLOCK_MONOTONIC)`.
+/// `clock_gettime(CLOCK_MONOTONIC)`. It gives [`Instant::BOOT`] where a sandbox refuses the call.
 pub fn now() -> Instant {
     Instant(read(libc::CLOCK_MONOTONIC))
+}
+
+/// Whether [`now`] tells the time.
+pub fn has_clock() -> bool {
+    now() != Instant::BOOT
 }
 
 /// `clock_gettime` on the clock that `clock_getcpuclockid` would name for that process.

@@ -1,4 +1,5 @@
-//! The terminal ioctls. Their numbers and layouts are the target's, from `libc`.
+//! The terminal ioctls. Their numbers come from the `libc` crate or from `arch.h`. The structures and a few
+//! flags are written out here, in the kernel's layout.
 
 use super::{Cancel, Errno, Fd, Result, arch, call, call_as, keeping_errno, output};
 use core::mem::MaybeUninit;
@@ -38,6 +39,12 @@ pub(super) fn number(fd: Fd, request: Ioctl) -> Result<c_uint> {
 /// `TCSBRK` with the argument 1, which is the kernel's drain. With 0 it would send a break.
 pub fn drain(fd: Fd, cancel: Cancel) -> Result {
     command(fd, libc::TCSBRK, 1, cancel)
+}
+
+/// The kernel's drain, with the error that we owe. Its wait ends in success at a hang-up too.
+pub fn checked_drain(fd: Fd, cancel: Cancel) -> Result {
+    drain(fd, cancel).map_err(|error| normalize_errno(fd, error))?;
+    fail_if_hung_up(fd)
 }
 
 /// `TCFLSH`.
@@ -136,10 +143,18 @@ pub fn has_hung_up(fd: Fd) -> bool {
     check(fd) == Err(Errno(libc::EIO))
 }
 
+/// Fails with `EIO` after a hang-up. A descriptor that another thread has closed meanwhile is no error.
+pub fn fail_if_hung_up(fd: Fd) -> Result {
+    if has_hung_up(fd) { Err(Errno(libc::EIO)) } else { Ok(()) }
+}
+
 /// The error that we owe for a failed ioctl. Drivers of things that are not
 /// terminals answer with `EINVAL`, `ENOSYS` and worse.
 pub fn normalize_errno(fd: Fd, error: Errno) -> Errno {
-    check(fd).err().unwrap_or(error)
+    match error.0 {
+        libc::EINTR | libc::ECANCELED => error,
+        _ => check(fd).err().unwrap_or(error),
+    }
 }
 
 /// `tcgetpgrp`. `None` unless this is the caller's controlling terminal or a pty master.

@@ -1,25 +1,29 @@
-//! Sleeping in steps without losing a signal between two of them.
+//! A wait in many sleeps that stands in for one system call.
 //!
-//! A handler may `longjmp` away and a cancellation never returns, so we could not
-//! clean up after either. Instead they run only while there is nothing to clean up:
-//! signals are held, a sleep listens for them, and one that comes is let in once
-//! the thread is as we found it.
+//! Each sleep is a `ppoll` that names the port, so it keeps the open file and wakes at a hang-up. It
+//! runs under the thread's own mask and with its own timer slack. So signals go where they would with
+//! libc, and a handler that leaves by `longjmp` finds nothing to put back. Between two sleeps we *hold*
+//! (block) the signals that would have an effect, so that the next sleep sees them.
+//!
+//! Some sleeps keep signals held: one that is shorter than the timer slack, which we remove for it, and
+//! one that must know which signal has come before its handler runs. We make those only if no other
+//! thread could get a caught signal in our place.
 
-use super::signal::{self, CANCELLING, SET_SIZE, Set};
-use super::time::{Instant, Span, TimeSyscall, now};
-use super::{Cancel, Errno, Fd, Result, call, input, output};
-use libc::{c_int, c_short};
+use super::ppoll::{NO_DESCRIPTOR, poll};
+use super::signal::{self, CANCELLING, Disposition, Dispositions, Set};
+use super::thread::{self, CancellationWindow};
+use super::time::{Instant, Span, now};
+use super::{Cancel, Errno, Fd, Result};
 
-unsafe extern "C" {
-    safe fn termios_rs_sys_open_window() -> c_int;
-    safe fn termios_rs_sys_close_window(window: c_int);
-}
-
-/// What `syscall.c` calls a window that was not opened.
-const NO_WINDOW: c_int = -1;
 pub const INTERRUPTED: Errno = Errno(libc::EINTR);
+/// The longest sleep. glibc up to 2.40 wakes no thread that it cancels, so we ask this often.
+const LONGEST_SLEEP: Span = Span::millis(10);
+/// The longest that a sleep with signals held keeps one of them waiting.
+const LONGEST_HELD: Span = Span::millis(1);
+/// With more timer slack than this, our sleeps could end later than the kernel's own wait.
+const MOST_SLACK: Span = Span::millis(1);
 
-/// What a signal does to a wait.
+/// What a caught signal does to a wait.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum OnSignal {
     /// Its handler runs, and the wait fails with `EINTR`.
@@ -28,37 +32,60 @@ pub enum OnSignal {
     Restart,
     /// Its handler runs, and the wait goes on.
     GoOn,
-    /// The wait fails with `EINTR`. The signal, or a cancellation, acts only when the
-    /// waiter is released.
+    /// The wait fails with `EINTR`. A cancellation acts only when the waiter is released, and so does
+    /// the handler, unless another thread could have got its signal.
     Defer,
-    /// The signal stays blocked, and the wait goes on.
-    Ignore,
 }
 
-/// What we have changed in the thread, from the first sleep on.
+/// What we learn of the thread before its first sleep.
 #[derive(Clone, Copy)]
-struct Held {
-    /// The thread's own mask.
-    mask: Set,
-    /// While this is open, a cancellation is one more signal that waits its turn.
-    window: c_int,
-    /// The thread's own timer slack, by which a sleep could overrun if we did not remove it.
-    slack: usize,
+struct Thread {
+    /// The thread's own mask, and the one that holds signals.
+    own_mask: Set,
+    holding_mask: Set,
+    slack: Span,
+    /// Whether signals can stay held during a sleep without harm to another thread.
+    may_sleep_held: bool,
+    handlers: Dispositions,
 }
 
 pub struct Waiter {
     pub cancel: Cancel,
     pub on_signal: OnSignal,
-    held: Option<Held>,
+    /// The descriptor that each sleep names.
+    port: Fd,
+    thread: Option<Thread>,
+    /// The time that it took to read the dispositions, which comes off the next sleep.
+    reading_time: Span,
+    /// What we have changed in the thread, and must put back.
+    is_holding: bool,
+    has_removed_slack: bool,
+    window: Option<CancellationWindow>,
     has_gone_on: bool,
-    is_cancelled: bool,
+    /// Whether a sandbox has refused `ppoll`.
+    is_refused: bool,
 }
 
 impl Waiter {
-    /// Runs `body`, and leaves the thread as it was.
-    pub fn run<T>(cancel: Cancel, on_signal: OnSignal, body: impl FnOnce(&mut Self) -> T) -> T {
-        let mut waiter =
-            Self { cancel, on_signal, held: None, has_gone_on: false, is_cancelled: false };
+    /// Runs `body`, which waits for `port`, and leaves the thread as it was.
+    pub fn run<T>(
+        port: Fd,
+        cancel: Cancel,
+        on_signal: OnSignal,
+        body: impl FnOnce(&mut Self) -> T,
+    ) -> T {
+        let mut waiter = Self {
+            cancel,
+            on_signal,
+            port,
+            thread: None,
+            reading_time: Span::ZERO,
+            is_holding: false,
+            has_removed_slack: false,
+            window: None,
+            has_gone_on: false,
+            is_refused: false,
+        };
         let result = body(&mut waiter);
         waiter.release();
         result
@@ -69,98 +96,195 @@ impl Waiter {
         self.has_gone_on
     }
 
-    /// Sleeps for `time` or less.
-    pub fn sleep(&mut self, time: Span) -> Result {
-        self.listen(time).map_or(Ok(()), |signal| self.deliver(signal))
+    /// Whether our sleeps serve this thread as well as the kernel's own wait would.
+    pub fn suits_thread(&mut self) -> bool {
+        let is_first = self.thread.is_none();
+        if self.is_refused || is_first && thread::has_deadline_policy() {
+            return false;
+        }
+        let thread = self.thread();
+        thread.may_sleep_held
+            || thread.slack <= MOST_SLACK && !self.must_tell_signals_apart(&thread)
+    }
+
+    /// For a descriptor that no longer is the port.
+    pub fn forget_port(&mut self) {
+        self.port = NO_DESCRIPTOR;
     }
 
     pub fn sleep_until(&mut self, end: Instant) -> Result {
-        loop {
-            match end - now() {
-                Span::ZERO => return Ok(()),
-                left => self.sleep(left)?,
-            }
-        }
-    }
-
-    /// Sleeps until a signal comes that the thread does not block, and leaves it held.
-    pub fn listen(&mut self, time: Span) -> Option<c_int> {
-        let mask = self.hold();
-        let heard = if self.on_signal == OnSignal::Ignore { Set::default() } else { mask.others() };
-        signal::listen(&heard, time)
-    }
-
-    /// Deals with the signal that [`Self::listen`] heard.
-    pub fn deliver(&mut self, signal: c_int) -> Result {
-        if self.on_signal == OnSignal::Defer {
-            if signal::has_effect(signal) {
-                self.is_cancelled |= signal::is_cancellation(signal);
-                return Err(INTERRUPTED);
-            }
-            signal::discard(signal);
-            return Ok(());
-        }
-        if signal::is_cancellation(signal) {
-            self.is_cancelled = true;
-            self.release();
-            self.hold();
-            return Ok(());
-        }
-        let Some(held) = self.held.take() else {
-            return Ok(());
-        };
-        set_timer_slack(held.slack);
-        // The handler may change its own flags.
-        let restarts = self.on_signal == OnSignal::Restart && signal::restarts(signal);
-        close_window(held.window);
-        let is_handled = poll(-1, 0, Span::ZERO, Some(&held.mask)).is_err();
-        self.held = Some(Held { mask: held.mask, ..self.take_over() });
-        match self.on_signal {
-            _ if !is_handled || restarts => {}
-            OnSignal::GoOn => self.has_gone_on = true,
-            _ => return Err(INTERRUPTED),
+        // Where the clock is refused, the sleeps themselves count the time.
+        let mut left = end - now();
+        while left > Span::ZERO {
+            self.sleep(left)?;
+            left = match now() {
+                Instant::BOOT => left - LONGEST_SLEEP,
+                time => end - time,
+            };
         }
         Ok(())
     }
 
-    /// Holds signals from now on, and returns the thread's own mask.
-    pub fn hold(&mut self) -> Set {
-        if let Some(held) = self.held {
-            return held.mask;
+    /// Sleeps for `time` or less. With no time, it only lets in a signal that has come.
+    pub fn sleep(&mut self, time: Span) -> Result {
+        self.hold();
+        let (thread, time) =
+            (self.thread(), time.min(LONGEST_SLEEP) - core::mem::take(&mut self.reading_time));
+        let is_deferred = self.on_signal == OnSignal::Defer;
+        let wants_held =
+            time <= thread.slack || is_deferred || self.must_tell_signals_apart(&thread);
+        let slept = match wants_held && thread.may_sleep_held {
+            true => self.sleep_held(time, &thread),
+            false => self.sleep_under_own_mask(time, &thread),
+        };
+        match is_deferred {
+            true => slept.and(pending(&thread).map_or(Ok(()), |_| Err(INTERRUPTED))),
+            false => self.test_cancel().and(slept),
         }
-        act_on_cancellation(self.cancel);
-        self.held.insert(self.take_over()).mask
     }
 
-    fn take_over(&self) -> Held {
-        let mask = signal::set_mask(&Set::ALL);
-        let window = match self.cancel {
-            Cancel::Point => termios_rs_sys_open_window(),
-            Cancel::Never => NO_WINDOW,
+    /// `ppoll` does not say which signal has ended it, which matters if only some handlers restart.
+    fn must_tell_signals_apart(&self, thread: &Thread) -> bool {
+        self.on_signal == OnSignal::Restart
+            && thread.handlers.has_restarting
+            && thread.handlers.has_interrupting
+    }
+
+    fn sleep_under_own_mask(&mut self, time: Span, thread: &Thread) -> Result {
+        // The kernel adds the slack again.
+        let asked = (time - thread.slack).max(time.min(Span::nanos(1)));
+        let restarts = thread.handlers.has_restarting || !thread.handlers.has_interrupting;
+        self.let_signals_in(asked, thread, restarts)
+    }
+
+    fn sleep_held(&mut self, time: Span, thread: &Thread) -> Result {
+        if time > Span::ZERO && !core::mem::replace(&mut self.has_removed_slack, true) {
+            thread::set_timer_slack(Span::nanos(1));
+        }
+        let (end, mut left) = ((time > LONGEST_HELD).then(|| now() + time), time);
+        loop {
+            if left > Span::ZERO {
+                let _ = self.poll_port(left.min(LONGEST_HELD), None);
+            }
+            left = end.map_or(Span::ZERO, |end| (end - now()).min(left - LONGEST_HELD));
+            match pending(thread) {
+                Some(_) if self.on_signal == OnSignal::Defer => return Ok(()),
+                Some(it) => {
+                    return self.let_signals_in(
+                        Span::ZERO,
+                        thread,
+                        it != Disposition::Interrupting,
+                    );
+                }
+                None if left == Span::ZERO => return Ok(()),
+                None => {}
+            }
+        }
+    }
+
+    /// Sleeps under the thread's own mask. `restarts` says whether a handler that runs has `SA_RESTART`.
+    fn let_signals_in(&mut self, time: Span, thread: &Thread, restarts: bool) -> Result {
+        self.restore_slack();
+        let mask = match self.on_signal {
+            OnSignal::Defer => CANCELLING.into_iter().fold(thread.own_mask, Set::with),
+            _ => thread.own_mask,
         };
-        // SAFETY: the request takes no argument, and concerns only this thread.
-        let slack = unsafe { call(libc::SYS_prctl, [libc::PR_GET_TIMERSLACK as usize]) };
-        set_timer_slack(1);
-        Held { mask, window, slack: slack.unwrap_or(0) }
+        if self.poll_port(time, Some(&mask)) != Err(INTERRUPTED) {
+            return Ok(());
+        }
+        match self.on_signal {
+            OnSignal::Restart if restarts => {}
+            OnSignal::GoOn => self.has_gone_on = true,
+            _ => return Err(INTERRUPTED),
+        }
+        // musl blocks its signal for a cancellation that cannot act yet, and leaves it pending.
+        let blocked = signal::mask();
+        let now_blocked = CANCELLING.into_iter().filter(|&signal| blocked.has(signal));
+        let own_mask = now_blocked.fold(thread.own_mask, Set::with);
+        let holding_mask = blocked;
+        self.thread = Some(Thread { own_mask, holding_mask, ..*thread });
+        Ok(())
+    }
+
+    fn poll_port(&mut self, time: Span, mask: Option<&Set>) -> Result {
+        // An event on the port would hide a signal that is pending.
+        let fd = if time == Span::ZERO { NO_DESCRIPTOR } else { self.port };
+        match poll(fd, 0, time, mask) {
+            Ok(0) => {}
+            // It has hung up or been closed, and would end each later sleep at once.
+            Ok(_) => self.forget_port(),
+            Err(INTERRUPTED) => return Err(INTERRUPTED),
+            Err(_) => self.is_refused = true,
+        }
+        Ok(())
+    }
+
+    fn thread(&mut self) -> Thread {
+        let on_signal = self.on_signal;
+        *self.thread.get_or_insert_with(|| {
+            let (own_mask, is_alone) = (signal::mask(), !thread::has_others());
+            let handlers = match is_alone && on_signal != OnSignal::Restart {
+                true => Dispositions::default(),
+                false => {
+                    let (start, handlers) = (now(), Dispositions::read(own_mask));
+                    self.reading_time = now() - start;
+                    handlers
+                }
+            };
+            // libc's own two go to one thread, and it may wait for them to arrive.
+            let let_through = CANCELLING
+                .into_iter()
+                .filter(|&it| on_signal != OnSignal::Defer && !own_mask.has(it));
+            Thread {
+                own_mask,
+                holding_mask: handlers
+                    .to_hold()
+                    .without(let_through.fold(Set::default(), Set::with)),
+                slack: thread::timer_slack(),
+                may_sleep_held: is_alone || !handlers.has_restarting && !handlers.has_interrupting,
+                handlers,
+            }
+        })
+    }
+
+    /// Holds signals from now on.
+    pub fn hold(&mut self) {
+        if self.is_holding {
+            return;
+        }
+        if self.on_signal == OnSignal::Defer && self.cancel == Cancel::Point {
+            self.window = Some(CancellationWindow::open());
+        }
+        signal::set_mask(&self.thread().holding_mask);
+        self.is_holding = true;
+    }
+
+    /// A cancellation that is due acts here. The program's clean-up finds the thread as it was.
+    pub fn test_cancel(&mut self) -> Result {
+        match self.cancel {
+            Cancel::Point => thread::test_cancel(&mut || self.release()),
+            Cancel::Never => Ok(()),
+        }
+    }
+
+    fn restore_slack(&mut self) {
+        if let (true, Some(thread)) = (core::mem::take(&mut self.has_removed_slack), self.thread) {
+            thread::set_timer_slack(thread.slack);
+        }
     }
 
     /// Puts the thread back as it was. Whatever is pending acts now.
     pub fn release(&mut self) {
-        if let Some(held) = self.held.take() {
-            set_timer_slack(held.slack);
-            // A cancelled thread's clean-up runs under its own mask.
-            if core::mem::take(&mut self.is_cancelled) {
-                signal::set_mask(&held.mask);
-                return termios_rs_sys_close_window(held.window);
-            }
-            close_window(held.window);
-            signal::set_mask(&held.mask);
+        self.restore_slack();
+        if let (true, Some(thread)) = (core::mem::take(&mut self.is_holding), self.thread) {
+            signal::set_mask(&thread.own_mask);
         }
+        self.window.take().map(CancellationWindow::close);
     }
 
     /// Releases the thread before a wait in the kernel, which would not notice a signal that came earlier.
     pub fn release_for_kernel(&mut self) -> Result {
-        if self.held.is_some() {
+        if self.is_holding {
             self.sleep(Span::ZERO)?;
             self.release();
         }
@@ -168,45 +292,12 @@ impl Waiter {
     }
 }
 
-/// A cancellation that is due acts here, under the thread's own mask.
-pub fn act_on_cancellation(cancel: Cancel) {
-    if cancel == Cancel::Point {
-        termios_rs_sys_close_window(termios_rs_sys_open_window());
+/// What the held signals that are pending would do, if anything. One that interrupts counts first.
+fn pending(thread: &Thread) -> Option<Disposition> {
+    let held = signal::pending().without(thread.own_mask);
+    if held.is_empty() {
+        return None;
     }
-}
-
-fn close_window(window: c_int) {
-    if window != NO_WINDOW {
-        // libc may wait in the closing for a cancellation's signal that is on its way.
-        signal::set_mask(&CANCELLING.into_iter().fold(Set::default(), Set::with).others());
-        termios_rs_sys_close_window(window);
-    }
-}
-
-fn set_timer_slack(slack: usize) {
-    // SAFETY: the request takes a number, and concerns only this thread.
-    let _ = unsafe { call(libc::SYS_prctl, [libc::PR_SET_TIMERSLACK as usize, slack]) };
-}
-
-/// `ppoll`. Waits up to `time`, or a second, for `events` on `fd`. Returns what happened.
-pub fn poll(fd: Fd, events: c_short, time: Span, mask: Option<&Set>) -> Result<c_short> {
-    let mut entry = libc::pollfd { fd, events, revents: 0 };
-    let (list, mask) = (output(&mut entry), mask.map_or(0, input));
-    // SAFETY: one pollfd, the timespec that `wait` supplies, and a mask of the
-    // stated size or none. All outlive the call.
-    let make = |number, spec| unsafe { call(number, [list, 1, spec, mask, SET_SIZE]) };
-    TimeSyscall(libc::SYS_ppoll, 414).wait(time, make)?;
-    Ok(entry.revents)
-}
-
-/// `ppoll` on a list of the program's, with no wait.
-///
-/// # Safety
-/// If `list` is a good address, the `revents` of its `count` entries are overwritten.
-pub unsafe fn poll_list(list: *mut libc::pollfd, count: usize) -> Result {
-    // SAFETY: the kernel checks the address, and reads the timespec that `wait` supplies.
-    let make = |number, spec| unsafe {
-        call(number, [list.expose_provenance(), count, spec, 0, SET_SIZE])
-    };
-    TimeSyscall(libc::SYS_ppoll, 414).wait(Span::ZERO, make).map(drop)
+    let dispositions = Set::ALL.without(held).absent().map(signal::disposition);
+    dispositions.max().filter(|&it| it != Disposition::Ignored)
 }

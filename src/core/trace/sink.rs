@@ -7,7 +7,7 @@ use super::send;
 use crate::settings::{LONGEST_VALUE, Trace};
 use crate::sys::text::Text;
 use crate::sys::time::{Span, now};
-use crate::sys::{Errno, Fd, Result, directory, file, process, signal, wait};
+use crate::sys::{Errno, Fd, Result, directory, file, ppoll, process, signal, thread};
 use core::ffi::CStr;
 
 const STDERR: Fd = 2;
@@ -61,14 +61,16 @@ impl Sink {
                 false => send(fd),
             })
         };
-        while signal::with_all_blocked(&mut attempt) == Err(Errno(libc::EAGAIN)) {}
+        while signal::with_held(&mut attempt) == Err(Errno(libc::EAGAIN)) {}
     }
 
     fn with_descriptor(&self, write: &mut dyn FnMut(Fd) -> Result) -> Result {
         let mut checked = |fd| if self.place.is_at(fd) { write(fd) } else { Err(STALE) };
         let result = match self.kept {
             None => Err(STALE),
-            Some(kept) if process::has_one_thread() || !self.place.is_at(kept) => checked(kept),
+            Some(kept) if thread::is_known_to_be_alone() || !self.place.is_at(kept) => {
+                checked(kept)
+            }
             // Another thread could redirect the number after our check, but not a duplicate.
             Some(kept) => file::with_descriptor(file::duplicate(kept), &mut checked)
                 .unwrap_or_else(|_| checked(kept)),
@@ -120,7 +122,7 @@ pub fn pin(trace: Trace, home: Option<&[u8]>, value: &mut Text) -> Result<Fd> {
         Trace::Pinned(pinned) => {
             let place = name.bytes(pinned).as_c_str().map(CStr::to_bytes_with_nul);
             let place = place.and_then(Place::parse).ok_or(Errno(libc::EINVAL))?;
-            return match signal::with_all_blocked(|_| place.find()) {
+            return match signal::with_held(|_| place.find()) {
                 Err(_) if place.is_named => pin_by_name(place.path, &mut room, value),
                 found => found.inspect(|_| _ = value.bytes(pinned)),
             };
@@ -157,7 +159,7 @@ fn create(path: &CStr) -> Result<Fd> {
     loop {
         match file::open_to_append(path, libc::O_CREAT) {
             Err(Errno(libc::ENXIO)) if now() < end && file::status_at(path)?.is_pipe => {
-                let _ = wait::poll(-1, 0, Span::millis(10), None);
+                ppoll::pause(Span::millis(10));
             }
             result => return result,
         }

@@ -115,8 +115,12 @@ static int control(struct transfer *transfer)
 		return describe(model, request.value >> 8, transfer->data);
 	line.unsent = unsent();
 	struct line before = line;
+	long long old_frame = frame();
 	if (request.type & 0x60)
 		model->control(request, transfer->data, &line);
+	/* What the chip holds goes at the new speed. */
+	if (line.unsent && frame() != old_frame)
+		state->last_bit_ns = line_time() + (double)(state->last_bit_ns - line_time()) * frame() / old_frame;
 	if (line.baud != before.baud || line.bits != before.bits || line.rts != before.rts)
 		state->overtaken += line.unsent + on_the_bus();
 	if (before.rts && !line.rts)

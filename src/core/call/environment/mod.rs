@@ -165,7 +165,12 @@ pub fn load(library: Library) {
     }
     let cures = &settings.cures;
     let may_speak = sink.is_some()
-        || cures.no_hang.or(cures.drain.stall).is_some()
+        || cures
+            .no_hang
+            .or(cures.close_timeout)
+            .or(cures.drain.stall)
+            .or(cures.drain.timeout)
+            .is_some()
         || cures.flush.keep.input
         || cures.flush_before;
     let tells_consoles = cures.keep_greeting || cures.flush_before || settings.evidence;

@@ -9,7 +9,7 @@ use super::request::Request;
 use crate::port::{Port, descriptors, watch};
 use crate::posix::job_control::{self, Verdict};
 use crate::sys::time::{Instant, now_from_libc, wall_clock};
-use crate::sys::{Result, directory, inspect, process, tty};
+use crate::sys::{Result, directory, inspect, process, thread, tty};
 use crate::trace::event::{EventKind, Note, TraceEvent};
 use crate::trace::sink::Sink;
 
@@ -62,7 +62,7 @@ impl<'a> Report<'a> {
         (report.sink, report.wants_evidence) = (config.sink.as_ref(), config.settings.evidence);
         report.record.pid = process::pid();
         report.record.tid =
-            if process::has_one_thread() { report.record.pid } else { process::tid() };
+            if thread::is_known_to_be_alone() { report.record.pid } else { process::tid() };
         report.record.path = directory::path_of(fd, path);
         if is_selected && port.device.is_some() {
             report.look_at_queues(config);

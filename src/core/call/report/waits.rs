@@ -4,7 +4,7 @@ use super::Report;
 use crate::call::evidence::PendingOutput;
 use crate::cures::limits::stall::StallDetector;
 use crate::port::allowance::Flow;
-use crate::port::{Kind, Port};
+use crate::port::{Kind, Presence};
 use crate::posix::drain::progress::LONGEST_NAP;
 use crate::sys::time::{Span, now};
 use crate::sys::wait::Waiter;
@@ -71,8 +71,10 @@ impl Report<'_> {
         let mut wire = self.pending.map_or(Span::ZERO, |pending| pending.wire);
         loop {
             waiter.sleep((wire / 2).max(Span::millis(1)).min(LONGEST_NAP))?;
-            let port = Port::of(self.port.fd);
-            let Some(pending) = PendingOutput::of(&port) else {
+            let port = self.port.sampled_again();
+            let Some(pending) =
+                PendingOutput::of(&port).filter(|_| port.presence() == Presence::Open)
+            else {
                 return waiter.release_for_kernel();
             };
             wire = pending.wire;

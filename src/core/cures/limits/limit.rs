@@ -43,12 +43,19 @@ pub struct Limiter<'a> {
     pub port: &'a Port,
     limits: &'a Limits<'a>,
     detector: Option<StallDetector>,
+    /// Whether the latest look has found the time to be up.
+    is_overdue: bool,
 }
 
 impl<'a> Limiter<'a> {
     pub fn new(port: &'a Port, limits: &'a Limits<'a>) -> Self {
         let is_watched = limits.depend_on_movement() && port.is_serial();
-        Self { port, limits, detector: is_watched.then(|| StallDetector::new(port)) }
+        Self {
+            port,
+            limits,
+            detector: is_watched.then(|| StallDetector::new(port)),
+            is_overdue: false,
+        }
     }
 }
 
@@ -63,8 +70,15 @@ fn stalled(detector: &StallDetector, limits: &Limits, stall: Span, time: Instant
 }
 
 impl Limit for Limiter<'_> {
+    fn is_set(&self) -> bool {
+        self.limits.are_set()
+    }
+
     fn goal(&self) -> Goal {
-        self.limits.goal
+        match self.limits.goal {
+            Goal::LastBit if self.is_set() => Goal::LastBitByHelper,
+            goal => goal,
+        }
     }
 
     fn questions(&self, planned: Questions) -> Questions {
@@ -80,13 +94,15 @@ impl Limit for Limiter<'_> {
             end = end.min(match (limits.stall, limits.goal) {
                 (_, Goal::Close(_)) if detector.has_other_writer() => return Err(IN_USE),
                 (None, _) => detector.slowed() + PATIENCE,
-                (Some(stall), Goal::LastBit) => stalled(detector, limits, stall, time),
                 (Some(stall), Goal::Close(longest)) => stalled(detector, limits, stall, time)
                     .min(detector.moved() + longest.max(stall)),
+                (Some(stall), _) => stalled(detector, limits, stall, time),
             });
         }
+        // The process may have been frozen in the middle of a look, so a second one must agree.
+        let was_overdue = core::mem::replace(&mut self.is_overdue, end <= time);
         match end - time {
-            Span::ZERO => Err(TIMED_OUT),
+            Span::ZERO if was_overdue || limits.deadline <= time => Err(TIMED_OUT),
             left => Ok(nap.min(left)),
         }
     }

@@ -106,6 +106,13 @@ impl StallDetector {
     }
 
     pub fn see(&mut self, port: &Port, look: &Look) {
+        if port.framing() != self.framing {
+            *self = Self {
+                shown: self.shown,
+                has_other_writer: self.has_other_writer,
+                ..Self::new(port)
+            };
+        }
         let (queued, time, is_first) =
             (look.queued.unwrap_or(0), look.time, self.progress.is_new());
         let before = self.progress.see(queued, time);

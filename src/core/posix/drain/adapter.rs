@@ -8,13 +8,13 @@ use super::plan::{Finding, Goal, Plan, Step};
 use super::progress::{LONGEST_NAP, SHORT_NAP};
 use crate::port::allowance::UNDER_WAY;
 use crate::port::backlog::{Backlog, QueueSample, USUAL_BUS};
-use crate::port::drivers::{self, SLOWEST_BUS, STATUS_AGE, TxEmpty, USB_FRAME};
+use crate::port::drivers::{self, CtsSupport, SLOWEST_BUS, STATUS_AGE, TxEmpty, USB_FRAME};
 use crate::port::frame::{Frame, Framing};
 use crate::sys::time::{Instant, Span};
 
-/// The sleep while the queue is about to fall.
+/// The shortest sleep between two looks at a queue that is about to fall.
 const STEP: Span = Span::micros(50);
-/// Two calls that are further apart have not watched the same hold.
+/// Two drains that are further apart than this have not watched one unbroken hold by CTS.
 const LONGEST_GAP: Span = Span::millis(40);
 
 pub struct Adapter {
@@ -48,18 +48,19 @@ impl Adapter {
         mut backlog: Backlog,
         goal: Goal,
     ) -> Self {
-        // What is queued now was written later, or has been held where nobody watched.
-        if backlog.is_stale(first.time) {
-            backlog = backlog.cleared();
-        }
         // A drain that was interrupted or is polled goes on with its hold, if its looks have no gap.
         backlog.held = backlog.held.filter(|_| first.time - backlog.sample.time <= LONGEST_GAP);
-        // With no bytes to catch before they go, the next look says as much, and has CTS too. Only
-        // that look can tell a resumed drain whether a hold has begun since the call before.
+        // The bytes on record should have left long ago. So what is queued now was written later, or has
+        // been held while no drain watched.
+        if backlog.is_stale(first.time) && backlog.held.is_none() {
+            backlog = backlog.cleared();
+        }
+        // `first` catches bytes that the bus delivers before the first look. A resumed drain has seen its
+        // bytes already, and leaves `first` out, since only a look at CTS shows whether a hold has begun.
         let may_be_newly_held =
             backlog.observed > 0 && framing.cts_flow && chip.empty == TxEmpty::IgnoresChip;
         if first.queued > 0 && !may_be_newly_held {
-            backlog.see(chip, first, backlog.held.is_some());
+            backlog.see(chip, first, backlog.held.is_some() && chip.empty == TxEmpty::IgnoresChip);
         }
         let cap = Cap::new(chip, &backlog, first);
         Self { framing, chip, goal, backlog, has_emptied: false, cap, time: first.time }
@@ -69,21 +70,35 @@ impl Adapter {
         self.cap.is_waited_for(self.backlog.held, self.time)
     }
 
+    /// Whether nothing but CTS may show that the chip is holding bytes back. That is so if the chip cannot
+    /// be asked, and if the helper process that would ask it may fail to start.
     fn may_hide_a_hold(&self) -> bool {
-        self.framing.cts_flow && self.chip.empty == TxEmpty::IgnoresChip
+        let may_go_unasked = self.goal == Goal::LastBitByHelper
+            && !self.chip.copies_status
+            && self.chip.cts != CtsSupport::Never
+            && (self.backlog.held.is_some()
+                || self.cap.may_begin_hold(QueueSample { time: self.time, ..self.backlog.sample }));
+        self.framing.cts_flow && (self.is_blind() || may_go_unasked)
     }
 
-    /// Whether a look at CTS would take a bus transfer, just as the queue is about to fall.
+    /// Whether the driver never asks its chip if that has finished.
+    fn is_blind(&self) -> bool {
+        self.chip.empty == TxEmpty::IgnoresChip
+    }
+
+    /// Whether a look at CTS would take a bus transfer just as the queue is about to fall, on a chip whose
+    /// forecast rests on the time of that fall.
     fn would_miss_a_delivery(&self) -> bool {
         let is_near = self.backlog.in_transit.is_some_and(|since| self.time - since <= SLOWEST_BUS);
-        is_near && !self.chip.copies_cts() && self.backlog.held.is_none()
+        is_near && self.is_blind() && !self.chip.copies_cts() && self.backlog.held.is_none()
     }
 
     fn status_is_fresh_in(&self, time: Instant) -> Span {
         self.backlog.began + STATUS_AGE - time
     }
 
-    /// The drain is as late as the look that sees an awaited fall, or the last one.
+    /// The step while bytes are queued. The forecast is only as exact as the look that sees the queue
+    /// fall, so we look often around the time when it should.
     fn while_queued(&self, time: Instant) -> Step {
         let (backlog, frame) = (&self.backlog, self.framing.frame);
         // Where the bus may be slower than the wire, the last two transfers may find the chip idle.
@@ -96,7 +111,8 @@ impl Adapter {
         let is_healthy = time - expected <= frame.at_most(self.chip.transfer) + SLOWEST_BUS;
         let longest = if is_healthy { (USB_FRAME + frame.times(1)) / 2 } else { SHORT_NAP };
         let late = ((time - expected) / 8).max(STEP).min(longest).min(SHORT_NAP);
-        // A fast clock brings the fall sooner, and so may a buffer that takes a whole transfer.
+        // The queue falls sooner than expected if the chip's clock is fast, or if its buffer is large
+        // enough to take a whole transfer.
         let is_near =
             self.chip.transfer > self.chip.min_capacity() && backlog.sample.queued <= UNDER_WAY;
         let soonest = expected - Frame::fast_clock(expected - backlog.began);
@@ -105,41 +121,45 @@ impl Adapter {
         Step::Look(ahead.max(late).min(LONGEST_NAP), self.first_questions())
     }
 
-    /// The queue is empty, and the kernel's drain will not be early.
+    /// The step once the queue is empty, on a chip that the kernel's drain will ask.
     fn before_asking(&self, look: &Look) -> Step {
         let (frame, left) = (self.framing.frame, self.backlog.end - look.time);
         let unseen = frame.at_most((self.chip.empty == TxEmpty::OneFrameEarly).into());
-        let finding = Finding::Unsure { unseen, bytes: self.backlog.burst };
+        let finding =
+            Finding::Unsure { unseen, bytes: self.backlog.burst, is_held: self.is_held() };
         // On any sign that the chip is done, as when it has no wire, it is time to ask.
         if left == Span::ZERO || look.status == Status::Empty {
             return Step::End(finding, Span::ZERO);
         }
         let fresh_in = self.status_is_fresh_in(look.time);
-        let longest = if self.chip.copies_status { SHORT_NAP } else { LONGEST_NAP };
+        let longest = match self.chip.copies_status || self.may_hide_a_hold() {
+            true => SHORT_NAP,
+            false => LONGEST_NAP,
+        };
         if left <= longest {
-            // A chip starts on its own clock, so allow a bit.
+            // A chip begins a character only on a tick of its own clock, so we allow it a bit's time.
             return Step::End(finding, left + frame.times(1) / 8);
         }
         let nap = if fresh_in > Span::ZERO { fresh_in.min(longest) } else { longest };
         let is_fresh = self.chip.copies_status && nap >= fresh_in;
         let status = if is_fresh { AskStatus::Yes } else { AskStatus::No };
-        Step::Look(nap, Questions { status, ..Questions::QUEUE })
+        Step::Look(nap, Questions { status, ..self.first_questions() })
     }
 
-    /// The queue is empty, and nothing will tell when the chip is.
+    /// The step once the queue is empty, on a chip that cannot be asked.
     fn by_forecast(&self, time: Instant) -> Step {
         // The chip cannot be asked, so it gets a frame more.
         let margin = self.framing.frame.times(1);
         let left = self.backlog.end + margin - time;
         let (finding, rest) = match self.goal {
-            Goal::LastBit => (Finding::Sent, left),
             Goal::Close(_) => (Finding::LeftToClose, left - close_delay(self.chip, &self.framing)),
+            _ => (Finding::Sent, left),
         };
         let longest = if self.may_hide_a_hold() { SHORT_NAP / 2 } else { LONGEST_NAP };
         match (self.is_held(), self.goal) {
             (true, Goal::Close(_)) => Step::End(finding, Span::ZERO),
-            (true, Goal::LastBit) => Step::Look(SHORT_NAP, self.first_questions()),
-            // The look shows an unplug.
+            (true, _) => Step::Look(SHORT_NAP, self.first_questions()),
+            // A long rest is slept in parts, so that an unplug or a new hold is noticed.
             _ if rest - margin > longest => Step::Look(longest, self.first_questions()),
             _ => Step::End(finding, rest),
         }
@@ -147,6 +167,10 @@ impl Adapter {
 }
 
 impl Plan for Adapter {
+    fn framing(&self) -> &Framing {
+        &self.framing
+    }
+
     fn first_questions(&self) -> Questions {
         let is_fresh = self.status_is_fresh_in(self.time) == Span::ZERO;
         let asks = self.chip.copies_status && is_fresh;
@@ -167,7 +191,9 @@ impl Plan for Adapter {
         let (sample, cts) =
             (QueueSample { queued, time }, look.cts.filter(|_| self.may_hide_a_hold()));
         let held = self.cap.see(sample, cts, self.backlog.held);
-        self.backlog.see(self.chip, sample, was_held || self.cap.is_waited_for(held, time));
+        // A chip that can be asked is asked on time, whatever CTS shows.
+        let is_put_off = self.is_blind() && (was_held || self.cap.is_waited_for(held, time));
+        self.backlog.see(self.chip, sample, is_put_off);
         (self.backlog.end, self.backlog.held) = (self.backlog.end.min(self.cap.end()), held);
         (self.has_emptied, self.time) = (queued == 0, time);
         match (queued, self.chip.empty) {
@@ -179,5 +205,16 @@ impl Plan for Adapter {
 
     fn backlog(&self) -> Option<&Backlog> {
         Some(&self.backlog)
+    }
+
+    fn has_outlasted_kernel(&self) -> bool {
+        self.has_emptied && self.is_blind()
+    }
+
+    fn last_bit(&self) -> Instant {
+        // The backlog leaves out the part of the first transfer that may have been sent before we looked.
+        let (backlog, frame) = (&self.backlog, self.framing.frame);
+        backlog.end.max(backlog.began + USUAL_BUS + frame.on_chip(backlog.observed))
+            + frame.times(1)
     }
 }

@@ -20,7 +20,7 @@ pub struct Cap {
     /// The soonest that the last character can begin. A receiver may lower CTS because it is
     /// getting that one, so a CTS that is first seen low after this holds nothing.
     last_begins: Instant,
-    /// What the look before showed.
+    /// The queue and CTS, as the previous look showed them.
     before: QueueSample,
     cts: Option<Cts>,
     /// When a look first found the queue empty, and the time by which our wait must end.
@@ -41,7 +41,8 @@ impl Cap {
         self.end
     }
 
-    /// Takes in a look, and returns the `hold` that the looks have shown so far, as it now stands.
+    /// Takes in a look. `hold` is what the earlier looks have shown of a hold by CTS, and the result is
+    /// that hold with this look added, or `None` if there is none now.
     pub fn see(
         &mut self,
         look: QueueSample,
@@ -61,8 +62,7 @@ impl Cap {
                 since: if queued > 0 { time } else { since },
                 taken: taken.saturating_add(before.queued.saturating_sub(queued)),
             }),
-            None => (queued > 0 || time < self.last_begins)
-                .then_some(WatchedHold { since: time, taken: 0 }),
+            None => self.may_begin_hold(look).then_some(WatchedHold { since: time, taken: 0 }),
         };
         if self.is_waited_for(hold, before.time) || self.is_waited_for(next, time) {
             self.end = self.end + (time - before.time);
@@ -73,6 +73,11 @@ impl Cap {
         }
         (self.before, self.cts) = (look, cts);
         next
+    }
+
+    /// Whether a CTS that is first seen low at `look` holds any byte back.
+    pub fn may_begin_hold(&self, look: QueueSample) -> bool {
+        look.queued > 0 || look.time < self.last_begins
     }
 
     /// Whether `hold` is to be waited for at `time`. A chip that has taken more than its buffer

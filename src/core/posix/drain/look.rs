@@ -8,11 +8,11 @@ use crate::sys::tty;
 /// What to ask of the port in one look.
 #[derive(Clone, Copy, PartialEq, Eq, Debug)]
 pub struct Questions {
-    /// A queue that is not asked for counts as empty.
+    /// Whether to ask for `TIOCOUTQ`. A queue that is not asked for counts as empty.
     pub queue: bool,
     pub status: AskStatus,
     pub cts: bool,
-    /// Whether to time the question for the status.
+    /// Whether to measure how long `TIOCSERGETLSR` takes, which on some UARTs is a bus transfer.
     pub cost: bool,
 }
 

@@ -14,20 +14,25 @@ pub mod uart;
 use super::job_control::{self, Verdict};
 use crate::port::frame::Framing;
 use crate::port::state::StateUpdater;
-use crate::port::{Kind, Port};
+use crate::port::{Kind, Port, Presence};
 use crate::sys::time::{Instant, Span, now};
 use crate::sys::wait::{INTERRUPTED, OnSignal, Waiter};
-use crate::sys::{Cancel, Fd, Result, tty};
+use crate::sys::{Cancel, Errno, Fd, Result, inspect, tty};
 use look::{Look, Questions, look};
 use plan::{Finding, Goal, Plan, Step};
 
 /// What a caller may add to a drain, to end it before the output has left.
 pub trait Limit {
+    /// Whether there is a limit to keep. If so, no part of the wait may be left to the kernel.
+    fn is_set(&self) -> bool {
+        false
+    }
+
     fn goal(&self) -> Goal {
         Goal::LastBit
     }
 
-    /// `planned`, and whatever else it needs to know from the next look.
+    /// The questions that the plan has for the next look, and those that the limit adds.
     fn questions(&self, planned: Questions) -> Questions {
         planned
     }
@@ -47,40 +52,115 @@ pub fn tcdrain(fd: Fd) -> Result {
         Verdict::Master => Port { fd, device: None, kind: Kind::Pty },
         _ => Port::of(fd),
     };
-    Waiter::run(Cancel::Point, OnSignal::Interrupt, |waiter| {
+    Waiter::run(fd, Cancel::Point, OnSignal::Interrupt, |waiter| {
         let finding = follow(&port, &mut NoLimit, waiter)?;
         confirm(&port, finding, waiter)
     })
 }
 
-/// Waits for as long as we can tell that the port is sending.
+/// Waits for as long as we can tell that the port is sending. A change of its modes starts a new plan.
 pub fn follow(port: &Port, limit: &mut dyn Limit, waiter: &mut Waiter) -> Result<Finding> {
-    let (mut state, goal) = (StateUpdater::new(port), limit.goal());
-    let followed = with_plan(port, goal, now, |plan| {
-        let mut questions = plan.first_questions();
-        let (finding, rest) = loop {
-            let look = look(port, limit.questions(questions));
-            let step = plan.next(&look);
-            // A handler or a cancellation may take over at any sleep, and the next drain goes on.
-            plan.backlog().inspect(|backlog| state.leave(backlog));
-            match step {
-                Step::Look(nap, next) => {
-                    waiter.sleep(limit.allow(nap, &look)?)?;
-                    questions = next;
-                }
-                Step::End(finding, rest) => break (finding, rest),
+    let mut port = *port;
+    loop {
+        let (mut state, goal) = (StateUpdater::new(&port), limit.goal());
+        let follow = |plan: &mut dyn Plan| follow_plan(&port, plan, &mut state, limit, waiter);
+        match with_plan(&port, goal, now, follow).transpose()? {
+            None => return Ok(if port.is_serial() { Finding::NOTHING } else { Finding::Sent }),
+            Some(Some(finding)) => return Ok(finding),
+            Some(None) => port = port.sampled_again(),
+        }
+    }
+}
+
+/// Looks and sleeps as `plan` says. It returns `None` if the port's modes have changed under the plan.
+fn follow_plan(
+    port: &Port,
+    plan: &mut dyn Plan,
+    state: &mut StateUpdater,
+    limit: &mut dyn Limit,
+    waiter: &mut Waiter,
+) -> Result<Option<Finding>> {
+    // The kernel's drain keeps no limit, and fails with `EINTR` where the call should restart.
+    let may_confirm = !limit.is_set() && waiter.on_signal != OnSignal::Restart;
+    let (mut questions, mut is_confirmed) = (plan.first_questions(), false);
+    loop {
+        let look = look(port, limit.questions(questions));
+        let step = plan.next(&look);
+        // A handler or a cancellation may take over at any sleep, and the next drain goes on from here.
+        plan.backlog().inspect(|backlog| state.store(backlog));
+        let (Step::Look(nap, _) | Step::End(_, nap)) = step;
+        let must_sleep = !matches!(step, Step::End(_, Span::ZERO));
+        let is_suited = !must_sleep || limit.is_set() || waiter.suits_thread();
+        if look.time == Instant::BOOT || !is_suited {
+            return Ok(Some(Finding::NOTHING));
+        }
+        // Made after our sleep, the kernel's drain would also wait for what others write meanwhile.
+        if must_sleep && may_confirm && !is_confirmed && plan.has_outlasted_kernel() {
+            confirm(port, Finding::NOTHING, waiter)?;
+            is_confirmed = true;
+        }
+        match step {
+            Step::Look(_, next) => {
+                let nap = limit.allow(nap, &look)?;
+                waiter.sleep(nap)?;
+                questions = next;
             }
-        };
-        match plan.backlog() {
-            Some(_) if rest > Span::ZERO => waiter.sleep_until(now() + rest)?,
-            _ => sleep_to_last_bit(rest, waiter)?,
+            Step::End(..) if must_sleep && plan.backlog().is_some() => {
+                waiter.sleep_until(now() + nap)?
+            }
+            Step::End(..) => sleep_to_last_bit(nap, waiter)?,
         }
-        if finding != Finding::LeftToClose {
-            state.clear();
+        if nap > Span::ZERO && !is_still_open(port, plan.last_bit(), waiter)? {
+            return Ok(Some(Finding::Confirmed));
         }
-        Ok(finding)
-    });
-    followed.unwrap_or(Ok(if port.is_serial() { Finding::NOTHING } else { Finding::Sent }))
+        match step {
+            Step::End(finding, _) => {
+                finish(port, plan.framing(), finding, look.time, state);
+                let is_over = finding == Finding::Sent && is_confirmed;
+                return Ok(Some(if is_over { Finding::Confirmed } else { finding }));
+            }
+            Step::Look(..) if nap == Span::ZERO => {}
+            Step::Look(..) => match port.framing() {
+                Some(framing) if framing == *plan.framing() => {}
+                Some(framing) => {
+                    state.change_speed(framing.frame, now());
+                    return Ok(None);
+                }
+                None => return Ok(Some(Finding::NOTHING)),
+            },
+        }
+    }
+}
+
+/// Fails with `EIO` after a hang-up. If another thread has closed or replaced the descriptor, nothing can
+/// be asked of the port any more. libc's drain would go on, so we sleep until `last_bit` is due.
+pub fn is_still_open(port: &Port, last_bit: Instant, waiter: &mut Waiter) -> Result<bool> {
+    match port.presence() {
+        Presence::Open => Ok(true),
+        Presence::HungUp => Err(Errno(libc::EIO)),
+        Presence::Closed => {
+            waiter.forget_port();
+            waiter.sleep_until(last_bit).map(|()| false)
+        }
+    }
+}
+
+/// Notes for later drains how a look at `time` has found the port, which ended this one.
+fn finish(
+    port: &Port,
+    framing: &Framing,
+    finding: Finding,
+    time: Instant,
+    state: &mut StateUpdater,
+) {
+    match (finding, port.kind) {
+        (Finding::LeftToClose | Finding::Unsure { is_held: true, .. }, _) => {}
+        (Finding::Sent, Kind::Uart(..)) => {
+            let sent = inspect::counts(port.fd).map_or(0, |counts| counts.sent);
+            state.note_idle(framing.frame, sent, time)
+        }
+        _ => state.clear(),
+    }
 }
 
 /// Gives `body` the plan for a port that we know how to follow, from the time `start` on.
@@ -95,7 +175,7 @@ pub fn with_plan<T>(
     Some(body(match port.kind {
         Kind::Uart(driver, serial) => {
             let (framing, rs485, start) = (port.framing()?, tty::rs485_delay(port.fd), start());
-            let backlog = backlog(&framing, start);
+            let backlog = port.with_counted_bytes(backlog(&framing, start), start);
             uart.insert(uart::Uart::new(framing, driver, serial.fifo, rs485, &backlog, goal, start))
         }
         Kind::Adapter(chip, first) => {
@@ -109,16 +189,27 @@ pub fn with_plan<T>(
 
 /// The kernel's own wait, with the error that we owe.
 pub fn confirm(port: &Port, finding: Finding, waiter: &mut Waiter) -> Result {
-    let Some(unseen) = finding.unseen_by_kernel() else {
-        waiter.release();
-        return tty::drain(port.fd, waiter.cancel)
-            .map_err(|error| tty::normalize_errno(port.fd, error));
+    let result = match finding.unseen_by_kernel() {
+        _ if finding == Finding::Confirmed => return Ok(()),
+        None => {
+            waiter.release();
+            tty::drain(port.fd, waiter.cancel).map_err(|it| tty::normalize_errno(port.fd, it))
+        }
+        Some(unseen) => {
+            waiter.release_for_kernel()?;
+            tty::checked_drain(port.fd, waiter.cancel)
+                .and_then(|()| sleep_to_last_bit(unseen, waiter))
+        }
     };
-    waiter.release_for_kernel()?;
-    let result = tty::drain(port.fd, waiter.cancel);
-    // The kernel's wait ends in success at a hang-up too.
-    tty::check(port.fd).and(result)?;
-    sleep_to_last_bit(unseen, waiter)
+    match result {
+        // It was a port when the call began, so another thread has closed it since our last look.
+        Err(Errno(libc::EBADF | libc::ENOTTY))
+            if port.is_serial() && port.presence() == Presence::Closed =>
+        {
+            Ok(())
+        }
+        result => result,
+    }
 }
 
 /// Waits out frames that nothing shows. The driver says that it is done, so libc would give no

@@ -15,19 +15,20 @@ use crate::sys::time::{Instant, Span};
 
 /// The CPU time of one sleep and look, as `make bench` measures it.
 const LOOK: Span = Span::micros(6);
-/// The budget: so many looks, and one more in each `STEADY_PERIOD`, which is under a tenth
-/// of the CPU's time.
+/// A drain has a budget of this many looks, and of one more in each `STEADY_PERIOD`. That period
+/// keeps a long drain under a tenth of the CPU's time.
 const LOOKS_PER_DRAIN: u32 = 80;
 const STEADY_PERIOD: Span = Span::micros(66);
-/// While the budget lasts, the window gets so many looks, and at least one in each period.
+/// The looks that are spread over the window in which the last bit should leave. While the budget
+/// lasts, two looks are at most `EAGER_PERIOD` apart.
 const LOOKS_PER_WINDOW: u32 = 104;
 const EAGER_PERIOD: Span = Span::micros(42);
-/// Between looks at a driver that may lose a receive error at each.
+/// The time between two looks at a driver that may lose a receive error at each.
 const SELDOM: Span = Span::millis(2);
 /// The longest first sleep. A virtual machine's UART has no wire, and is done by then.
 const SOON: Span = Span::millis(1);
 
-/// A stated size may be wrong, so we count on no more of it than this.
+/// A driver may state a wrong size for its FIFO, so we count on no more bytes in it than these.
 const TRUSTED_FIFO: u32 = 16;
 /// A queue that stands still for this many frames may have been stopped.
 const PATIENCE: u32 = 32;
@@ -48,16 +49,18 @@ pub struct Uart {
     start: Instant,
     /// The soonest that the driver can say "empty".
     soonest: Instant,
-    /// The length of the window that begins then, in which it should.
+    /// The time from `soonest` on within which the driver should say "empty".
     window: Span,
-    /// The time by which the looks so far will have been paid for.
+    /// When the budget of looks will have made up for those that were taken so far.
     paid: Instant,
     /// The least time that a look at the line status has taken.
     cost: Option<Span>,
     progress: Progress,
+    /// Whether the driver has said "empty" behind an empty queue.
+    is_empty: bool,
 }
 
-/// `delay` is that of the kernel's RS-485 mode.
+/// The time by which RTS outlasts the last bit, if the kernel's RS-485 mode has this `delay`.
 pub fn rts_delay(framing: &Framing, rts: Rts, delay: u32) -> Span {
     // The 8250 driver allows a bit more for the stop bit.
     framing.frame.times(1) / 4
@@ -114,6 +117,7 @@ impl Uart {
             paid: start - STEADY_PERIOD * LOOKS_PER_DRAIN,
             cost: None,
             progress: Progress::new(start),
+            is_empty: false,
         };
         let (bytes, soonest) = (written.burst, uart.soonest_after(written.began, written.burst));
         if soonest > start {
@@ -156,12 +160,12 @@ impl Uart {
     /// The step that ends the drain, once the queue is empty.
     fn ending(&self, look: &Look) -> Option<Step> {
         let unseen = self.framing.frame.at_most(self.unseen) + self.rts_delay;
-        let unsure = Step::End(Finding::Unsure { unseen, bytes: 0 }, Span::ZERO);
+        let unsure = Step::End(Finding::Unsure { unseen, bytes: 0, is_held: false }, Span::ZERO);
         // Without flow control the kernel's wait has an end, which only hidden DMA outlasts.
         let is_bounded = !self.framing.cts_flow;
         let loses_dma = self.driver.quirk == Quirk::HidesDma;
         match look.status {
-            _ if self.goal != Goal::LastBit && is_bounded && !loses_dma => {
+            _ if matches!(self.goal, Goal::Close(_)) && is_bounded && !loses_dma => {
                 Some(Step::End(Finding::LeftToClose, Span::ZERO))
             }
             Status::Busy if is_bounded && self.overdue(look.status) > Span::ZERO => {
@@ -173,7 +177,7 @@ impl Uart {
         }
     }
 
-    /// Pays for a look, and returns the period that the budget allows.
+    /// Takes one look from the budget, and returns the time between looks that the budget now allows.
     fn spend(&mut self, time: Instant) -> Span {
         let is_within_budget = time > self.paid;
         self.paid = self.paid + STEADY_PERIOD;
@@ -194,7 +198,7 @@ impl Uart {
             0 if self.driver.quirk == Quirk::LosesErrors => ahead.max(SELDOM),
             0 if ahead > Span::ZERO => ahead.min(SHORT_NAP),
             0 => step,
-            // The moment when these enter the FIFO tells when they will have left.
+            // The moment when the last few bytes enter the FIFO tells when they will have left.
             _ if queued <= self.trusted => frame,
             _ => step.max(ahead / 2),
         };
@@ -223,6 +227,10 @@ impl Uart {
 }
 
 impl Plan for Uart {
+    fn framing(&self) -> &Framing {
+        &self.framing
+    }
+
     fn first_questions(&self) -> Questions {
         self.questions(1, self.start)
     }
@@ -232,6 +240,7 @@ impl Plan for Uart {
         self.learn(queued, look.time);
         self.progress.see(queued, look.time);
         if let Some(end) = (queued == 0).then(|| self.ending(look)).flatten() {
+            self.is_empty = matches!(end, Step::End(Finding::Sent, _));
             return end;
         }
         let mut nap = self.nap(queued, look.status, look.time);
@@ -245,5 +254,15 @@ impl Plan for Uart {
 
     fn backlog(&self) -> Option<&Backlog> {
         None
+    }
+
+    fn has_outlasted_kernel(&self) -> bool {
+        self.is_empty
+    }
+
+    fn last_bit(&self) -> Instant {
+        let unsent =
+            if self.is_empty { 0 } else { self.progress.queued().saturating_add(self.fifo + 1) };
+        self.progress.time + self.slowest.at_most(unsent)
     }
 }

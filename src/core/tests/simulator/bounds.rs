@@ -1,41 +1,66 @@
 //! The four bounds that hold on every line: no early drain, no long wait on a guess, no limit on a
 //! line that is only slow, and an end on a line that is dead.
 
-use crate::draw::{self, any_death, any_healthy_receiver, any_period, any_receiver, any_scenario};
+use crate::draw::{any_death, any_healthy_receiver, any_period, any_receiver, any_scenario, check};
 use crate::line::{Driver, Hardware, Writer};
 use crate::receiver::{FlowControl, Pace};
-use crate::scenario::{Call, Outcome, Scenario};
+use crate::scenario::{Call, Outcome, Scenario, Write};
 use crate::{MS, NEVER, SECOND};
 use proptest::prelude::*;
 
-type Applies = fn(&Scenario, &Outcome) -> bool;
+/// The time by which a drain may be early for some reason, which is 0 if that reason does not apply.
+type Excuses = fn(&Scenario, &Outcome) -> u64;
 
 /// When a drain may be early on a chip that cannot be asked, in the words of docs/ports.md.
-const EXCEPTIONS: [(&str, Applies); 6] = [
+const EXCEPTIONS: [(&str, Excuses); 6] = [
     ("We did not see a write, and the drain did not follow it at once.", |it, _| {
-        (it.writer != Writer::None || it.writes.iter().any(|write| !write.is_seen))
-            && !is_at_once(it)
+        // Another process's bytes in the queue can be taken for as many of ours.
+        let is_unseen = |write: &&Write| !write.is_seen || it.writer != Writer::None;
+        let unseen = it.writes.iter().filter(is_unseen).map(|write| write.count);
+        let in_chip = unseen.sum::<u32>().min(it.hardware.depth + 1);
+        if is_at_once(it) { 0 } else { u64::from(in_chip) * it.hardware.frame }
     }),
     ("The chip's clock is more than 0.25% slow.", |it, _| {
-        it.hardware.frame * u64::from(it.hardware.baud) > 10 * SECOND + SECOND / 40
+        let allowed = (10 * SECOND + SECOND / 40) / u64::from(it.hardware.baud);
+        u64::from(it.bytes()) * it.hardware.frame.saturating_sub(allowed)
     }),
     (
         "The drain did not follow its writes at once, and the bus takes over 2 ms or is slower than the wire.",
-        |it, outcome| !is_at_once(it) && (it.hardware.there > 2 * MS || outcome.has_starved),
+        |it, _| match is_at_once(it) {
+            true => 0,
+            false => it.hardware.there.saturating_sub(2 * MS) + starved_time(it),
+        },
     ),
     (
         "The bus both takes over 2 ms and is slower than the wire, even if the drain followed its writes at once.",
-        |it, outcome| has_starved_on_a_slow_bus(&it.hardware, outcome),
+        |it, _| if it.hardware.there > 2 * MS { starved_time(it) } else { 0 },
     ),
     (
         "The receiver has stopped or slowed the line by XOFF, which the chip does not report.",
-        |it, outcome| it.hardware.flow_control == FlowControl::Xoff && was_held_up(it, outcome),
+        |it, outcome| match it.hardware.flow_control {
+            FlowControl::Xoff if was_held_up(it, outcome) => NEVER,
+            _ => 0,
+        },
     ),
     (
         "CTS has stopped the line, other than in one hold of up to 30 s that the drain has watched from its start.",
-        |it, outcome| was_held_up(it, outcome) && !is_one_watched_hold(it, outcome),
+        |it, outcome| match it.hardware.flow_control {
+            FlowControl::Cts if was_held_up(it, outcome) && !is_one_watched_hold(it, outcome) => {
+                NEVER
+            }
+            _ => 0,
+        },
     ),
 ];
+
+/// The time that the wire may stand idle for want of the bus, which carries two transfers at a time.
+fn starved_time(it: &Scenario) -> u64 {
+    let (hardware, row) = (it.hardware, it.hardware.adapter().unwrap());
+    let in_chip = u64::from(row.transfer.min(hardware.depth)) * hardware.frame;
+    let trips = row.bus_trips(it.bytes()).0 - 1 + it.writes.len() as u32 - 1;
+    let is_slower = hardware.bus() > in_chip || it.writes.len() > 2;
+    if is_slower { u64::from(trips) * hardware.bus() } else { 0 }
+}
 
 /// Whether the chip ran dry between transfers, on a bus that takes over 2 ms.
 pub fn has_starved_on_a_slow_bus(hardware: &Hardware, outcome: &Outcome) -> bool {
@@ -46,8 +71,14 @@ fn is_at_once(it: &Scenario) -> bool {
     it.writes.iter().all(|write| write.pause_after == 0)
 }
 
+/// Whether the line stopped where the queue could not show it. A stop that ended while the queue still had
+/// more bytes than the chip holds does show, unless the chip's buffer is larger than we count on.
 fn was_held_up(it: &Scenario, outcome: &Outcome) -> bool {
-    outcome.longest_pause > 0 || outcome.delivered < it.bytes()
+    let (hardware, row) = (it.hardware, it.hardware.adapter().unwrap());
+    let is_shown = hardware.depth == row.min_buffer
+        && outcome.resumed + u64::from(row.transfer) * hardware.frame < outcome.emptied
+        && outcome.resumed > outcome.called;
+    outcome.longest_pause > 0 && !is_shown || outcome.delivered < it.bytes()
 }
 
 /// The drain must see CTS low before the last character could have begun, even on a fast clock.
@@ -117,69 +148,115 @@ fn any_limit() -> impl Strategy<Value = u64> {
     prop_oneof![Just(200 * MS), 20 * MS..SECOND]
 }
 
-proptest! {
-    #![proptest_config(draw::seeded())]
+fn any_call() -> impl Strategy<Value = Call> {
+    prop::sample::select(&[Call::Drain, Call::Drain, Call::Poll, Call::Stall(SECOND)])
+}
 
-    #[test]
-    fn no_drain_is_early_but_as_the_manual_says(
-        it in any_scenario(any_receiver()), period in any_period(),
-        call in prop::sample::select(&[Call::Drain, Call::Drain, Call::Poll, Call::Stall(SECOND)]),
-    ) {
+#[test]
+fn no_drain_is_early_on_a_port_that_can_be_asked() {
+    let can_be_asked = |it: &Scenario| !it.hardware.is_blind() && it.hardware.driver != Driver::Acm;
+    let scenarios = any_scenario(any_receiver()).prop_filter("it is blind", can_be_asked);
+    check(80, (scenarios, any_period(), any_call()), |(it, period, call)| {
+        let outcome = Scenario { period, ..it }.run(call);
+        let has_returned = outcome.returned < NEVER && !outcome.gave_up;
+        prop_assert!(!has_returned || outcome.unsent == 0, "{outcome:?}");
+        Ok(has_returned)
+    });
+}
+
+#[test]
+fn no_drain_is_early_on_another_port_but_as_the_manual_says() {
+    let is_blind = |it: &Scenario| it.hardware.is_blind() || it.hardware.driver == Driver::Acm;
+    let scenarios = any_scenario(any_receiver()).prop_filter("it can be asked", is_blind);
+    check(40, (scenarios, any_period(), any_call()), |(it, period, call)| {
         let it = Scenario { period, ..it };
         let outcome = it.run(call);
-        if outcome.returned < NEVER && !outcome.gave_up && outcome.unsent > 0 {
-            let is_excused = it.hardware.is_blind() && EXCEPTIONS.iter().any(|exception| exception.1(&it, &outcome));
+        if outcome.returned == NEVER || outcome.gave_up {
+            return Ok(false);
+        }
+        let excused = match it.hardware.driver {
             // The kernel's drain knows no more of a cdc-acm board either.
-            prop_assert!(is_excused || it.hardware.driver == Driver::Acm, "{outcome:?}");
+            Driver::Acm => NEVER,
+            _ => EXCEPTIONS
+                .iter()
+                .map(|exception| exception.1(&it, &outcome))
+                .fold(0, u64::saturating_add),
+        };
+        if outcome.unsent > 0 {
+            let early = match it.writer {
+                Writer::None => outcome.last_bit.saturating_sub(outcome.returned).max(1),
+                _ => u64::from(outcome.unsent - 1) * it.hardware.frame + 1,
+            };
+            prop_assert!(early <= excused, "{early} early, {excused} excused: {outcome:?}");
             prop_assert!(outcome.returned >= it.run(Call::LibcDrain).returned, "{outcome:?}");
         }
-    }
+        Ok(excused < NEVER)
+    });
+}
 
-    #[test]
-    fn no_wait_of_ours_passes_the_cap(it in any_scenario(any_receiver()), period in any_period()) {
+#[test]
+fn no_wait_of_ours_passes_the_cap() {
+    check(50, (any_scenario(any_receiver()), any_period()), |(it, period)| {
         let it = Scenario { period, writer: Writer::None, ..it };
         let (outcome, libcs) = (it.run(Call::Drain), it.run(Call::LibcDrain));
         prop_assert!(outcome.returned < NEVER || libcs.returned == NEVER, "{outcome:?}");
-        if let (Some(row), Some(end)) = (it.hardware.adapter(), outcome.handed_over) {
-            let in_chip = u64::from(it.bytes().min(row.max_capacity()) + 2) * it.hardware.frame * 103 / 100;
-            let cap = outcome.emptied.max(outcome.called) + 2 * look(&it) + in_chip + watched_holds(&it, &outcome);
-            prop_assert!(end <= cap, "{} over: {outcome:?}", end - cap);
-        }
-    }
-
-    #[test]
-    fn no_limit_ends_on_a_receiver_that_keeps_taking_a_hundred_characters_a_second(
-        it in any_scenario(any_healthy_receiver()), limit in any_limit(),
-    ) {
-        let drained = it.run(Call::Stall(limit));
-        // Another process's bytes can pass through the queue between two looks, and then get no time of
-        // their own. A cdc-acm queue does not even show whose transfers it holds.
-        let is_mistaken = it.writes[0].is_seen && match it.writer {
-            Writer::None => false,
-            _ if it.hardware.driver == Driver::Acm => true,
-            Writer::Paced { left, .. } | Writer::Blocked(left) => drained.unsent <= left,
+        let (Some(row), Some(end)) = (it.hardware.adapter(), outcome.handed_over) else {
+            return Ok(false);
         };
-        if drained.longest_pause < limit && !is_mistaken {
-            prop_assert!(!drained.gave_up, "{drained:?}");
-        }
+        let in_chip =
+            u64::from(it.bytes().min(row.max_capacity()) + 2) * it.hardware.frame * 103 / 100;
+        let cap = outcome.emptied.max(outcome.called)
+            + 2 * look(&it)
+            + in_chip
+            + watched_holds(&it, &outcome);
+        prop_assert!(end <= cap, "{} over: {outcome:?}", end - cap);
+        Ok(true)
+    });
+}
+
+/// Whether another process's bytes have gone to a chip with no sign in the queue. They then get no time of
+/// their own. A cdc-acm queue does not even show whose transfers it holds.
+fn has_hidden_writer(it: &Scenario, outcome: &Outcome) -> bool {
+    let (first, most) = outcome.queue_shown;
+    let has_shown = most > first || most > it.bytes() && it.hardware.driver != Driver::Acm;
+    it.writer != Writer::None && it.writes[0].is_seen && !it.hardware.is_uart() && !has_shown
+}
+
+#[test]
+fn no_limit_ends_on_a_receiver_that_keeps_taking_a_hundred_characters_a_second() {
+    check(80, (any_scenario(any_healthy_receiver()), any_limit()), |(it, limit)| {
+        let drained = it.run(Call::Stall(limit));
+        let is_judged = drained.longest_pause < limit && !has_hidden_writer(&it, &drained);
+        prop_assert!(!is_judged || !drained.gave_up, "{drained:?}");
         // With another writer, the close would not be the last.
         let it = Scenario { writer: Writer::None, ..it };
         let libcs = it.run(Call::LibcClose);
-        for timeout in [None, Some(limit).filter(|&limit| it.run(Call::LibcDrain).longest_pause < limit)] {
+        for timeout in
+            [None, Some(limit).filter(|&limit| it.run(Call::LibcDrain).longest_pause < limit)]
+        {
             let ours = it.run(Call::Close(timeout));
             // The kernel's close cuts off a frame more or less by where its tick falls.
             prop_assert!(ours.delivered + 1 >= libcs.delivered, "{ours:?} against {libcs:?}");
         }
-    }
+        Ok(is_judged)
+    });
+}
 
-    #[test]
-    fn a_limit_ends_on_every_dead_line(it in any_scenario(any_death()), limit in any_limit()) {
+#[test]
+fn a_limit_ends_on_every_dead_line() {
+    check(90, (any_scenario(any_death()), any_limit()), |(it, limit)| {
         let outcome = it.run(Call::Stall(limit));
-        let counts_bytes = it.hardware.is_uart() || it.hardware.adapter().is_some_and(|row| row.name == "ftdi_sio");
-        let is_left_open = matches!(it.writer, Writer::Blocked(_)) && it.hardware.chatters && !counts_bytes;
+        let counts_bytes = it.hardware.is_uart()
+            || it.hardware.adapter().is_some_and(|row| row.name == "ftdi_sio");
+        let is_left_open =
+            matches!(it.writer, Writer::Blocked(_)) && it.hardware.chatters && !counts_bytes;
         let allowed = outcome.over() + stated_time(&it) + limit;
         prop_assert!(outcome.returned <= allowed || is_left_open, "{outcome:?}");
         let closed = Scenario { writer: Writer::None, ..it.clone() }.run(Call::Close(Some(limit)));
-        prop_assert!(closed.returned <= closed.over() + stated_time(&it).min(32 * SECOND) + limit, "{closed:?}");
-    }
+        prop_assert!(
+            closed.returned <= closed.over() + stated_time(&it).min(32 * SECOND) + limit,
+            "{closed:?}"
+        );
+        Ok(!is_left_open)
+    });
 }

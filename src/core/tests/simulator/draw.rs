@@ -6,7 +6,8 @@ use crate::scenario::{Scenario, Write};
 use crate::{MS, NEVER, SECOND, US};
 use proptest::prelude::*;
 use proptest::sample::select;
-use proptest::test_runner::RngSeed;
+use proptest::test_runner::{RngSeed, TestRunner};
+use std::cell::Cell;
 use termios_rs_core::port::drivers::{self, CtsSupport};
 
 const ADAPTERS: [&str; 6] = ["ftdi_sio", "cp210x", "ch341-uart", "pl2303", "f81232", "xr_serial"];
@@ -23,6 +24,21 @@ pub fn seeded() -> ProptestConfig {
         max_global_rejects: u32::MAX,
         ..ProptestConfig::default()
     }
+}
+
+/// Runs a property that returns whether it has judged its case, rather than excused it. It fails if
+/// fewer than `percent` of the cases are judged.
+pub fn check<S: Strategy>(
+    percent: u32,
+    cases: S,
+    property: impl Fn(S::Value) -> Result<bool, TestCaseError>,
+) {
+    let (config, judged) = (seeded(), Cell::new(0));
+    let count =
+        |case| property(case).map(|is_judged| judged.set(judged.get() + u32::from(is_judged)));
+    TestRunner::new(config.clone()).run(&cases, count).unwrap();
+    println!("judged {} of {}", judged.get(), config.cases);
+    assert!(judged.get() * 100 >= config.cases * percent, "too few cases were judged");
 }
 
 /// A chip with the smallest buffer and an exact clock, on a quick bus.

@@ -7,11 +7,12 @@
 use crate::line::{Driver, Line};
 use crate::receiver::FlowControl;
 use crate::{MS, NEVER, SECOND, US};
-use libc::{EAGAIN, EINTR, ENOENT, ENOTTY, c_int, c_long};
+use libc::{EAGAIN, EINTR, EIO, ENOENT, ENOTTY, c_int, c_long};
 use std::cell::RefCell;
 use std::ffi::CStr;
 use termios_rs_core::port::drivers::TxEmpty;
 use termios_rs_core::sys::arch;
+use termios_rs_core::sys::helper::Job;
 
 const TICK: u64 = 4 * MS;
 const LATENCY_TIMER: u64 = 16 * MS;
@@ -36,7 +37,15 @@ pub struct Kernel {
     pub period: u64,
     pub may_clone: bool,
     pub has_proc: bool,
+    /// Whether the program has one thread.
+    pub is_alone: bool,
     pub helpers: u32,
+    /// Whether the program is in an orphaned background group of this terminal.
+    pub is_orphaned: bool,
+    /// When the port hangs up.
+    pub hang_up: u64,
+    /// The first and the largest answer to `TIOCOUTQ`.
+    pub queue_shown: Option<(u32, u32)>,
     /// When the library first left the wait to the kernel.
     pub handed_over: Option<u64>,
     /// Each answer to `TIOCMGET`: when it was given, and whether CTS was low.
@@ -47,6 +56,9 @@ pub struct Kernel {
     /// `urbnum` counts these too.
     control_requests: u64,
     is_killed: bool,
+    /// Where the helper leaves its result.
+    helpers_result: usize,
+    slack: u64,
     open_file: String,
 }
 
@@ -62,12 +74,18 @@ pub fn boot(line: Line) {
         may_clone: true,
         has_proc: true,
         helpers: 0,
+        is_orphaned: false,
+        hang_up: NEVER,
+        queue_shown: None,
         handed_over: None,
         cts_looks: Vec::new(),
         wait: Wait::Done,
         helpers_steps: 0,
         control_requests: 0,
         is_killed: false,
+        helpers_result: 0,
+        slack: 50 * US,
+        is_alone: true,
         open_file: String::new(),
     }));
 }
@@ -232,8 +250,15 @@ impl Kernel {
         let hardware = self.line.hardware;
         let flag = |flow, flag| if hardware.flow_control == flow { flag } else { 0 };
         let answer = match request {
+            _ if self.line.now >= self.hang_up => Some(fail(EIO)),
+            libc::TCFLSH if self.is_orphaned => Some(fail(EIO)),
             libc::TIOCGDEV => Some(fill(address, self.device())),
-            libc::TIOCOUTQ => Some(fill(address, self.line.queued())),
+            libc::TIOCOUTQ => {
+                let queued = self.line.queued();
+                let (first, most) = self.queue_shown.unwrap_or((queued, queued));
+                self.queue_shown = Some((first, most.max(queued)));
+                Some(fill(address, queued))
+            }
             libc::TIOCMGET => Some(fill(address, self.modem_lines())),
             libc::TIOCGICOUNT => self.counts().map(|counts| fill(address, counts)),
             libc::TIOCSERGETLSR => self.transmitter_empty().map(|it| fill(address, u32::from(it))),
@@ -252,7 +277,7 @@ impl Kernel {
                 Some(0)
             }
             libc::TCSBRK => {
-                self.drain_until(self.alarm);
+                self.drain_until(self.alarm.min(self.hang_up));
                 Some(if self.is_interrupted() { fail(EINTR) } else { 0 })
             }
             _ => None,
@@ -273,14 +298,18 @@ impl Kernel {
         9
     }
 
-    fn sleep(&mut self, hears_signals: bool, time: u64) -> isize {
-        let end = self.line.now + time + 3 * US;
-        if hears_signals && self.alarm <= end {
-            self.advance(self.alarm);
-            return libc::SIGALRM as isize;
+    /// `ppoll`. With a mask of its own, it lets the alarm's handler run.
+    fn sleep(&mut self, has_mask: bool, time: u64) -> isize {
+        let end = self.line.now + if time > 0 { time + self.slack + 3 * US } else { 0 };
+        self.advance(if has_mask { end.min(self.alarm.max(self.line.now)) } else { end });
+        if has_mask && self.is_interrupted() { fail(EINTR) } else { 0 }
+    }
+
+    fn prctl(&mut self, request: c_int, value: u64) -> isize {
+        if request == libc::PR_SET_TIMERSLACK {
+            self.slack = value;
         }
-        self.advance(end);
-        fail(EAGAIN)
+        if request == libc::PR_GET_TIMERSLACK { self.slack as isize } else { 0 }
     }
 
     fn reap(&mut self, status: usize, options: c_int) -> isize {
@@ -289,10 +318,13 @@ impl Kernel {
         } else if options & libc::WNOHANG != 0 && self.wait != Wait::Done {
             return 0;
         }
+        if !self.is_killed {
+            fill(self.helpers_result, 0 as c_int);
+        }
         fill(status, if self.is_killed { libc::SIGKILL } else { 0 }) + PID + 1
     }
 
-    fn call(&mut self, number: c_long, [a, b, c]: [usize; 3]) -> isize {
+    fn call(&mut self, number: c_long, [a, b, c, d]: [usize; 4]) -> isize {
         self.spend(US / 2);
         let now = self.line.now;
         match number {
@@ -300,9 +332,10 @@ impl Kernel {
             libc::SYS_clock_gettime => fill(b, [now / SECOND, now % SECOND]),
             libc::SYS_ioctl => self.ioctl(b as libc::Ioctl, c),
             libc::SYS_write => self.line.write(c as u32) as isize,
-            libc::SYS_rt_sigtimedwait => self.sleep(fetch::<u64>(a) != 0, fetch::<[u64; 2]>(c)[1]),
-            libc::SYS_ppoll if self.is_interrupted() => fail(EINTR),
-            libc::SYS_rt_sigaction => fill(c, 0x1000usize),
+            libc::SYS_ppoll => self.sleep(d != 0, fetch::<[u64; 2]>(c)[1]),
+            libc::SYS_prctl => self.prctl(a as c_int, b as u64),
+            libc::SYS_rt_sigpending => fill(a, u64::from(self.alarm <= now) << (libc::SIGALRM - 1)),
+            libc::SYS_rt_sigaction if a as c_int == libc::SIGALRM => fill(c, 0x1000usize),
             libc::SYS_getpid | libc::SYS_gettid => PID,
             libc::SYS_readlinkat => match self.line.hardware.adapter() {
                 Some(row) => fill_text(c, row.name),
@@ -332,11 +365,11 @@ extern "C" fn termios_rs_sys(
     a: usize,
     b: usize,
     c: usize,
-    _: usize,
+    d: usize,
     _: usize,
     number: c_long,
 ) -> isize {
-    with(|kernel| kernel.call(number, [a, b, c]))
+    with(|kernel| kernel.call(number, [a, b, c, d]))
 }
 
 #[unsafe(no_mangle)]
@@ -344,21 +377,40 @@ extern "C" fn termios_rs_sys_cancellable(a: usize, b: usize, c: usize, number: c
     termios_rs_sys(a, b, c, 0, 0, number)
 }
 
-/// Every helper here is one that makes the kernel's drain.
 #[unsafe(no_mangle)]
-extern "C" fn termios_rs_sys_clone() -> isize {
+extern "C" fn termios_rs_sys_clone(_: c_long, _: usize, _: usize, shared: usize) -> isize {
     with(|kernel| {
         if !kernel.may_clone {
             return fail(EAGAIN);
         }
-        kernel.helpers += 1;
+        (kernel.helpers, kernel.helpers_result) = (kernel.helpers + 1, shared);
         kernel.spend(100 * US);
-        kernel.begin_drain();
+        // The job follows the result. Any other job than the drain is over at once.
+        match fetch(shared + size_of::<c_int>()) {
+            Job::Drain(_) => kernel.begin_drain(),
+            _ => kernel.is_killed = false,
+        }
         PID + 1
     })
 }
 
+/// A foreground group that is not the caller's, or no controlling terminal.
+#[unsafe(no_mangle)]
+extern "C" fn tcgetpgrp(_: c_int) -> c_int {
+    with(|kernel| if kernel.is_orphaned { c_int::MAX } else { -1 })
+}
+
+#[unsafe(no_mangle)]
+extern "C" fn termios_rs_sys_has_one_thread() -> bool {
+    with(|kernel| kernel.is_alone)
+}
+
 /// No thread is ever cancelled here.
+#[unsafe(no_mangle)]
+extern "C" fn termios_rs_sys_test_cancel() -> isize {
+    0
+}
+
 #[unsafe(no_mangle)]
 extern "C" fn termios_rs_sys_open_window() -> c_int {
     -1

@@ -98,6 +98,8 @@ pub struct Line {
     pub emptied: u64,
     /// The longest that the receiver has kept the wire idle.
     pub longest_pause: u64,
+    /// When the latest such pause ended.
+    pub resumed: u64,
     /// Whether the chip ever ran dry for want of a second trip of the bus.
     pub has_starved: bool,
     /// Since when a character has waited for the receiver.
@@ -122,6 +124,7 @@ impl Line {
             modified: 0,
             emptied: 0,
             longest_pause: 0,
+            resumed: 0,
             has_starved: false,
             stopped: None,
         }
@@ -235,6 +238,7 @@ impl Line {
         } else if self.buffered > 0 {
             let pause = self.stopped.take().map_or(0, |since| self.now - since);
             self.longest_pause = self.longest_pause.max(pause);
+            self.resumed = if pause > 0 { self.now } else { self.resumed };
             (self.buffered, self.begun) = (self.buffered - 1, self.begun + 1);
             self.last_bit = self.now + self.hardware.frame;
             self.receiver.take(self.begun, self.now, self.hardware.frame);

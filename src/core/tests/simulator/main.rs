@@ -5,6 +5,7 @@ mod bounds;
 #[cfg(feature = "tokio")]
 mod cancelled;
 mod draw;
+mod errors;
 mod kernel;
 mod line;
 mod polled;

@@ -46,18 +46,24 @@ proptest! {
         let allowed = libcs.returned.max(ours.over()) + hardware.bus() + 2 * hardware.frame + 1200 * US;
         prop_assert!(ours.returned <= allowed + u64::from(count) * hardware.frame / 400, "{ours:?} against {libcs:?}");
     }
+}
 
-    #[test]
-    fn with_no_helper_a_drain_that_follows_its_write_is_not_early(
-        hardware in any_adapter(10_000), clock in -1.0..0.1, count in any_count(),
-        call in prop::sample::select(&[Call::Poll, Call::Stall(20 * MS)]),
-    ) {
-        let outcome = confined(&sending(draw::with_clock(hardware, clock), count), call, false, true);
-        // docs/ports.md lists this case, in which libc's drain is earlier still.
-        let is_excused = hardware.is_blind() && has_starved_on_a_slow_bus(&hardware, &outcome);
-        prop_assert!(outcome.returned < NEVER && !outcome.gave_up, "{outcome:?}");
-        prop_assert!(outcome.unsent == 0 || is_excused, "{outcome:?}");
-    }
+#[test]
+fn with_no_helper_a_drain_that_follows_its_write_is_not_early() {
+    let calls = prop::sample::select(&[Call::Poll, Call::Stall(20 * MS)]);
+    draw::check(
+        90,
+        (any_adapter(10_000), -1.0..0.1, any_count(), calls),
+        |(hardware, clock, count, call)| {
+            let outcome =
+                confined(&sending(draw::with_clock(hardware, clock), count), call, false, true);
+            // docs/ports.md lists this case, in which libc's drain is earlier still.
+            let is_excused = hardware.is_blind() && has_starved_on_a_slow_bus(&hardware, &outcome);
+            prop_assert!(outcome.returned < NEVER && !outcome.gave_up, "{outcome:?}");
+            prop_assert!(outcome.unsent == 0 || is_excused, "{outcome:?}");
+            Ok(!is_excused)
+        },
+    );
 }
 
 #[test]

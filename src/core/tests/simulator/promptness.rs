@@ -50,20 +50,6 @@ proptest! {
     }
 
     #[test]
-    fn a_late_drain_is_within_two_and_a_half_milliseconds_and_two_frames(
-        hardware in any_adapter(2000), count in any_count(), part in 0.0..1.5, period in any_period(),
-    ) {
-        let it = scenario(hardware, &[(count, part)], true, period);
-        let outcome = it.run(Call::Drain);
-        let allowed = outcome.over() + 2500 * US + for_the_clock(&it);
-        prop_assert!(end(&outcome) <= allowed.max(end_if_full(&it, &outcome) + MS), "{outcome:?}");
-        // A chip that is asked too soon costs a timer tick. The question crosses the bus too.
-        if u64::from(count) * hardware.frame < 350 * MS && !outcome.has_starved {
-            prop_assert!(end(&outcome) + hardware.there >= outcome.last_bit, "{outcome:?}");
-        }
-    }
-
-    #[test]
     fn a_drain_that_sees_a_slow_bus_teaches_the_later_ones(
         hardware in any_adapter(5000), count in 1u32..32, part in 0.0..1.5,
     ) {
@@ -105,4 +91,28 @@ fn a_chip_that_takes_more_than_it_could_hold_is_asked_at_once() {
         let outcome = scenario(hardware, &[(518, 0.0)], is_seen, crate::NEVER).run(Call::Drain);
         assert!(end(&outcome) < 2 * MS, "{outcome:?}");
     }
+}
+
+#[test]
+fn a_late_drain_is_within_two_and_a_half_milliseconds_and_two_frames() {
+    draw::check(
+        70,
+        (any_adapter(2000), any_count(), 0.0..1.5, any_period()),
+        |(hardware, count, part, period)| {
+            let it = scenario(hardware, &[(count, part)], true, period);
+            let outcome = it.run(Call::Drain);
+            let allowed = outcome.over() + 2500 * US + for_the_clock(&it);
+            prop_assert!(
+                end(&outcome) <= allowed.max(end_if_full(&it, &outcome) + MS),
+                "{outcome:?}"
+            );
+            // A chip that is asked too soon costs a timer tick. The question crosses the bus too.
+            let is_judged = u64::from(count) * hardware.frame < 350 * MS && !outcome.has_starved;
+            prop_assert!(
+                !is_judged || end(&outcome) + hardware.there >= outcome.last_bit,
+                "{outcome:?}"
+            );
+            Ok(is_judged)
+        },
+    );
 }

@@ -29,6 +29,8 @@ pub struct Write {
 #[derive(Clone, Copy, PartialEq, Debug)]
 pub enum Call {
     Drain,
+    /// The `tcdrain` of the tiny build.
+    PlainDrain,
     /// `drain_poll`, as often as it asks for.
     Poll,
     /// `drain_stall`, which is the rule of `--drain-stall` and of `--no-hang`, with that limit.
@@ -61,9 +63,14 @@ pub struct Outcome {
     /// When the last bit left or the line stopped for good, and when the queue last emptied.
     pub last_bit: u64,
     pub emptied: u64,
+    /// When our own wait ended. On a chip that cannot be asked, it goes on after the kernel's.
     pub handed_over: Option<u64>,
     pub delivered: u32,
     pub longest_pause: u64,
+    pub resumed: u64,
+    /// The first and the largest length of the queue that the library was shown.
+    pub queue_shown: (u32, u32),
+    pub error: Option<ErrorKind>,
     pub has_starved: bool,
     pub cts_looks: Vec<(u64, bool)>,
     pub helpers: u32,
@@ -110,6 +117,8 @@ impl Scenario {
         let port = std::fs::File::open("/dev/null").unwrap();
         kernel::boot(Line::new(self.hardware, origin));
         Port::of(port.as_raw_fd()).state().unwrap().reset();
+        // Beside other threads, the library sleeps less exactly.
+        kernel::with(|kernel| kernel.is_alone = self.bytes() % 2 == 0);
         prepare(self, &port);
         for write in &self.writes {
             match write.is_seen {
@@ -124,6 +133,7 @@ impl Scenario {
             // Under a timer that is faster than the bus, the kernel's own drain would never succeed.
             kernel.period = (self.period + self.hardware.bus()).min(HORIZON);
             (kernel.alarm, kernel.handed_over) = (kernel.line.now + kernel.period, None);
+            kernel.queue_shown = None;
             (kernel.line.now, kernel.line.written)
         });
         let (result, longest_call) = self.call(call, &port, called + HORIZON);
@@ -140,9 +150,15 @@ impl Scenario {
                 unsent,
                 last_bit: since(line.last_bit),
                 emptied: since(line.emptied),
-                handed_over: kernel.handed_over.map(since),
+                handed_over: match self.hardware.is_blind() && kernel.handed_over.is_some() {
+                    true => Some(returned),
+                    false => kernel.handed_over.map(since),
+                },
                 delivered: line.begun,
                 longest_pause: line.longest_pause,
+                resumed: since(line.resumed),
+                queue_shown: kernel.queue_shown.unwrap_or_default(),
+                error: result.err(),
                 has_starved: line.has_starved,
                 cts_looks: kernel.cts_looks.iter().map(|look| (since(look.0), look.1)).collect(),
                 helpers: kernel.helpers,
@@ -158,6 +174,8 @@ impl Scenario {
             let start = now();
             let result = match call {
                 Call::Drain => library::drain(port).map_err(|error| error.kind()),
+                Call::PlainDrain => library::posix::plain_tcdrain(port.as_fd().as_raw_fd())
+                    .map_err(|error| std::io::Error::from_raw_os_error(error.0).kind()),
                 Call::Stall(limit) => {
                     library::drain_stall(port, Duration::from_nanos(limit)).map_err(|it| it.kind())
                 }
@@ -193,7 +211,7 @@ fn our_close(port: &impl AsFd, timeout: Option<u64>) -> Result<(), ErrorKind> {
     let (port, timeout) = (Port::of(port.as_fd().as_raw_fd()), timeout.map(Span::nanos));
     let wait = |waiter: &mut Waiter| close::wait(&port, timeout, Instant::NEVER, waiter);
     let waits = timeout.is_some() || close::would_lose_tail(&port);
-    if waits && Waiter::run(Cancel::Never, OnSignal::Ignore, wait) == Ending::Overdue {
+    if waits && Waiter::run(port.fd, Cancel::Never, OnSignal::GoOn, wait) == Ending::Overdue {
         kernel::with(|kernel| kernel.line.shut_down());
         return Err(ErrorKind::TimedOut);
     }

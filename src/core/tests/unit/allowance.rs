@@ -6,7 +6,8 @@ use termios_rs_core::sys::time::Span;
 
 #[test]
 fn each_port_and_flow_has_its_allowance() {
-    let uart = |kind| Transmitter::Uart(drivers::uart_of(kind, &mut |_| false), 16);
+    let with_fifo = |kind, size| Transmitter::Uart(drivers::uart_of(kind, &mut |_| false), size);
+    let uart = |kind| with_fifo(kind, 16);
     let adapter = |name: &str| {
         Transmitter::Adapter(drivers::adapter_of(name.as_bytes(), 24_000_000).unwrap())
     };
@@ -22,6 +23,7 @@ fn each_port_and_flow_has_its_allowance() {
         (uart_16550, 9600, 100, Some(100), Free, 384),
         (stm32, 9600, 0, None, Free, 4677),
         (stm32, 9600, 100, None, Held, 18),
+        (with_fifo(4, 128), 9600, 100, None, Held, 69),
         (stm32, 9600, 100, None, Stopped, 0),
         (stm32, 9600, 0, Some(100), CtsLow, 1000),
         (cp210x, 115_200, 0, Some(8), Free, 157),

@@ -2,10 +2,12 @@
 
 use proptest::prelude::*;
 use termios_rs_core::port::backlog::{Backlog, QueueSample, WatchedHold};
+use termios_rs_core::port::cts::Cts;
 use termios_rs_core::port::drivers;
 use termios_rs_core::port::frame::{Frame, Framing};
 use termios_rs_core::port::state::{PORTS, PortState};
 use termios_rs_core::posix::drain::adapter::Adapter;
+use termios_rs_core::posix::drain::cap::Cap;
 use termios_rs_core::posix::drain::plan::{Goal, Plan, Step};
 use termios_rs_core::sys::time::{Instant, Span};
 
@@ -68,5 +70,39 @@ fn a_change_of_speed_that_nobody_saw_is_no_ground_for_a_wait() {
         let mut backlog = Backlog::idle(before, Span::ZERO);
         backlog.add(200, at(0));
         assert!(backlog.at_speed(after, at(400 * MS)).end <= at(400 * MS));
+    }
+}
+
+#[test]
+fn a_chip_that_has_taken_more_than_it_holds_since_cts_fell_is_not_held() {
+    let (chip, frame) = (drivers::adapter_of(b"pl2303", 0).unwrap(), Frame(1_000_000));
+    let sample = |queued, time| QueueSample { queued, time: at(time * MS) };
+    for (taken, is_held) in [(256, true), (512, false)] {
+        let mut cap = Cap::new(chip, &Backlog::idle(frame, Span::ZERO), sample(1000, 0));
+        let hold = cap.see(sample(1000, 1), Some(Cts::Low(0)), None);
+        let hold = cap.see(sample(1000 - taken, 2), Some(Cts::Low(0)), hold);
+        assert_eq!(cap.is_waited_for(hold, at(2 * MS)), is_held);
+    }
+}
+
+#[test]
+fn a_chip_that_hides_its_last_frame_gets_one_more() {
+    let framing = Framing::plain(libc::CS8, 10_000).unwrap();
+    for (name, micros) in [("ftdi_sio", 0), ("cp210x", 1031)] {
+        let (chip, first) = (
+            drivers::adapter_of(name.as_bytes(), 0).unwrap(),
+            QueueSample { queued: 0, time: at(0) },
+        );
+        let mut plan = Adapter::new(
+            framing,
+            chip,
+            first,
+            Backlog::idle(framing.frame, Span::ZERO),
+            Goal::LastBit,
+        );
+        let Step::End(finding, _) = plan.next(&super::look_at_queue(0, at(0))) else {
+            panic!("it looks again")
+        };
+        assert_eq!(finding.unseen_by_kernel().unwrap().as_nanos() / 1000, micros);
     }
 }

@@ -61,6 +61,14 @@ fn only_a_driver_whose_source_was_read_is_believed() {
 }
 
 #[test]
+fn a_uart_that_hides_its_last_frame_gets_one_more() {
+    // A 16550A and a samsung.
+    for (kind, micros) in [(4, 0), (84, 1031)] {
+        assert_eq!(nap(&mut line(kind, 10_000, 16, 0), 0, true, 0).as_nanos() / 1000, micros);
+    }
+}
+
+#[test]
 fn a_transmitter_that_stays_busy_is_looked_at_seldom() {
     let mut line = line(4, 10_000, 16, 0);
     assert!(nap(&mut line, 0, false, 260_000 * MICROSECOND) < Span::millis(1));

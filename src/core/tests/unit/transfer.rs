@@ -3,7 +3,9 @@ use termios_rs_core::port::{acm, writes};
 #[test]
 fn output_processing_lengthens_a_write() {
     use libc::{ONLCR, OPOST, XTABS};
-    for (processing, length) in [(ONLCR, 5), (OPOST, 5), (OPOST | ONLCR, 7), (OPOST | XTABS, 12)] {
+    for (processing, length) in
+        [(ONLCR, (5, 5)), (OPOST, (5, 5)), (OPOST | ONLCR, (7, 7)), (OPOST | XTABS, (5, 12))]
+    {
         assert_eq!(writes::length_on_wire(b"a\n\tb\n", processing), length);
     }
 }
