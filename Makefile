@@ -16,10 +16,10 @@ OBJECT := minimal
 LAUNCHER := yes
 OUT := target/$(if $(TARGET),$(TARGET)/)out
 VERSION := $(shell sed -n 's/^version = "\(.*\)"/\1/p' Cargo.toml)
-SOURCES := Cargo.toml Cargo.lock build.rs .cargo/config.toml $(shell find src -name tests -prune -o -type f -print) $(wildcard scripts/*.sh pkgconfig/keep.*)
+SOURCES := Cargo.toml Cargo.lock build.rs .cargo/config.toml $(shell find src -name tests -prune -o -type f -print) $(wildcard scripts/* pkgconfig/keep.*)
 export PREFIX BINDIR LIBDIR INCLUDEDIR DATADIR MANDIR DESTDIR TARGET CROSS LAUNCHER OUT VERSION
 
-.PHONY: all help demo deps check quick soak bench generate install uninstall libc dist deb clean
+.PHONY: all help demo deps check quick soak bench generate install uninstall libc musl dist deb clean
 .NOTPARALLEL:
 
 all: $(OUT)/.built ## Build the libraries and the launcher; TARGET=... cross-builds
@@ -36,7 +36,7 @@ help: ## List these targets
 demo: all ## Show a lost greeting and a harmful flush, and their cures, with no hardware
 	@tests-c/demo/run.sh
 
-deps: ## Install the Debian packages that the tests need
+deps: ## Install what the tests need, as far as this machine allows, and name the rest
 	.ci/deps.sh
 
 check: all ## Run every suite that this machine can, or only SUITES="..."
@@ -45,7 +45,7 @@ check: all ## Run every suite that this machine can, or only SUITES="..."
 quick: all ## Run the suites that need no guest or other compiler, in under two minutes
 	@tests-c/check.sh unit glibc glibc-traced glibc-minimal trace hosts settings probe all_calls bystanders explain corpus
 
-soak: all ## Run the long sweeps, the harness 50 times on busy cores, and 2,600 seeded programs beside libc
+soak: all ## Run the long sweeps, the harness 50 times on busy cores, 2,600 seeded programs, and other people's builds
 	@tests-c/soak.sh
 
 bench: all ## Measure beside libc and strace, and rewrite docs/figures.md and its plot
@@ -62,6 +62,9 @@ uninstall: ## Undo make install
 
 libc: $(OUT)/libtermios_rs_$(OBJECT).a ## Copy LIBC=path/libc.a to LIBC_OUT, with our OBJECT=minimal or tiny in it
 	@scripts/patch-libc.sh "$<" "$(LIBC)" "$(or $(LIBC_OUT),$(OUT)/patched/libc.a)"
+
+musl: $(OUT)/libtermios_rs_$(OBJECT).a ## Build musl's source in MUSL=path, with our OBJECT in its libc.so and libc.a
+	@scripts/build-musl.sh "$<" "$(MUSL)" "$(OUT)/musl" $(MUSL_CONFIGURE)
 
 dist: ## Make the source tarball, which builds with no network, in target/
 	@scripts/dist.sh

@@ -15,6 +15,7 @@ fn link_library_with(argument: &str) {
 fn main() {
     if cfg!(feature = "launcher") {
         embed_libraries();
+        leave_out_unwinder();
     } else if let Err(problem) = check_unwind_tables() {
         return println!("cargo::error={problem}");
     }
@@ -56,11 +57,28 @@ fn embed_libraries() {
     }
 }
 
+/// With `NO_UNWINDER` set, gives the launcher a `libgcc_s` whose functions do nothing. Only a backtrace
+/// would call one, since the launcher aborts on a panic.
+fn leave_out_unwinder() {
+    println!("cargo::rerun-if-env-changed=NO_UNWINDER");
+    if env::var_os("NO_UNWINDER").is_none() {
+        return;
+    }
+    let names = "Backtrace GetIP GetIPInfo GetCFA FindEnclosingFunction GetDataRelBase GetTextRelBase \
+        GetLanguageSpecificData GetRegionStart SetGR SetIP Resume";
+    let stubs = names.split(' ').map(|name| format!("long _Unwind_{name}(void) {{ return 0; }}\n"));
+    let source = var("OUT_DIR") + "/unwinder.c";
+    fs::write(&source, String::from_iter(stubs)).expect("OUT_DIR");
+    cc::Build::new().inherit_rustflags(false).file(source).compile("gcc_s");
+}
+
 /// Builds the shared library with that feature, in place of the one before, and returns its path.
 fn build_library(feature: &str) -> String {
     println!("cargo::rerun-if-changed=src");
     let (directory, target) = (var("OUT_DIR") + "/embedded", var("TARGET"));
-    let flags = [&var("CARGO_ENCODED_RUSTFLAGS"), "-Cforce-unwind-tables=yes", "-Cstrip=symbols"];
+    // A musl target links statically unless it is told not to, and then makes no shared library.
+    let ours = "-Cforce-unwind-tables=yes\x1f-Cstrip=symbols\x1f-Ctarget-feature=-crt-static";
+    let flags = [&var("CARGO_ENCODED_RUSTFLAGS"), ours];
     let flags = Vec::from_iter(flags.into_iter().filter(|flag| !flag.is_empty()));
     let mut cargo = Command::new(var("CARGO"));
     cargo.args(["build", "--package=termios-rs", "--no-default-features"]);

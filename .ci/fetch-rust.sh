@@ -34,5 +34,8 @@ for target in riscv64gc-unknown-linux-gnu mipsel-unknown-linux-gnu; do
 	compile core usr/src/rustc-*/library/core/src/lib.rs
 	compile compiler_builtins builtins.rs
 done
-rm -rf usr/src
+# -Zbuild-std looks for the source here, and makes std from it for a musl target.
+mkdir -p usr/lib/rustlib/src
+rm -f usr/lib/rustlib/src/rust
+ln -s "$PWD"/usr/src/rustc-* usr/lib/rustlib/src/rust
 leave

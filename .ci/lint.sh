@@ -18,7 +18,7 @@ lint cargo clippy -q --locked --no-default-features -- -D warnings
 lint cargo clippy -q --locked --no-default-features --features tiny -- -D warnings
 lint cargo clippy -q --locked --no-default-features --features full -- -D warnings
 lint cargo clippy -q --locked --no-default-features --features all-calls -- -D warnings
-lint gcc -fsyntax-only -Wall -Wextra -Werror -Iinclude -DVISIBILITY=\"hidden\" src/core/sys/*.c pkgconfig/*.c examples/*.c tests-c/bench/*.c
+lint gcc -fsyntax-only -Wall -Wextra -Werror -Iinclude -DVISIBILITY=\"hidden\" src/core/sys/*.c pkgconfig/*.c scripts/*.c examples/*.c tests-c/bench/*.c
 lint shellcheck -x .ci/run .ci/*.sh scripts/*.sh tests-c/*.sh tests-c/*/*.sh tests-c/guest/init
 lint target/deps/python/bin/ruff check --no-cache --config tests-c/ruff.toml tests-c docs
 lint target/deps/python/bin/ruff format --no-cache --config tests-c/ruff.toml --check tests-c docs

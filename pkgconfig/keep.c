@@ -3,9 +3,10 @@
  * The loader looks for tcdrain in a program's libraries in turn, so a shared library or a plug-in
  * would get libc's if that comes first. These two definitions bind its calls at link time instead.
  *
- * In libtermios_rs_forward.a, which a link with our shared library takes, VISIBILITY is "hidden", so
+ * In termios_rs_forward.o, which a link with our shared library takes, VISIBILITY is "hidden", so
  * that the caller does not export them. In libtermios_rs_keep.a, which a link with our archive takes,
- * it is "protected", so that a program still offers the archive's two to its own shared libraries. */
+ * it is "protected", so that a program still offers the archive's two to its own shared libraries.
+ * libtermios_rs_forward.a holds the first of them too, for links that name that archive. */
 
 int termios_rs_drain(int fd);
 int termios_rs_flush(int fd, int queue_selector);
@@ -22,4 +23,4 @@ __attribute__((weak, visibility(VISIBILITY))) int tcflush(int fd, int queue_sele
 
 /* The flags ask for this name, so that --as-needed keeps our library in a program in which only
  * another library calls tcdrain. */
-__attribute__((visibility("hidden"))) const char termios_rs_keep = 0;
+__attribute__((weak, visibility("hidden"))) const char termios_rs_keep = 0;

@@ -1,54 +1,64 @@
 #!/bin/sh
 # Builds everything that is installed, or one small archive, into $OUT. Run by make.
+# Each library is made in a scratch folder, and goes to $OUT only once check-binding.sh has passed it.
 # Usage: build.sh [minimal|tiny]
 set -eu
 only=${1:-}
 case $only in '' | minimal | tiny) ;; *) echo "make: OBJECT must be minimal or tiny, not $only" >&2; exit 1 ;; esac
-set -- --locked --package termios-rs --target-dir target
-launcher=${LAUNCHER-yes}
-if [ -n "$TARGET" ]; then
-	set -- "$@" --target "$TARGET"
-	# A build system for boards may have named a linker that knows its sysroot.
-	printenv "CARGO_TARGET_$(echo "$TARGET" | tr a-z- A-Z_)_LINKER" >/dev/null ||
-		set -- "$@" --config "target.$TARGET.linker='${CROSS}gcc'"
-	export TARGET_CC="${TARGET_CC:-${CROSS}gcc}"
-	# Where a page may be 64 KiB, GNU ld pads a library to whole pages, and Rust's lld does not.
-	lld=$(dirname "$(rustc --print target-libdir)")/bin/gcc-ld
-	case $TARGET in aarch64* | powerpc64*) [ ! -x "$lld/ld.lld" ] || export LLD_DIRECTORY="$lld" ;; esac
-	libraries() { "${RUSTC:-rustc}" --print target-libdir --target "$TARGET"; }
-	# Where rustup has not added the target, `make deps` may have.
-	if [ ! -d "$(libraries)" ] && [ -x target/deps/rust/rustc ]; then
-		export RUSTC="$PWD/target/deps/rust/rustc"
-	fi
-	# The libraries need only core, and the launcher needs std.
-	ls "$(libraries)"/libstd-* >/dev/null 2>&1 || launcher=
-fi
-built=target/$TARGET major=${VERSION%%.*}
-
+# shellcheck source=scripts/tools.sh
+. scripts/tools.sh
 mkdir -p "$OUT"
+new=$(mktemp -d)
+trap 'rm -rf "$new"' EXIT
+[ -n "$only" ] || rm -f "$OUT/.built"
+launcher=${LAUNCHER-yes} built=target/$TARGET
+set -- --locked --package termios-rs --target-dir target --no-default-features
+# shellcheck source=scripts/rust-target.sh
+. scripts/rust-target.sh
+
+# keep archive|shared NAME [MORE...]
+keep() {
+	kind=$1 name=$2
+	shift 2
+	scripts/check-binding.sh "$kind" "$new/$name" "$OUT/$name" "$@" || { rm -f "$OUT/$name"; exit 1; }
+	cp "$new/$name" "$OUT/$name.$$"
+	mv -f "$OUT/$name.$$" "$OUT/$name"
+}
+
 # Each build replaces the files of the one before it in that profile's directory.
 for small in ${only:-minimal tiny}; do
-	"${CARGO:-cargo}" build "$@" --profile minimal --no-default-features --features "${small#minimal}"
-	scripts/prune-archive.sh "$built/minimal/libtermios_rs.a" "$OUT/libtermios_rs_$small.a"
+	"${CARGO:-cargo}" build "$@" --profile minimal --features "${small#minimal}"
+	scripts/prune-archive.sh "$built/minimal/libtermios_rs.a" "$new/libtermios_rs_$small.a" "$small"
+	keep archive "libtermios_rs_$small.a"
 done
 [ -z "$only" ] || exit 0
 
-"${CARGO:-cargo}" build "$@" --profile full --no-default-features --features all-calls
-"${CROSS}strip" -o "$OUT/libtermios_rs_all.so" "$built/full/libtermios_rs.so"
-"${CARGO:-cargo}" build "$@" --profile full --no-default-features --features full
-"${CROSS}strip" -o "$OUT/libtermios_rs.so" "$built/full/libtermios_rs.so"
-ln -sf libtermios_rs.so "$OUT/libtermios_rs.so.$major"
-scripts/prune-archive.sh "$built/full/libtermios_rs.a" "$OUT/libtermios_rs.a"
+for library in all-calls:libtermios_rs_all.so full:libtermios_rs.so; do
+	"${CARGO:-cargo}" build "$@" --profile full --features "${library%:*}"
+	"${tools}strip" -o "$new/${library#*:}" "$built/full/libtermios_rs.so"
+	keep shared "${library#*:}"
+done
+ln -sf libtermios_rs.so "$OUT/libtermios_rs.so.${VERSION%%.*}"
+scripts/prune-archive.sh "$built/full/libtermios_rs.a" "$new/libtermios_rs.a" full
+keep archive libtermios_rs.a
+
+# One object without the marks of CET or BTI would take them from each caller that is linked with it.
+case $($cc -dumpmachine) in x86_64*) marks=-fcf-protection ;; aarch64*) marks=-mbranch-protection=standard ;; *) marks= ;; esac
 for archive in keep:protected forward:hidden; do
 	# A cancellation unwinds through it.
-	# shellcheck disable=SC2086 # a compiler may come with its flags
-	${TARGET_CC:-${CC:-cc}} -O2 -fPIC -fexceptions -DVISIBILITY="\"${archive#*:}\"" -c pkgconfig/keep.c -o "$built/full/keep.o"
-	"${CROSS}ar" rcsD "$OUT/libtermios_rs_${archive%:*}.a" "$built/full/keep.o"
+	# shellcheck disable=SC2086 # lists of words
+	$cc -O2 $marks ${CPPFLAGS:-} ${CFLAGS:-} -fno-lto -fPIC -fexceptions -DVISIBILITY="\"${archive#*:}\"" \
+		-c pkgconfig/keep.c -o "$new/keep.o"
+	[ "${archive%:*}" = keep ] || mark "$new/keep.o" shared
+	"${tools}ar" rcsD "$new/libtermios_rs_${archive%:*}.a" "$new/keep.o"
+	keep archive "libtermios_rs_${archive%:*}.a" "$new/libtermios_rs.so"
 done
+mv "$new/keep.o" "$new/termios_rs_forward.o"
+keep archive termios_rs_forward.o "$new/libtermios_rs.so"
 cp pkgconfig/keep.ld "$OUT/libtermios_rs_keep.so"
+
 if [ -n "$launcher" ]; then
-	EMBEDDED_LIBRARIES=$PWD/$OUT "${CARGO:-cargo}" build "$@" --release --no-default-features \
-		--features launcher --bin termios-rs
-	"${CROSS}strip" -o "$OUT/termios-rs" "$built/release/termios-rs"
+	EMBEDDED_LIBRARIES=$PWD/$OUT "${CARGO:-cargo}" build "$@" --release --features launcher --bin termios-rs
+	"${tools}strip" -o "$OUT/termios-rs" "$built/release/termios-rs"
 fi
 touch "$OUT/.built"

@@ -2,7 +2,9 @@
 # Makes one Debian package with all that `make install` installs. Run by make.
 set -eu
 umask 022
-triplet=$("${CROSS}gcc" -dumpmachine)
+# shellcheck source=scripts/tools.sh
+. scripts/tools.sh
+triplet=$($cc -dumpmachine)
 architecture=$(dpkg-architecture -t "$triplet" -q DEB_HOST_ARCH 2>/dev/null)
 package=target/termios-rs_${VERSION}_$architecture.deb
 root=$(mktemp -d)
@@ -16,7 +18,7 @@ for page in "$root"/usr/share/man/man?/*; do
 done
 mv "$root/usr/share/zsh/site-functions" "$root/usr/share/zsh/vendor-completions"
 install -D -m 644 LICENSE "$root/usr/share/doc/termios-rs/copyright"
-glibc=$("${CROSS}readelf" -V "$root"/usr/bin/* 2>/dev/null |
+glibc=$("${tools}readelf" -V "$root"/usr/bin/* 2>/dev/null |
 	sed -n 's/.*Name: GLIBC_\([0-9.]*\) *Flags: none.*/\1/p' | sort -V | tail -n 1)
 
 mkdir "$root/DEBIAN"

@@ -56,7 +56,9 @@ for name in termios_rs termios_rs_keep termios_rs_forward termios_rs_minimal ter
 	put 644 "$OUT/lib$name.a" "$LIBDIR/lib$name.a"
 done
 put 644 "$OUT/libtermios_rs_keep.so" "$LIBDIR/libtermios_rs_keep.so"
+put 644 "$OUT/termios_rs_forward.o" "$LIBDIR/termios_rs_forward.o"
 put_pc termios_rs termios_rs
+put_pc static termios_rs_static
 put_pc archive termios_rs_minimal
 put_pc archive termios_rs_tiny
 put 644 include/termios_rs.h "$INCLUDEDIR/termios_rs.h"

@@ -1,9 +1,11 @@
 #!/bin/sh
 # Turns cargo's archive into one object with no global name outside our API.
 # The raw one is megabytes long, and clashes with libm and other Rust libraries.
-# Usage: [CROSS=prefix-] prune-archive.sh RAW.a PRUNED.a
+# Usage: [CROSS=prefix-] prune-archive.sh RAW.a PRUNED.a KIND
 set -eu
-raw=$1 pruned=$2 tools=${CROSS:-}
+raw=$1 pruned=$2
+# shellcheck source=scripts/tools.sh
+. scripts/tools.sh
 work=$(mktemp -d)
 trap 'rm -rf "$work"' EXIT
 object=$work/termios_rs.o machine=$("${tools}readelf" -h "$raw" | grep Machine:)
@@ -19,5 +21,6 @@ case $machine in *RISC-V*) collect=--no-gc-sections ;; *) collect=--gc-sections 
 case $machine in *MIPS*) "${tools}nm" -g --defined-only "$object" | awk '{ print $NF }' >"$work/api" ;; esac
 "${tools}objcopy" --keep-global-symbols="$work/api" -R .llvmbc -R .llvmcmd -R .llvm_addrsig \
 	-R .comment --strip-unneeded "$object"
+mark "$object" "$3"
 rm -f "$pruned"
 "${tools}ar" rcsD "$pruned" "$object"

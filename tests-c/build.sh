@@ -21,9 +21,15 @@ glibc-dynamic) cc=gcc link=$shared ;;
 glibc-archive) cc=gcc link="-DLINKED_IN $full" ;;
 glibc-static) cc=gcc link="$static -DLINKED_IN $full" ;;
 glibc-minimal | glibc-tiny) cc=gcc link="$static -DLINKED_IN $minimal" ;;
+glibc-patched)
+	make -s libc LIBC="$(gcc -print-file-name=libc.a)" LIBC_OUT="$program.lib/libc.a" >/dev/null
+	cc=gcc link="$static -DLINKED_IN -L$program.lib"
+	;;
 musl) cc=musl-gcc link= ;;
 musl-dynamic) cc=musl-gcc link=$shared ;;
 musl-static) cc=musl-gcc link="$static -DLINKED_IN $full" ;;
+# For a libc.so that has our functions in it, which the cases themselves then show.
+musl-loaded) cc=musl-gcc link=-DIN_LIBC ;;
 musl-stock) cc=musl-gcc link=-static ;;
 musl-patched | musl-tiny)
 	# The link finds this patched copy of libc first.

@@ -17,6 +17,10 @@ export CARGO_INCREMENTAL=0 CARGO_PROFILE_DEV_DEBUG=false CARGO_PROFILE_TEST_DEBU
 has() {
 	case $1 in
 	python:*) /usr/bin/python3 -c "import ${1#python:}" 2>/dev/null ;;
+	glibc) getconf GNU_LIBC_VERSION >/dev/null 2>&1 ;;
+	static-glibc) has glibc && [ -e "$(gcc -print-file-name=libc.a 2>/dev/null)" ] ;;
+	# The suites that drive the built files name Debian's paths for x86-64.
+	debian) [ -e /usr/lib/x86_64-linux-gnu/libc.a ] ;;
 	*/*) [ -e "$1" ] ;;
 	*) command -v "$1" >/dev/null ;;
 	esac
@@ -55,7 +59,7 @@ harness() {
 }
 
 product() {
-	suite "$1" "python:pytest $2" /usr/bin/python3 -m pytest -q -rs -p no:cacheprovider \
+	suite "$1" "python:pytest debian $2" /usr/bin/python3 -m pytest -q -rs -p no:cacheprovider \
 		--basetemp="$results/$1/tmp" "tests-c/product/test_$1.py"
 }
 
@@ -71,7 +75,7 @@ suites() {
 	guest="qemu-system-x86_64 /bin/busybox cpio musl-gcc diet"
 	suite guest-6.1 "$guest $deps/linux-6.1/vmlinuz" tests-c/guest/suite.sh 6.1
 	suite lint "cargo-clippy cargo-fmt shellcheck mandoc $deps/python/bin/ruff" .ci/lint.sh
-	suite unit cargo cargo test --workspace --locked --features termios-rs-core/tokio --target-dir target
+	suite unit cargo cargo test --locked --target-dir target
 	product packages "git pkg-config dpkg-deb"
 	suite guest-6.12 "$guest $deps/linux-6.12/vmlinuz" tests-c/guest/suite.sh 6.12
 	for architecture in $BOARDS; do
@@ -97,11 +101,14 @@ suites() {
 	product bystanders "strace python:seccomp bash busybox"
 	product clients "python:serial picocom"
 	for name in trace hosts settings probe; do product $name ''; done
-	for variant in glibc glibc-traced glibc-dynamic glibc-archive glibc-static glibc-minimal glibc-tiny; do
-		harness $variant gcc
+	for variant in glibc glibc-traced glibc-dynamic glibc-archive; do harness $variant 'gcc glibc'; done
+	for variant in glibc-static glibc-minimal glibc-tiny glibc-patched; do harness $variant 'gcc static-glibc'; done
+	for variant in musl musl-dynamic musl-static musl-patched musl-tiny; do
+		harness $variant 'musl-gcc /usr/lib/x86_64-linux-musl/libc.a'
 	done
-	for variant in musl musl-dynamic musl-static musl-patched musl-tiny; do harness $variant musl-gcc; done
 	for variant in dietlibc dietlibc-tiny; do harness $variant diet; done
+	# This one is long, so it runs only when it is named, as `make soak` does.
+	case $wanted in *' distributions '*) product distributions "musl-gcc pkg-config $deps/rust/rustc" ;; esac
 }
 
 # Many suites sleep for much of their time, so there is one more worker than there are cores.

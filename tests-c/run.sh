@@ -45,7 +45,7 @@ if [ "$traced" = traced ]; then
 fi
 case $variant in
 *-tiny) harness tiny "$@" ;;
-*-minimal | musl-patched | dietlibc) harness minimal "$@" ;;
+*-minimal | *-patched | dietlibc) harness minimal "$@" ;;
 *-dynamic | *-archive | *-static) harness full "$@" ;;
 *)
 	preloading libtermios_rs.so full "$@"

@@ -33,6 +33,27 @@ CASE(tcdrain_is_not_cancelled_while_that_is_disabled, .asked_by = UNIX)
 	CHECK(!cancels(drain_uncancellably, raw_pty().slave, -1));
 }
 
+/* Under this extension of musl's, a cancellation point fails in place of ending the thread. Only the
+ * archives can see the request, since musl's libc.so hides the way to it. */
+#if defined(PTHREAD_CANCEL_MASKED) && defined(STATIC_LIBC)
+static int drain_masked(int fd)
+{
+	int state;
+	OK(pthread_setcancelstate(PTHREAD_CANCEL_MASKED, NULL));
+	FAILS(tcdrain(fd), ECANCELED);
+	OK(pthread_setcancelstate(PTHREAD_CANCEL_DISABLE, &state));
+	EQUAL(state, PTHREAD_CANCEL_DISABLE);
+	return 0;
+}
+
+CASE(tcdrain_fails_with_ECANCELED_where_cancellation_is_masked, .needs = OURS)
+{
+	CHECK(!cancels(drain_masked, raw_pty().slave, -1));
+	for (int delay = -1; in_guest() && delay <= 30 * MS; delay += 30 * MS + 1)
+		CHECK(!cancels(drain_masked, stalled_port(PACED, 100), delay));
+}
+#endif
+
 CASE(tcflush_is_not_a_cancellation_point, .asked_by = UNIX)
 {
 	CHECK(!cancels(flush_both, controlling_pty().slave, -1));

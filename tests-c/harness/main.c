@@ -14,7 +14,7 @@ static int limit = 20;
 /* A static link defines LINKED_IN, and its build checks where the two came from. */
 static bool bound_as_asked(void)
 {
-#ifdef LINKED_IN
+#if defined(LINKED_IN) || defined(IN_LIBC)
 	bool ours = true;
 #else
 	bool ours = bound_to_shared_library();

@@ -114,7 +114,8 @@ def test_archive_links_beside_another_rust_library_and_libm(tmp_path, archive):
 
 def test_getpass_in_a_patched_musl_reaches_our_tcdrain(tmp_path):
     before = hashlib.sha256(MUSL.read_bytes()).digest()
-    run("make", "libc", f"LIBC={MUSL}", f"LIBC_OUT={tmp_path}/libc.a", cwd=ROOT)
+    said = run("make", "libc", f"LIBC={MUSL}", f"LIBC_OUT={tmp_path}/libc.a", cwd=ROOT).stdout
+    assert "the minimal object" in said
     assert hashlib.sha256(MUSL.read_bytes()).digest() == before
     members = [set(run("ar", "t", path).stdout.split()) for path in (MUSL, tmp_path / "libc.a")]
     assert members[0] ^ members[1] == {"tcdrain.lo", "tcflush.lo", "termios_rs.o"}
@@ -122,6 +123,8 @@ def test_getpass_in_a_patched_musl_reaches_our_tcdrain(tmp_path):
         program = build(tmp_path, "getpass", SUPPORT, "-static", *flags, cc="musl-gcc")
         calls = run("strace", "-e", "trace=ioctl", program).stderr
         assert "TCSBRK, 1" in calls
+        run("strip", program)
+        assert ("termios-rs" in run("readelf", "-p", ".termios_rs", program).stdout) == ours
         assert bool(re.search(r"TIOCGPGRP.*\n.*TIOCGDEV.*\n.*TCSBRK", calls)) == ours
 
 
@@ -143,9 +146,28 @@ def test_patching_refuses_bad_input(tmp_path):
         ([], "name the archive"),
         (["LIBC=README.md"], "not a static library"),
         ([f"LIBC={copy}", f"LIBC_OUT={tmp_path}/./libc.a"], "never changed"),
+        *(([f"LIBC={it}"], "dietlibc cannot") for it in Path("/usr/lib").glob("*/diet/*/libc.a")),
     ]:
         assert cause in run("make", "libc", *words, cwd=ROOT, status=2).stderr
     assert copy.read_bytes() == MUSL.read_bytes()
+
+
+def test_the_check_of_a_built_file_refuses_one_that_gives_libcs_functions(tmp_path):
+    (tmp_path / "other.c").write_text("int other;")
+    run("sh", "-ec", "gcc -c other.c; ar rcs empty.a other.o", cwd=tmp_path)
+    env = environment(TARGET="", VERSION="1")
+    for kind, path, cause in [
+        ("archive", tmp_path / "empty.a", "gets libc's tcdrain"),
+        ("libc", MUSL, "the libc's own functions"),
+    ]:
+        words = ["scripts/check-binding.sh", kind, path, "the file"]
+        said = run(*words, cwd=ROOT, env=env, status=1).stderr
+        assert "the file was not kept" in said and cause in said
+
+
+def test_an_abi_that_is_not_ported_does_not_build():
+    said = run("gcc", "-mx32", "-fsyntax-only", "-xc", ROOT / "src/core/sys/arch.h", status=1)
+    assert "not ported" in said.stderr
 
 
 C = ["c89", "c99", "c11", "c17", "c2x"]

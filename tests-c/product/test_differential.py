@@ -160,7 +160,10 @@ def thread_faults(ours, stock, _way):
     is_caught = event in ("caught", "restarting")
     is_blind = stock.port in ("ch341", "pl2303")
     # libc's drain may have returned before a signal that still finds the bytes leaving.
+    # On any port, a signal after the last bit finds one drain still waiting and not the other.
+    is_too_late = min(run.returned - run.last_bit for run in (ours, stock)) > -MS
     errors = {stock.error, errno.EINTR} if is_caught and is_blind else {stock.error}
+    errors |= {0, errno.EINTR} if is_caught and is_too_late else set()
     # We wait for the 400 bytes of a later write only if libc's drain has waited for some of them.
     is_left_out = intrusion == "write" and stock.last_bit - stock.returned > 300 * FRAME
     own_end = ours.last_bit - is_left_out * 400 * FRAME
@@ -172,7 +175,7 @@ def thread_faults(ours, stock, _way):
         "story": (ours.story, ours.status, ours.handled) == (stock.story, 0, stock.handled),
         "error": ours.error in errors or goes_elsewhere and ours.error == 0,
         "bystanders": ours.disturbed & ~stock.disturbed == 0 or goes_elsewhere,
-        "intruder": ours.intruder <= stock.intruder + 5 * MS,
+        "intruder": ours.intruder <= stock.intruder + BEYOND["close"],
         "bytes": ours.sent >= stock.sent - LUCK.get(stock.port, 0),
         "time": ours.returned <= max(stock.returned, own_end + closing) + MARGIN,
     }

@@ -72,9 +72,13 @@ gcc -Wl,--as-needed ../main.c $(flags termios_rs) -L. -lstock -o shared
 gcc ../main.c -L. -lstock -Wl,-Bstatic $(flags termios_rs) -Wl,-Bdynamic -o archive
 gcc -static ../main.c $(flags --static termios_rs) port.o -o static
 gcc -static ../main.c $(flags --static termios_rs_minimal) port.o -o minimal
+gcc -static-pie ../main.c $(flags termios_rs_static) port.o -o static_pie
 gcc ../main.c $(flags termios_rs_tiny) port.o -o tiny
 gcc -shared port.o -Wl,-Bstatic $(flags termios_rs) -Wl,-Bdynamic -o libbundled.so
 gcc ../main.c -DPLUG_IN='"libbundled.so"' -o loads_bundled
+# A distribution puts the archives into a package of their own.
+rm ../prefix/lib/*.a
+gcc -fcf-protection -fPIC -shared -nostartfiles ../port.c $(flags termios_rs) $(flags termios_rs) -o marked.so
 for cc in gcc musl-gcc; do
     $cc -fPIC -shared -Wl,--as-needed ../port.c $(flags termios_rs) -o lib$cc.so
     $cc ../main.c -L. -lc -l$cc -o by_$cc
@@ -87,7 +91,7 @@ IN_A_LIBRARY += ["by_cmake", "by_meson", "loads_bundled"]
 # In these it was the program, and whether that has our shared library.
 IN_THE_PROGRAM = {"shared": True, "cmake_shared": True, "meson_shared": True, "archive": False}
 IN_THE_PROGRAM |= dict.fromkeys(
-    ["static", "minimal", "tiny", "cmake_static", "meson_static"], False
+    ["static", "static_pie", "minimal", "tiny", "cmake_static", "meson_static"], False
 )
 REQUEST = """
 export LD_LIBRARY_PATH=/work; cp libtermios_rs.so libtermios_rs.so.1
@@ -131,6 +135,7 @@ def test_we_are_bound_from_a_private_prefix_when_only_another_library_calls(out,
     env = environment(LD_LIBRARY_PATH=out)
     assert run("strace", out / program, env=env).stderr.count("TIOCGPGRP") == 2
     dynamic = run("readelf", "-d", out / program).stdout
+    assert "termios-rs" in run("readelf", "-p", ".termios_rs", out / program).stdout
     assert ("libtermios_rs" in dynamic) == IN_THE_PROGRAM[program]
     assert ("no dynamic section" in dynamic) == (program in ("static", "minimal", "cmake_static"))
 
@@ -151,6 +156,10 @@ def test_a_library_is_traced_and_cured_once_under_the_launcher(said, program):
         ("tcflush", False),
         ("tcdrain", True),
     ]
+
+
+def test_a_caller_that_links_us_dynamically_keeps_its_cet_marks(out):
+    assert "IBT, SHSTK" in run("readelf", "-n", out / "marked.so").stdout
 
 
 def test_a_library_exports_nothing_of_ours(out):

@@ -49,6 +49,9 @@ static void program(void)
 	/* Both come while the bytes are leaving. Until the queue is empty, libc's drain waits too. */
 	long long wire = size * 10 * SECOND / 57600, signalled = wire / 10 + rand() % (wire / 2);
 	long long intruded = wire / 10 + rand() % (wire / 2);
+	/* Two events at one instant could come in either order. */
+	if (llabs(intruded - signalled) < 2 * MS)
+		intruded = signalled + 2 * MS;
 	struct bystander bystanders[COUNT(calls)];
 	pthread_t intruder;
 	intrusion = rand() % INTRUSIONS;

@@ -13,7 +13,10 @@
 #define ENTER_CLONE FLAT enter_clone(long flags, void *stack, int (*job)(void *), void *argument)
 #define IN(place, name, value) register long name __asm__(place) = (long)(value)
 
-#if defined(__x86_64__) && !defined(__ILP32__)
+#if defined(__ILP32__) && (defined(__x86_64__) || defined(__aarch64__)) || defined(__riscv) && !defined(__LP64__)
+#error "termios-rs is not ported to this 32-bit ABI (x32, ILP32 or riscv32), whose timespec has 64-bit fields"
+
+#elif defined(__x86_64__)
 ENTER_KERNEL
 {
 	IN("r10", r10, d); IN("r8", r8, e);
@@ -165,10 +168,10 @@ ENTER_CLONE
 	return a3 ? -v0 : v0;
 }
 
-#elif defined(__mips__) || defined(__powerpc__) || defined(__sparc__)
-#error "termios-rs is not ported to this architecture, whose signal or terminal structures differ"
+#elif !defined(__s390x__) && !defined(__loongarch64)
+#error "termios-rs is not ported to this architecture, whose signal, time or terminal structures may differ"
 
-#else /* Untested, but laid out as most architectures are. */
+#else /* These two are untested, but laid out as x86-64 is. */
 #define THROUGH_LIBC(call)                   \
 	int saved = errno;                   \
 	long result = call;                  \

@@ -28,18 +28,27 @@ fn main() {
     if env::var_os("CARGO_FEATURE_STD").is_some() {
         build.define("WITH_STD", None);
     }
-    build
-        .files(files)
-        .opt_level_str("s")
-        // A cancellation can unwind from any instruction in syscall.c.
-        .flag("-fasynchronous-unwind-tables")
-        // Thumb's frame pointer is also its system call register.
-        .flag("-fomit-frame-pointer")
-        // Each would add to the symbols that a libc must supply.
-        .flag("-fno-stack-protector")
-        .flag("-fno-lto")
-        .flag("-ffreestanding")
-        .compile("termios_rs_sys");
+    let objects = Vec::from_iter(files.into_iter().map(|file| compile(&build, file)));
+    build.objects(objects).compile("termios_rs_sys");
+}
+
+/// Compiles one file, and returns its object. Our flags must follow a packager's `CFLAGS` to overrule
+/// them, and `cc` would put them first.
+fn compile(build: &cc::Build, file: &str) -> String {
+    let object = format!("{}/{}.o", var("OUT_DIR"), file.replace('/', "-"));
+    let mut command = build.get_compiler().to_command();
+    command.args(["-Os", "-fPIC"]);
+    // A cancellation can unwind from any instruction in syscall.c.
+    command.arg("-fasynchronous-unwind-tables");
+    // Thumb's frame pointer is also its system call register.
+    command.arg("-fomit-frame-pointer");
+    // Each would add to the symbols that a libc must supply.
+    command.args(["-fno-stack-protector", "-ffreestanding"]);
+    // Rust's linker cannot read the compiler's IR, and `ar` would index that in place of our symbols.
+    command.arg("-fno-lto");
+    let status = command.args(["-c", file, "-o", &object]).status();
+    assert!(status.is_ok_and(|status| status.success()), "cannot compile {file}");
+    object
 }
 
 fn write_arch_numbers(mut build: cc::Build) {

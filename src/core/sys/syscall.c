@@ -15,10 +15,11 @@ extern void pthread_testcancel(void) OPTIONAL;
 extern char __libc_single_threaded OPTIONAL;
 /* A weak name pulls nothing out of a static libc, so those may be missing even
  * where threads are cancelled. These come in with pthread_cancel itself: the
- * first from musl, the others from glibc up to 2.40. */
+ * first from musl, the next two from glibc up to 2.40, and the last from later ones. */
 extern long __syscall_cp_c(long, long, long, long, long, long, long) OPTIONAL;
 extern int __pthread_enable_asynccancel(void) OPTIONAL;
 extern void __pthread_disable_asynccancel(int) OPTIONAL;
+extern long __internal_syscall_cancel(long, long, long, long, long, long, long, long) OPTIONAL;
 /* glibc and musl both have these, behind their macros for clean-up handlers. They are renamed
  * since each libc's header gives them a structure of its own. */
 extern void push_clean_up(void *, void (*)(void *), void *) __asm__("_pthread_cleanup_push") OPTIONAL;
@@ -61,11 +62,20 @@ INTERNAL __attribute__((noinline)) void termios_rs_sys_close_window(int type)
 		__pthread_disable_asynccancel(type);
 }
 
+/* A cancellation point of glibc from 2.41 on. MIPS gives a system call seven arguments, and the others
+ * six, so the number stands in both places. */
+static long through_glibc(long a, long b, long c, long number)
+{
+	return __internal_syscall_cancel(a, b, c, 0, 0, 0, number, number);
+}
+
 /* termios_rs_sys as a cancellation point, for up to three arguments. */
 INTERNAL long termios_rs_sys_cancellable(long a, long b, long c, long number)
 {
 	if (__syscall_cp_c)
 		return __syscall_cp_c(number, a, b, c, 0, 0, 0);
+	if (__internal_syscall_cancel)
+		return through_glibc(a, b, c, number);
 	int type = termios_rs_sys_open_window();
 	/* A tail call: each return after a system call may be mispredicted. */
 	if (type == NO_WINDOW)
@@ -86,6 +96,8 @@ INTERNAL long termios_rs_sys_test_cancel(void (*clean_up)(void *), void *state)
 		result = __syscall_cp_c(SYS_getpid, 0, 0, 0, 0, 0, 0);
 	else if (pthread_testcancel)
 		pthread_testcancel();
+	else if (__internal_syscall_cancel)
+		through_glibc(0, 0, 0, SYS_getpid);
 	else
 		termios_rs_sys_close_window(termios_rs_sys_open_window());
 	if (push_clean_up && pop_clean_up)

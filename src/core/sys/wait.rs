@@ -107,7 +107,7 @@ impl Waiter {
             || thread.slack <= MOST_SLACK && !self.must_tell_signals_apart(&thread)
     }
 
-    /// For a descriptor that no longer is the port.
+    /// From now on, no sleep keeps the port open or wakes at its hang-up.
     pub fn forget_port(&mut self) {
         self.port = NO_DESCRIPTOR;
     }

@@ -98,6 +98,8 @@ fn follow_plan(
         if must_sleep && may_confirm && !is_confirmed && plan.has_outlasted_kernel() {
             confirm(port, Finding::NOTHING, waiter)?;
             is_confirmed = true;
+            // libc's call would have returned by now, so another thread's close must be the last again.
+            waiter.forget_port();
         }
         match step {
             Step::Look(_, next) => {
