@@ -32,6 +32,9 @@ archive | shared)
 	[ "$kind" = libc ] && way=-static || way=-Wl,--dynamic-linker,$file
 	if [ -n "$can_run" ]; then
 		set -- "$1" "${1%/*}/crti.o" "${1%/*}/crtn.o"
+	elif [ "$kind" = libc ]; then
+		# A partial link takes the same members, and needs no start-up files.
+		set -- -r
 	else
 		set -- -Wl,-e,main -Wl,--unresolved-symbols=ignore-all
 	fi

@@ -113,6 +113,7 @@ fn follow_plan(
             Step::End(..) => sleep_to_last_bit(nap, waiter)?,
         }
         if nap > Span::ZERO && !is_still_open(port, plan.last_bit(), waiter)? {
+            state.clear();
             return Ok(Some(Finding::Confirmed));
         }
         match step {
