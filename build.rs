@@ -27,6 +27,12 @@ fn main() {
         true => "-Wl,-soname,libtermios_rs_all.so".into(),
         false => format!("-Wl,-soname,libtermios_rs.so.{}", var("CARGO_PKG_VERSION_MAJOR")),
     });
+    for name in ["dprintf", "__dprintf_chk"].into_iter().filter(|_| cfg!(feature = "all-calls")) {
+        // src/abi/interpose/print.rs says why.
+        link_library_with(&format!(
+            "-Wl,-u,termios_rs_sys_{name},--defsym={name}=termios_rs_sys_{name}"
+        ));
+    }
     println!("cargo::rerun-if-env-changed=LLD_DIRECTORY");
     if let Ok(directory) = env::var("LLD_DIRECTORY") {
         link_library_with(&format!("-B{directory}"));

@@ -2,7 +2,7 @@
 
 use super::from_c;
 use super::next::{self, Next};
-use super::termios::{control_flags, read_checked};
+use super::termios::{control_flags, local_flags, read_checked};
 use crate::to_c;
 use libc::{TIOCM_RTS, c_int, c_ulong};
 use termios_rs_core::call::interpose::{self, Setters, Takes};
@@ -45,6 +45,13 @@ impl Structure {
             Self::Termios => [libc::TCSETS as _, libc::TCSETSW as _, libc::TCSETSF as _],
             Self::Termios2 => [two, two + 1, two + 2],
             Self::Termio => [libc::TCSETA as _, libc::TCSETAW as _, libc::TCSETAF as _],
+        }
+    }
+
+    fn local_flags(self, address: usize) -> Option<u32> {
+        match self {
+            Self::Termio => read_checked::<u16>(address.checked_add(6)?).map(u32::from),
+            _ => local_flags(address),
         }
     }
 
@@ -160,7 +167,12 @@ fn take(
         let [at_once, after_drain, after_flush] = structure.requests().map(|it| move || make(it));
         interpose::set_modes(
             request,
-            &Setters { at_once: &at_once, after_drain: &after_drain, after_flush: &after_flush },
+            &Setters {
+                at_once: &at_once,
+                after_drain: &after_drain,
+                after_flush: &after_flush,
+                local_flags: &|| structure.local_flags(argument),
+            },
         )
     };
     let result = match kind {

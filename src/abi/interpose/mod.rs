@@ -9,6 +9,7 @@ mod ioctl;
 mod next;
 mod open;
 mod poll;
+mod print;
 mod process;
 mod termios;
 mod transfer;

@@ -90,6 +90,8 @@ next! {
     READV c"readv" Vector;
     WRITE c"write" unsafe extern "C" fn(c_int, *const c_void, size_t) -> ssize_t;
     WRITEV c"writev" Vector;
+    VDPRINTF c"vdprintf" unsafe extern "C" fn(c_int, *const c_char, usize) -> c_int;
+    VDPRINTF_CHK c"__vdprintf_chk" unsafe extern "C" fn(c_int, c_int, *const c_char, usize) -> c_int;
     POLL c"poll" unsafe extern "C" fn(Address, nfds_t, c_int) -> c_int;
     POLL_CHK c"__poll_chk" unsafe extern "C" fn(Address, nfds_t, c_int, size_t) -> c_int;
     PPOLL c"ppoll" Ppoll;

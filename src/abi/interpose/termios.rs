@@ -23,6 +23,11 @@ pub fn control_flags(modes: usize) -> Option<u32> {
     read_checked(modes.checked_add(2 * size_of::<u32>())?)
 }
 
+/// `c_lflag` is the fourth.
+pub fn local_flags(modes: usize) -> Option<u32> {
+    read_checked(modes.checked_add(3 * size_of::<u32>())?)
+}
+
 /// From glibc 2.42 on, the structure can hold any speed as a number.
 fn speed_in(modes: *const termios) -> Option<u32> {
     let is_whole = || signal::is_readable(modes.expose_provenance(), size_of::<termios>());
@@ -43,6 +48,7 @@ pub unsafe extern "C" fn tcsetattr(fd: c_int, action: c_int, modes: *const termi
         at_once: &|| set(now),
         after_drain: &|| set(now + (TCSADRAIN - TCSANOW)),
         after_flush: &|| set(now + (TCSAFLUSH - TCSANOW)),
+        local_flags: &|| local_flags(modes.expose_provenance()),
     };
     let request = Request::new(Function::Tcsetattr, fd);
     let change = || Some(Change::Modes(control_flags(modes.expose_provenance())?, speed_in(modes)));

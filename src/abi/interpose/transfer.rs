@@ -59,7 +59,34 @@ unsafe fn watched(
     if !transfers::concerns(fd) {
         return write();
     }
-    to_c(transfers::write(fd, length(), &|| from_c(write())))
+    let result = transfers::write(fd, length(), &|| from_c(write()));
+    if let Ok(written @ 1..) = result {
+        // SAFETY: the kernel has read the list, and so many bytes from its pieces.
+        transfers::wrote(
+            fd,
+            written,
+            &mut unsafe { taken(pieces, count, written) }.flatten().copied(),
+        );
+    }
+    to_c(result)
+}
+
+/// The first `left` bytes in a list of `count` pieces.
+///
+/// # Safety
+/// The list and those bytes must be readable for as long as the result is used.
+unsafe fn taken<'a>(
+    pieces: *const iovec,
+    count: usize,
+    mut left: usize,
+) -> impl Iterator<Item = &'a [u8]> {
+    // SAFETY: our caller vouches for the list.
+    unsafe { from_raw_parts(pieces, count) }.iter().filter_map(move |piece| {
+        let length = piece.iov_len.min(left);
+        left -= length;
+        // SAFETY: our caller vouches for the bytes.
+        (length > 0).then(|| unsafe { from_raw_parts(piece.iov_base.cast(), length) })
+    })
 }
 
 /// Runs `write`, whose bytes are those of `pieces`.
@@ -74,16 +101,9 @@ unsafe fn recorded(
 ) -> ssize_t {
     let under_way = watch::writing(fd);
     let written = write();
-    if let (Some(under_way), Ok(mut left @ 1..)) = (under_way, usize::try_from(written)) {
+    if let (Some(under_way), Ok(length @ 1..)) = (under_way, usize::try_from(written)) {
         // SAFETY: the kernel has read the list, and so many bytes from its pieces.
-        let slot =
-            under_way.end(unsafe { from_raw_parts(pieces, count) }.iter().filter_map(|piece| {
-                let length = piece.iov_len.min(left);
-                left -= length;
-                // SAFETY: as above.
-                (length > 0).then(|| unsafe { from_raw_parts(piece.iov_base.cast(), length) })
-            }));
-        watch::wrote(fd, slot);
+        watch::wrote(fd, under_way.end(unsafe { taken(pieces, count, length) }));
     }
     written
 }

@@ -1,5 +1,6 @@
 //! The closes, and exit, after which the kernel closes every port.
 
+use super::drain::report_once;
 use super::environment::{self, Config, Library};
 use super::request::{Request, Rest};
 use super::route::{self, Call};
@@ -8,18 +9,19 @@ use crate::cures::close_at_once::{self, BLOCKED, Output};
 use crate::cures::no_hang;
 use crate::port::descriptors::{self, Class, Entry};
 use crate::port::flow::WAKEUP_CHARS;
+use crate::port::state::Flag;
 use crate::port::{acm, watch};
 use crate::settings::Profile;
 use crate::settings::function::Function;
 use crate::sys::signal::{self, Set};
 use crate::sys::time::{Instant, Span};
 use crate::sys::wait::{OnSignal, Waiter};
-use crate::sys::{Fd, Result, directory, file, inspect, thread, tty};
+use crate::sys::{Fd, Result, directory, file, helper, inspect, thread, tty};
 use crate::trace::event::{LONGEST_PATH, Note};
 
 /// The settings, if closes are ours and there is room for them.
 fn config() -> Option<&'static Config> {
-    environment::get(Library::AllCalls).filter(|config| config.has_all_calls && route::has_room())
+    environment::get(Library::AllCalls).filter(|config| config.has_all_calls)
 }
 
 /// Whether closing `fd` by `function` is any business of ours. It makes no system call.
@@ -27,10 +29,7 @@ pub fn concerns_us(function: Function, fd: Fd) -> bool {
     let is_watched = |config: &Config| config.sink.is_some() || !config.settings.inject.is_empty();
     match descriptors::get(fd).class {
         Class::Maybe | Class::Port(_) => true,
-        Class::Pty => {
-            function == Function::Close
-                && environment::get(Library::AllCalls).is_some_and(is_watched)
-        }
+        Class::Pty => function == Function::Close && environment::loaded().is_some_and(is_watched),
         Class::Other | Class::InheritedPty => false,
     }
 }
@@ -79,6 +78,9 @@ impl Call<'_> {
         let (port, is_exit) = (self.port, self.request.function == Function::Exit);
         let (no_hang, close_timeout) = (self.cures.no_hang, self.cures.close_timeout);
         let timeout = [close_timeout, no_hang].into_iter().flatten().min().map(Span::nanos);
+        // Without a helper, the kernel's whole wait would follow ours.
+        let has_output = || port.is_serial() && tty::queued_out(port.fd).is_ok_and(|it| it > 0);
+        let timeout = timeout.filter(|_| !has_output() || self.has_helper());
         let saves_tail = self.profile != Profile::Linux && close::would_lose_tail(&port);
         // A child of vfork would hold its parent up.
         let may_wait = port.is_serial()
@@ -104,8 +106,9 @@ impl Call<'_> {
                 false => _ = signal::set_mask(&Set::ALL),
             }
         }
-        let deadline =
-            no_hang.map_or(Instant::NEVER, |it| no_hang::deadline(&port, Span::nanos(it)));
+        let deadline = no_hang
+            .filter(|_| timeout.is_some())
+            .map_or(Instant::NEVER, |it| no_hang::deadline(&port, Span::nanos(it)));
         let on_signal = if is_exit { OnSignal::GoOn } else { OnSignal::Defer };
         // A handler or a cancellation runs only once the descriptor is gone, as with libc.
         let abandoned = Waiter::run(port.fd, self.request.cancellation(), on_signal, |waiter| {
@@ -132,6 +135,20 @@ impl Call<'_> {
             }
         });
         abandoned.unwrap_or_else(libc)
+    }
+
+    fn has_helper(&self) -> bool {
+        helper::can_start()
+            || {
+                let rest = " keeps no limit, since this process may not start the helper that would end the kernel's wait";
+                report_once(
+                    self.config,
+                    &self.port,
+                    Flag::UnkeptLimitReported,
+                    ["a close of ", rest],
+                );
+                false
+            }
     }
 
     /// Closes with no more than `patience` for the kernel's wait.

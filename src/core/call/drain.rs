@@ -80,7 +80,8 @@ impl Call<'_> {
         };
         let limits = Limits {
             goal: Goal::LastBit,
-            deadline: deadline.min(flushed_deadline),
+            deadline,
+            unwanted_deadline: flushed_deadline,
             stall: stalls.min(),
             on_doubt: Some(&on_doubt),
         };
@@ -103,7 +104,8 @@ impl Call<'_> {
         if result == Err(TIMED_OUT) {
             self.report.gave_up();
             let time = now();
-            let drops = time < deadline && (time >= flushed_deadline || no_hang == limits.stall);
+            let drops =
+                time < deadline && (time >= limits.deadline_on(&port) || no_hang == limits.stall);
             if drops || cures.discard {
                 self.report.note(if drops { Note::NoHang } else { Note::DrainDiscard });
                 let _ = self.report.discarding(libc::TCOFLUSH, || no_hang::flush_output(&port));
@@ -191,12 +193,9 @@ impl Call<'_> {
 }
 
 /// Says a line on stderr, with the port's path between its two parts, unless `flag` shows that it was said.
-#[inline(never)]
-pub fn report_once(config: Option<&Config>, port: &Port, flag: Flag, [start, rest]: [&str; 2]) {
+pub fn report_once(config: Option<&Config>, port: &Port, flag: Flag, parts: [&str; 2]) {
     let is_news = || port.state().is_some_and(|state| !state.set(flag, true));
     if let Some(config) = config.filter(|_| is_news()) {
-        let mut path = [0; LONGEST_PATH];
-        let path = directory::path_of(port.fd, &mut path).unwrap_or(b"a port");
-        config.say(&|line| _ = show(line.add(start), path).add(rest));
+        config.say_of(port.fd, parts);
     }
 }

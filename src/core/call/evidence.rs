@@ -58,10 +58,10 @@ impl PendingOutput {
         let mut detector = StallDetector::new(port);
         detector.look(port);
         match detector.flow() {
-            Flow::Held | Flow::Stopped if self.queued > 0 => Span::ZERO,
+            Flow::Held | Flow::Stopped if self.queued > 0 => detector.rts_delay(),
             // One look does not show that CTS stays high.
             Flow::Free if self.framing.cts_flow => self.time_for(port, Flow::MayBeSlowed, 0),
-            flow => self.time_for(port, flow, 0),
+            flow => self.time_for(port, flow, 0) + detector.rts_delay(),
         }
     }
 

@@ -1,69 +1,83 @@
 //! `--flush-before write`: the `tcflush(fd, TCIFLUSH)` that a program should have made before each
 //! request. A request is the first write to a port since it was opened, read or waited on for input.
 
-use super::environment::messages::show;
-use super::environment::{self, Config};
+use super::environment::{self, Config, Library};
 use super::request::Request;
-use super::route;
-use crate::port::descriptors::{self, Class, Role};
-use crate::port::{requests, watch};
+use super::{flush_echo, report, route};
+use crate::port::descriptors::{self, Class, Entry, Role};
+use crate::port::watch;
 use crate::posix::job_control::{self, Verdict};
 use crate::settings::function::Function;
-use crate::sys::{Fd, directory, inspect};
-use crate::trace::event::{LONGEST_PATH, Note};
+use crate::sys::{Fd, inspect};
+use crate::trace::event::{EventKind, Note};
 use core::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
-fn config() -> Option<&'static Config> {
-    environment::loaded().filter(|it| it.settings.cures.flush_before && it.has_all_calls)
+/// It makes no system call.
+pub fn is_on() -> bool {
+    environment::loaded().is_some_and(|it| it.settings.cures.follow_requests() && it.has_all_calls)
 }
 
-pub fn is_on() -> bool {
-    config().is_some()
+fn config() -> Option<&'static Config> {
+    is_on().then(|| environment::get(Library::AllCalls))?
 }
 
 /// Whether some port has had a request that no read or wait has followed.
 pub fn is_in_a_request() -> bool {
-    is_on() && requests::is_any_open()
+    is_on() && descriptors::terminals().any(|(_, entry)| entry.is_in_a_request)
 }
 
 /// Asks the kernel whether `fd` is a port whose requests get a flush, and keeps the answer.
-fn find_role(config: &Config, fd: Fd) -> Role {
+fn is_port(config: &Config, fd: Fd) -> bool {
     if descriptors::get(fd).class == Class::Maybe {
         watch::identify(fd);
     }
     let verdict = job_control::judge(&fd);
-    let device = inspect::device(fd)
-        .ok()
-        .filter(|&device| verdict != Verdict::Master && !config.is_console(fd, device, verdict));
-    let role = device.map_or(Role::LeftAlone, |device| {
-        requests::slot_of(device).map_or_else(|| say_once(config, fd, &TOO_MANY), Role::Port)
-    });
-    descriptors::mark_role(fd, role);
-    role
+    let device = inspect::device(fd).ok().filter(|_| verdict != Verdict::Master);
+    let is_console = device.is_some_and(|device| config.is_console(fd, device, verdict));
+    if is_console && descriptors::get(fd).role != Role::LeftAlone {
+        report::alone(config, &Request::new(Function::Write, fd), &|it| it.mark(EventKind::Skip));
+    }
+    let is_port = device.is_some() && !is_console;
+    descriptors::mark_role(fd, if is_port { Role::Port } else { Role::LeftAlone });
+    is_port
+}
+
+/// A request that begins or ends on one descriptor of a port does so on all, however they were opened.
+fn mark_request(fd: Fd, is_in_a_request: bool) {
+    let is_on_it = |(other, entry): (Fd, Entry)| match (descriptors::get(fd).class, entry.class) {
+        (Class::Port(own), Class::Port(slot)) => own == slot,
+        _ => other == fd || inspect::device(other) == inspect::device(fd),
+    };
+    for (other, entry) in descriptors::terminals() {
+        if entry.has_requested
+            && entry.is_in_a_request != is_in_a_request
+            && is_on_it((other, entry))
+        {
+            descriptors::mark_request(other, is_in_a_request);
+        }
+    }
 }
 
 /// Before a write. One that begins no request costs no system call.
 pub fn writing(fd: Fd) {
-    let (Some(config), entry) = (config(), descriptors::get(fd)) else { return };
-    match entry.role {
-        Role::LeftAlone => {}
-        Role::Port(slot) if entry.has_requested && requests::is_open(slot) => {}
-        // The descriptor may have become another terminal behind our back, so we ask at each request.
-        _ => {
-            if let Role::Port(slot) = find_role(config, fd) {
-                requests::set_open(slot, true);
-                descriptors::mark_requested(fd);
-                flush(config, fd);
-            }
-        }
+    let entry = descriptors::get(fd);
+    if entry.role != Role::LeftAlone && !entry.is_in_a_request {
+        config().inspect(|config| begin_request(config, fd));
     }
 }
 
 /// The write goes ahead whatever comes of the flush, and meets the same error if there is one.
 #[inline(never)]
-fn flush(config: &Config, fd: Fd) {
+fn begin_request(config: &Config, fd: Fd) {
+    // The descriptor may have become another terminal behind our back, so we ask at each request.
+    if !is_port(config, fd) {
+        return;
+    }
+    descriptors::mark_request(fd, true);
+    mark_request(fd, true);
     let request = Request::new(Function::Tcflush, fd).flushing(libc::TCIFLUSH);
-    if route::has_room() && route::is_selected(config, &request) {
+    let is_wanted = config.settings.cures.flush_before || !flush_echo::has_given_up(fd);
+    if is_wanted && request.is_selected(config) {
         let _ = route::by_settings(config, &request, &|call| {
             call.report.note(Note::FlushBefore);
             call.flush(libc::TCIFLUSH)
@@ -73,39 +87,25 @@ fn flush(config: &Config, fd: Fd) {
 
 /// At a read or a wait for input, after which the next write is a request.
 pub fn end_request(fd: Fd) {
-    let Some(config) = config().filter(|_| requests::is_any_open()) else { return };
-    let role = match descriptors::get(fd).role {
-        Role::Unknown => find_role(config, fd),
-        role => role,
+    let is_ours = || match descriptors::get(fd).role {
+        Role::Unknown => config().is_some_and(|config| is_port(config, fd)),
+        role => role == Role::Port,
     };
-    if let Role::Port(slot) = role {
-        requests::set_open(slot, false);
+    if is_in_a_request() && is_ours() {
+        mark_request(fd, false);
     }
 }
 
-/// A reason why the flag does not reach a port, and whether it has been given.
-struct Warning(&'static str, AtomicBool);
-
-static TOO_MANY: Warning =
-    Warning(" gets no flush, since the program has used too many ports", AtomicBool::new(false));
-static STREAM: Warning =
-    Warning(" is used through stdio, whose reads and writes are not seen", AtomicBool::new(false));
-
+/// Says once that the flag does not reach a port.
 pub fn warn_of_stream(fd: Fd) {
-    let is_port = |config: &&Config| {
-        descriptors::get(fd).class != Class::Other
-            && matches!(find_role(config, fd), Role::Port(_))
-            && route::is_selected(config, &Request::new(Function::Write, fd))
+    static IS_SAID: AtomicBool = AtomicBool::new(false);
+    let Some(config) = (descriptors::get(fd).class != Class::Other).then(config).flatten() else {
+        return;
     };
-    config().filter(is_port).map(|config| say_once(config, fd, &STREAM));
-}
-
-#[inline(never)]
-fn say_once(config: &Config, fd: Fd, Warning(text, is_said): &Warning) -> Role {
-    if !is_said.swap(true, Relaxed) {
-        let mut path = [0; LONGEST_PATH];
-        let path = directory::path_of(fd, &mut path).unwrap_or(b"a port");
-        config.say(&|line| _ = show(line.add("--flush-before: "), path).add(text));
+    let is_selected = || Request::new(Function::Write, fd).is_selected(config);
+    if is_port(config, fd) && is_selected() && !IS_SAID.swap(true, Relaxed) {
+        let flag =
+            if config.settings.cures.flush_echo { "--flush-echo: " } else { "--flush-before: " };
+        config.say_of(fd, [flag, " is used through stdio, whose reads and writes are not seen"]);
     }
-    Role::LeftAlone
 }

@@ -24,6 +24,8 @@ pub struct Setters<'a> {
     pub at_once: Rest<'a>,
     pub after_drain: Rest<'a>,
     pub after_flush: Rest<'a>,
+    /// Reads the new `c_lflag`, if a setting needs to know.
+    pub local_flags: &'a dyn Fn() -> Option<u32>,
 }
 
 /// Takes a call on a terminal through the settings. Anything else is left to `libc`
@@ -33,20 +35,13 @@ fn run(request: &Request, libc: Rest, perform: Perform) -> Result {
     watch::identify(request.fd);
     let has_hung_up = || was_terminal && tty::has_hung_up(request.fd);
     match environment::get(Library::AllCalls) {
-        Some(config)
-            if config.has_all_calls && inspect::is_terminal(request.fd) && route::has_room() =>
-        {
+        Some(config) if config.has_all_calls && inspect::is_terminal(request.fd) => {
             watch::draining(request.fd, || route::by_settings(config, request, perform))
         }
-        Some(config)
-            if config.has_all_calls
-                && config.settings.evidence
-                && has_hung_up()
-                && route::has_room() =>
-        {
+        Some(config) if config.has_all_calls && config.settings.evidence && has_hung_up() => {
             route::by_arguments(Some(config), request, &Default::default(), &|_| libc())
         }
-        Some(config) if !config.has_all_calls && !config.is_idle && route::has_room() => {
+        Some(config) if !config.has_all_calls && !config.is_idle => {
             hint(config, request);
             libc()
         }
@@ -67,7 +62,7 @@ fn hint(config: &Config, request: &Request) {
             "which --flush-keep prevents only",
         ),
     ];
-    let needs_record = || inspect::is_terminal(request.fd) && route::is_selected(config, request);
+    let needs_record = || inspect::is_terminal(request.fd) && request.is_selected(config);
     for ((applies, deed, lack), has_hinted) in hints.into_iter().zip(&HAS_HINTED) {
         if applies
             && !has_hinted.load(Ordering::Relaxed)
@@ -128,6 +123,11 @@ pub fn drain_before(request: &Request, takes: Takes, libc: Rest) -> Result {
 pub fn set_modes(request: &Request, set: &Setters) -> Result {
     let (fd, flushes) = (request.fd, request.selector.is_some());
     run(request, if flushes { set.after_flush } else { set.after_drain }, &|call| {
+        if call.cures.skip_background
+            && (set.local_flags)().is_some_and(|it| background::hides_typing(fd, it))
+        {
+            call.cures.skip_background = false;
+        }
         let is_libcs = call.leaves_drain_to_libc() && (!flushes || call.leaves_flush_to_libc());
         let drained = call.drain_for_libc(OnSignal::Restart, is_libcs)?;
         if drained == Drained::Skipped {
@@ -172,12 +172,10 @@ pub fn change(request: &Request, change: &dyn Fn() -> Option<Change>, libc: Rest
         settings.cures.drain_before != Changes::default()
             || settings.evidence && config.has_all_calls
     };
-    let Some(config) = environment::get(Library::AllCalls)
-        .filter(|it| is_port && is_watched(it) && route::has_room())
-    else {
-        return libc();
-    };
-    watched_change(config, request, change, libc)
+    match is_port.then(|| environment::get(Library::AllCalls)).flatten().filter(is_watched) {
+        Some(config) => watched_change(config, request, change, libc),
+        None => libc(),
+    }
 }
 
 /// It stands apart so that a change which nobody watches needs little stack.
@@ -197,7 +195,7 @@ fn watched_change(
     let waits = if matches!(change, Change::Rts(_)) { wanted.rts } else { wanted.speed };
     // A change of RTS that overtakes nothing may still have come late.
     let is_evidence = pending.is_some_and(|it| it.unsent > 0 || matches!(change, Change::Rts(_)));
-    if !(waits || is_evidence) || !route::is_selected(config, request) {
+    if !(waits || is_evidence) || !request.is_selected(config) {
         return libc();
     }
     route::by_arguments(Some(config), request, &Default::default(), &|call| {

@@ -1,14 +1,14 @@
 //! What `--trace-evidence` records of a program's reads, writes and waits. With those, `--explain`
 //! can tell whether the program missed what a flush had dropped, and what it was waiting for.
 
-use super::environment::{self, Config};
-use super::report::Report;
+use super::environment::{self, Config, Library};
+use super::report::{self, Report};
 use super::request::Request;
 use super::route;
 use crate::port::descriptors::{self, Class};
+use crate::port::terminals::Terminal;
 use crate::port::turns::Turn;
-use crate::port::{Port, watch};
-use crate::posix::job_control;
+use crate::port::watch;
 use crate::settings::function::Function;
 use crate::sys::{Errno, Fd, Result, file, inspect, tty};
 use crate::trace::event::{EventKind, LONGEST_PATH};
@@ -17,36 +17,29 @@ use core::cell::Cell;
 /// The `request` of a wait for room that no single call makes.
 const NONBLOCKING: &str = "O_NONBLOCK";
 
-/// `None` if nobody has asked for these records. It makes no system call.
-fn config() -> Option<&'static Config> {
-    environment::loaded().filter(|it| it.settings.evidence && it.has_all_calls && it.sink.is_some())
+/// Whether anybody has asked for these records. It makes no system call.
+pub(super) fn is_on() -> bool {
+    environment::loaded()
+        .is_some_and(|it| it.settings.evidence && it.has_all_calls && it.sink.is_some())
 }
 
-pub(super) fn is_on() -> bool {
-    config().is_some()
+fn config() -> Option<&'static Config> {
+    is_on().then(|| environment::get(Library::AllCalls))?
 }
 
 /// The master of a pty plays the device, so what is done there is not the program's turn.
 fn turn_of(fd: Fd) -> Option<&'static Turn> {
-    config()?;
+    is_on().then_some(())?;
     if descriptors::get(fd).class == Class::Maybe {
         watch::identify(fd);
     }
     let is_terminal = descriptors::get(fd).class != Class::Other;
-    Turn::of((is_terminal && !tty::is_master(fd)).then(|| tty::device(fd).ok())??)
+    let device = (is_terminal && !tty::is_master(fd)).then(|| tty::device(fd).ok())??;
+    Terminal::of(device).map(|terminal| &terminal.turn)
 }
 
-/// Gives `write` the report of a record that stands alone.
-#[inline(never)]
 fn record_with(request: &Request, write: &dyn Fn(&mut Report)) {
-    if let Some(config) = config().filter(|it| route::has_room() && route::is_selected(it, request))
-    {
-        let mut path = [0; LONGEST_PATH];
-        let mut report =
-            Report::begin(Some(config), true, request, &Port::of(request.fd), &mut path);
-        report.verdict(job_control::judge(&request.fd));
-        write(&mut report);
-    }
+    config().inspect(|config| report::alone(config, request, write));
 }
 
 fn record(function: Function, fd: Fd, event: EventKind) {
@@ -115,7 +108,7 @@ pub(super) fn write(fd: Fd, count: usize, write: &dyn Fn() -> Result<usize>) -> 
         record_with(&request, &|report| report.mark_write(has_timed_out));
     }
     let blocks = || file::flags(fd).is_ok_and(|it| it & libc::O_NONBLOCK == 0);
-    if (count > tty::SURE_ROOM || !inspect::has_room(fd)) && blocks() && route::has_room() {
+    if (count > tty::SURE_ROOM || !inspect::has_room(fd)) && blocks() && config().is_some() {
         let written = Cell::new(0);
         let result = route::by_arguments(config(), &request, &Default::default(), &|call| {
             call.report.wait_for_room(count);
@@ -142,10 +135,7 @@ pub fn open_failed<'a>(path: impl FnOnce() -> &'a [u8], error: Errno) {
     let Some(config) = config().filter(|it| it.settings.devices.is_none()) else { return };
     let path = path();
     // Many a program tries /dev/tty only to learn whether it has a terminal.
-    if descriptors::class_by_name(path) != Class::Other
-        && !descriptors::is_alias(path)
-        && route::has_room()
-    {
+    if descriptors::class_by_name(path) != Class::Other && !descriptors::is_alias(path) {
         config.record(
             "open",
             path.get(..LONGEST_PATH).or(Some(path)),
@@ -156,5 +146,5 @@ pub fn open_failed<'a>(path: impl FnOnce() -> &'a [u8], error: Errno) {
 
 /// The process has begun by a `fork`, or ends by its own choice with the library still in it.
 pub fn mark_process(event: EventKind) {
-    config().filter(|_| route::has_room()).inspect(|config| config.mark(event));
+    config().inspect(|config| config.mark(event));
 }

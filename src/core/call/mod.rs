@@ -11,6 +11,7 @@ pub mod environment;
 pub mod evidence;
 mod flush;
 mod flush_before;
+mod flush_echo;
 pub mod interpose;
 pub mod io_trace;
 mod report;
@@ -30,7 +31,6 @@ use request::Request;
 
 pub fn tcdrain(library: Library, fd: Fd) -> Result {
     match environment::get(library) {
-        Some(config) if !config.is_idle && !route::has_room() => tty::drain(fd, Cancel::Point),
         Some(config) if !config.is_idle => {
             route::by_settings(config, &Request::new(Function::Tcdrain, fd), &|call| call.drain())
         }
@@ -41,7 +41,7 @@ pub fn tcdrain(library: Library, fd: Fd) -> Result {
 
 pub fn tcflush(library: Library, fd: Fd, selector: c_int) -> Result {
     match environment::get(library) {
-        Some(config) if !config.is_idle && route::has_room() => {
+        Some(config) if !config.is_idle => {
             let request = Request::new(Function::Tcflush, fd).flushing(selector);
             route::by_settings(config, &request, &|call| call.flush(selector))
         }
@@ -53,8 +53,8 @@ pub fn tcflush(library: Library, fd: Fd, selector: c_int) -> Result {
 /// `termios_rs_drain_poll`. Only the answer that ends a drain is traced.
 pub fn drain_poll(library: Library, fd: Fd) -> Result<Polled> {
     let (result, request) = (poll::drain(fd), Request::new(Function::DrainPoll, fd));
-    let config = environment::get(library).filter(|config| config.sink.is_some());
-    if config.is_some() && !matches!(result, Ok(Polled::Again(_))) && route::has_room() {
+    let is_over = !matches!(result, Ok(Polled::Again(_)));
+    if let config @ Some(_) = is_over.then(|| environment::get(library)).flatten() {
         route::by_arguments(config, &request, &Cures::default(), &|_| result.map(drop))?;
     }
     result

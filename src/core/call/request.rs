@@ -1,5 +1,7 @@
 //! What a program asked for.
 
+use super::environment::Config;
+use crate::settings::devices;
 use crate::settings::function::Function;
 use crate::sys::{Cancel, Fd, Result};
 use libc::c_int;
@@ -28,6 +30,11 @@ impl Request {
 
     pub fn flushing(self, selector: c_int) -> Self {
         Self { selector: Some(selector), ..self }
+    }
+
+    /// Whether `--device` selects it.
+    pub fn is_selected(&self, config: &Config) -> bool {
+        config.settings.devices.is_none_or(|list| devices::include(list, self.fd))
     }
 
     pub fn cancellation(&self) -> Cancel {

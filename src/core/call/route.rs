@@ -5,9 +5,9 @@ use super::report::Report;
 use super::request::Request;
 use crate::cures::inject;
 use crate::port::Port;
-use crate::settings::{Cures, FlushCures, Profile, devices};
+use crate::settings::{Cures, FlushCures, Profile};
 use crate::sys::time::Span;
-use crate::sys::{Errno, Result, signal};
+use crate::sys::{Errno, Result};
 use crate::trace::event::{LONGEST_PATH, Note};
 use core::sync::atomic::{AtomicUsize, Ordering};
 
@@ -22,14 +22,6 @@ pub struct Call<'a> {
 }
 
 pub type Perform<'a> = &'a dyn Fn(&mut Call) -> Result;
-
-/// More stack than any call can need, with its trace and its cures.
-const STACK: usize = 24 * 1024;
-
-/// A crash handler may be running on a stack that is just large enough for libc's own call.
-pub fn has_room() -> bool {
-    signal::room_on_alternate_stack().is_none_or(|room| room >= STACK)
-}
 
 #[inline(never)]
 pub fn by_settings(config: &Config, request: &Request, perform: Perform) -> Result {
@@ -73,10 +65,6 @@ pub fn by_arguments(
     })
 }
 
-pub fn is_selected(config: &Config, request: &Request) -> bool {
-    config.settings.devices.is_none_or(|list| devices::include(list, request.fd))
-}
-
 /// Runs `body`, and tells it whether `--device` selects the call.
 fn traced(
     config: Option<&Config>,
@@ -85,7 +73,7 @@ fn traced(
 ) -> Result {
     // Before anything slow, since an adapter's queue does not show its bytes for long.
     let port = Port::of(request.fd);
-    let is_selected = config.is_none_or(|config| is_selected(config, request));
+    let is_selected = config.is_none_or(|config| request.is_selected(config));
     let mut path = [0; LONGEST_PATH];
     let report = Report::begin(config, is_selected, request, &port, &mut path);
     let (profile, cures) = (Profile::Posix, Cures::default());

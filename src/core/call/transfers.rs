@@ -1,7 +1,7 @@
-//! A program's reads, writes and waits on terminals, for the two settings that follow them:
-//! `--flush-before` and `--trace-evidence`.
+//! A program's reads, writes and waits on terminals, for the settings that follow them:
+//! `--flush-before`, `--flush-echo` and `--trace-evidence`.
 
-use super::{flush_before, io_trace};
+use super::{flush_before, flush_echo, io_trace};
 use crate::port::descriptors::{self, Class};
 use crate::settings::function::Function;
 use crate::sys::{Fd, Result};
@@ -41,12 +41,17 @@ pub fn write(fd: Fd, count: usize, write: &dyn Fn() -> Result<usize>) -> Result<
     io_trace::write(fd, count, write)
 }
 
+/// After a write of these `count` bytes.
+pub fn wrote(fd: Fd, count: usize, bytes: &mut dyn Iterator<Item = u8>) {
+    flush_echo::wrote(fd, count, bytes);
+}
+
 /// Runs a `read`.
 #[inline(never)]
 pub fn read(fd: Fd, read: &dyn Fn() -> Result<usize>) -> Result<usize> {
     flush_before::end_request(fd);
     io_trace::asking(Function::Read, fd);
-    let result = read();
+    let result = flush_echo::reading(fd, read);
     // Another thread may have written a request while this read was waiting.
     if result.is_ok_and(|count| count > 0) {
         flush_before::end_request(fd);

@@ -3,7 +3,7 @@
 
 use crate::posix::job_control::{self, Verdict};
 use crate::sys::helper::{self, Ending, Job};
-use crate::sys::{Errno, Fd, file, signal};
+use crate::sys::{Errno, Fd, file, inspect, signal};
 
 /// What is to become of a call that would raise `SIGTTOU`.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -41,6 +41,17 @@ pub fn judge(fd: Fd) -> Verdict {
         Ok(Ok(()) | Err(Errno(libc::EAGAIN))) => Verdict::Foreground,
         _ => Verdict::Unknown,
     }
+}
+
+/// Whether a change of `c_lflag` to `wanted` may be a password prompt, which must never be skipped.
+///
+/// A prompt turns `ECHO` off and leaves `ICANON` on. But a background job may have read the modes of the
+/// shell's line editor, which has both off and `ISIG` on. Its prompt then changes nothing but the echo.
+pub fn hides_typing(fd: Fd, wanted: u32) -> bool {
+    use libc::{ECHO, ECHOE, ECHOK, ECHONL, ICANON, ISIG};
+    let changes_only_echo = |now: u32| (now ^ wanted) & !(ECHO | ECHOE | ECHOK | ECHONL) == 0;
+    let is_beside_editor = || inspect::flags(fd).is_ok_and(|now| changes_only_echo(now.local));
+    wanted & ECHO == 0 && (wanted & ICANON != 0 || wanted & ISIG != 0 && is_beside_editor())
 }
 
 fn is_orphaned() -> bool {

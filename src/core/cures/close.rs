@@ -68,7 +68,7 @@ pub fn is_left_to_parent(port: &Port) -> bool {
 }
 
 /// Waits for the output. With no `timeout`, a line that has stopped is left to the kernel.
-/// `deadline` ends even a healthy wait.
+/// `deadline` ends even a healthy wait for output that the program has thrown away.
 pub fn wait(port: &Port, timeout: Option<Span>, deadline: Instant, waiter: &mut Waiter) -> Ending {
     let is_stopped = !matches!(port.kind, Kind::Adapter(..))
         && port.state().is_some_and(|state| state.has(Flag::Stopped));
@@ -79,7 +79,7 @@ pub fn wait(port: &Port, timeout: Option<Span>, deadline: Instant, waiter: &mut 
         return Ending::Stopped(detector.allowance(Flow::Free) + timeout);
     }
     let goal = Goal::Close(closing_wait(port).unwrap_or(Span::ZERO) - GIVING_UP);
-    let limits = Limits { goal, deadline, stall: timeout, on_doubt: None };
+    let limits = Limits { goal, unwanted_deadline: deadline, stall: timeout, ..Limits::NONE };
     match limits::drain(port, &limits, Then::KernelDrains, waiter) {
         Err(TIMED_OUT) if timeout.is_some() => Ending::Overdue,
         Err(INTERRUPTED) => Ending::Interrupted,

@@ -2,7 +2,7 @@
 
 use super::limits::{self, Limits, Then};
 use crate::port::state::Flag;
-use crate::port::{Port, descriptors, watch};
+use crate::port::{Port, watch};
 use crate::sys::time::{AtomicInstant, Instant, Span, now};
 use crate::sys::wait::{OnSignal, Waiter};
 use crate::sys::{Cancel, signal, tty};
@@ -34,7 +34,7 @@ fn was_just_given_up(port: &Port) -> bool {
     port.state().is_some_and(|state| state.has(Flag::GivenUp))
         && now() - LATEST_DROP.load() < IN_A_ROW
         && tty::queued_out(port.fd).unwrap_or(0) == 0
-        && !descriptors::may_be_written_unseen(port.fd, &[1, 2])
+        && !port.may_be_written_unseen()
 }
 
 /// With signals held, in case the job has been moved to the background.

@@ -5,11 +5,12 @@
 
 use super::drivers::{Adapter, Quirk, SLOWEST_BUS, Uart};
 use super::frame::Frame;
+use crate::sys::page_size;
 use crate::sys::time::Span;
 
 /// No UART has a larger FIFO. A larger stated size is that of a DMA buffer.
 pub const LARGEST_FIFO: u32 = 256;
-/// The most that DMA, a cdc-acm bridge or an unknown chip is taken to hold beyond the queue.
+/// The most that a cdc-acm bridge or an unknown chip is taken to hold beyond the queue.
 pub const LARGEST_BUFFER: u32 = 4096;
 /// The two transfers that usb-serial keeps under way hold no more than this.
 pub const UNDER_WAY: u32 = 1024;
@@ -72,7 +73,9 @@ pub fn allowance(transmitter: Transmitter, output: Output) -> Span {
             return frame.at_most(likely_fifo(stated).min(64) + 1);
         }
         Transmitter::Uart(driver, stated) => {
-            let dma = if driver.quirk == Quirk::HidesDma { LARGEST_BUFFER } else { 0 };
+            // amba-pl011's buffer for DMA is a page, which is 64 KiB on some ARM kernels.
+            let dma =
+                if driver.quirk == Quirk::HidesDma { LARGEST_BUFFER.max(page_size()) } else { 0 };
             // DMA may also count a chunk as queued until its last byte has gone.
             let bytes =
                 queued.saturating_add(driver.largest_fifo.max(likely_fifo(stated)) + 2 + dma);

@@ -8,16 +8,16 @@
 #![forbid(unsafe_code)]
 
 use crate::sys::{Fd, process};
-use core::sync::atomic::{AtomicI32, AtomicU8, AtomicU32, Ordering::Relaxed};
+use core::sync::atomic::{AtomicI32, AtomicU16, AtomicU32, Ordering::Relaxed};
 
 const DESCRIPTORS: usize = 65536;
 
 static TABLE: [AtomicU32; DESCRIPTORS] = [const { AtomicU32::new(0) }; DESCRIPTORS];
 /// One more than the highest descriptor that has been anything but [`Class::Other`].
 static LIMIT: AtomicI32 = AtomicI32::new(0);
-/// The process whose descriptors the table describes, or 0 until it has had a port.
+/// The process whose descriptors the table describes, or 0 until it has had a terminal.
 static OWNER: AtomicI32 = AtomicI32::new(0);
-static OPENINGS: AtomicU8 = AtomicU8::new(0);
+static OPENINGS: AtomicU16 = AtomicU16::new(0);
 
 #[derive(Clone, Copy, Default, PartialEq, Eq, Debug)]
 pub enum Class {
@@ -38,10 +38,9 @@ pub enum Class {
 pub enum Role {
     #[default]
     Unknown,
-    /// A pty's master, or a terminal that a person types at.
+    /// A pty's master, or a person's terminal.
     LeftAlone,
-    /// A port, and its slot in the table of requests.
-    Port(u8),
+    Port,
 }
 
 #[derive(Clone, Copy, Default, PartialEq, Eq, Debug)]
@@ -58,8 +57,10 @@ pub struct Entry {
     pub role: Role,
     /// Whether `--flush-before` has seen a request on it since it was opened.
     pub has_requested: bool,
-    /// Copies of one terminal's descriptor share this number.
-    opening: u8,
+    /// Whether no read or wait for input has followed its port's latest request.
+    pub is_in_a_request: bool,
+    /// Copies of one terminal's descriptor share this number, which no other descriptor has.
+    opening: u16,
 }
 
 impl Entry {
@@ -73,7 +74,9 @@ impl Entry {
 
     pub fn found_to_be(self, class: Class) -> Self {
         let is_new = self.class == Class::Other && class != Class::Other;
-        let opening = if is_new { OPENINGS.fetch_add(1, Relaxed) } else { self.opening };
+        let mut numbers = (0..u16::MAX).map(|_| OPENINGS.fetch_add(1, Relaxed));
+        let is_free = |&number: &u16| terminals().all(|(_, entry)| entry.opening != number);
+        let opening = is_new.then(|| numbers.find(is_free)).flatten().unwrap_or(self.opening);
         Self { class, opening, ..self }
     }
 
@@ -89,19 +92,20 @@ impl Entry {
             Class::Maybe => 3,
             Class::Port(slot) => slot.saturating_add(4),
         };
-        let role = match self.role {
-            Role::Unknown => 0,
-            Role::LeftAlone => 1,
-            Role::Port(slot) => slot.saturating_add(2),
-        };
-        let flags =
-            [self.is_used, self.has_stream, self.is_polled, self.is_named, self.has_requested];
-        let flags = flags.into_iter().rfold(0, |bits, flag| bits << 1 | u8::from(flag));
-        u32::from_le_bytes([class, flags, role, self.opening])
+        let flags = [
+            self.is_used,
+            self.has_stream,
+            self.is_polled,
+            self.is_named,
+            self.has_requested,
+            self.is_in_a_request,
+        ];
+        let flags = flags.into_iter().rfold(self.role as u8, |bits, it| bits << 1 | u8::from(it));
+        u32::from(self.opening) << 16 | u32::from(u16::from_le_bytes([class, flags]))
     }
 
     fn unpack(word: u32) -> Self {
-        let [class, flags, role, opening] = word.to_le_bytes();
+        let ([class, flags, ..], opening) = (word.to_le_bytes(), (word >> 16) as u16);
         let class = match class {
             0 => Class::Other,
             1 => Class::InheritedPty,
@@ -109,14 +113,24 @@ impl Entry {
             3 => Class::Maybe,
             slot => Class::Port(slot - 4),
         };
-        let role = match role {
+        let role = match flags >> 6 {
             0 => Role::Unknown,
             1 => Role::LeftAlone,
-            slot => Role::Port(slot - 2),
+            _ => Role::Port,
         };
-        let [is_used, has_stream, is_polled, is_named, has_requested] =
-            [1, 2, 4, 8, 16].map(|bit| flags & bit != 0);
-        Self { class, is_used, has_stream, is_polled, is_named, role, has_requested, opening }
+        let [is_used, has_stream, is_polled, is_named, has_requested, is_in_a_request] =
+            [1, 2, 4, 8, 16, 32].map(|bit| flags & bit != 0);
+        Self {
+            class,
+            is_used,
+            has_stream,
+            is_polled,
+            is_named,
+            role,
+            has_requested,
+            is_in_a_request,
+            opening,
+        }
     }
 }
 
@@ -130,7 +144,7 @@ fn store(fd: Fd, entry: Entry) {
     }
 }
 
-/// Only a change to or from a possible port costs system calls.
+/// Only a change to or from a terminal costs system calls.
 #[inline]
 pub fn set(fd: Fd, entry: Entry) {
     if TABLE.get(fd as usize).is_some_and(|word| word.load(Relaxed) != entry.pack()) {
@@ -140,7 +154,7 @@ pub fn set(fd: Fd, entry: Entry) {
 
 #[cold]
 fn change(fd: Fd, entry: Entry) {
-    if (entry.may_be_port() || get(fd).may_be_port()) && !claim() {
+    if (entry.class != Class::Other || get(fd).class != Class::Other) && !claim() {
         return;
     }
     if entry.class != Class::Other {
@@ -171,8 +185,8 @@ pub fn mark_role(fd: Fd, role: Role) {
     mark(fd, |entry| Entry { role, ..entry });
 }
 
-pub fn mark_requested(fd: Fd) {
-    mark(fd, |entry| Entry { has_requested: true, ..entry });
+pub fn mark_request(fd: Fd, is_in_a_request: bool) {
+    mark(fd, |entry| Entry { has_requested: true, is_in_a_request, ..entry });
 }
 
 pub fn mark_polled(fd: Fd, is_polled: bool) {
@@ -210,14 +224,13 @@ pub fn claim() -> bool {
     true
 }
 
-pub fn has_had_a_port() -> bool {
+pub fn has_had_a_terminal() -> bool {
     OWNER.load(Relaxed) != 0
 }
 
 /// For the child of a `fork`, which has a copy of the table to itself.
 pub fn after_fork() {
-    let has_ports = possible_ports().next().is_some();
-    OWNER.store(if has_ports { process::pid() } else { 0 }, Relaxed);
+    OWNER.store(process::pid(), Relaxed);
 }
 
 /// What lies under `/dev` and is no terminal, by the first word of its name.

@@ -28,7 +28,7 @@ pub enum TxEmpty {
 #[derive(Clone, Copy, PartialEq, Eq, Debug)]
 pub enum Quirk {
     None,
-    /// DMA takes up to 4096 bytes off the queue before it sends them.
+    /// DMA takes up to a page off the queue before it sends them.
     HidesDma,
     /// Reading the line status clears receive errors that the driver has not seen yet.
     LosesErrors,

@@ -4,11 +4,13 @@
 #![forbid(unsafe_code)]
 
 use super::allowance::Transmitter;
+use super::descriptors::{self, Class};
 use super::drivers::{Adapter, TxEmpty, Uart};
 use super::frame::Frame;
-use super::{Kind, Port, acm, descriptors, sysfs};
-use crate::sys::inspect;
+use super::state::Flag;
+use super::{Kind, Port, acm, sysfs};
 use crate::sys::time::Instant;
+use crate::sys::{helper, inspect};
 
 /// No queue of a UART or of usb-serial is full with fewer bytes.
 const FULL: u32 = 4095;
@@ -65,7 +67,8 @@ impl Port {
             Kind::Adapter(chip, _) => Transmitter::Adapter(chip),
             Kind::Acm => Transmitter::Acm {
                 transfer: acm::transfer(self),
-                unsent: acm::unsent(self, queued),
+                unsent: acm::unsent(self, queued)
+                    .filter(|&it| it == 0 || !self.may_be_written_unseen()),
                 recorded: self.backlog(frame, time).end - time,
             },
             _ => Transmitter::Unknown,
@@ -94,8 +97,15 @@ impl Port {
         if is_more {
             state.add_unconfirmed(u32::MAX);
         }
-        let is_whole =
-            state.has_every_write() && !descriptors::may_be_written_unseen(self.fd, &[1, 2]);
-        is_whole.then(|| state.unconfirmed())
+        (state.has_every_write() && !self.may_be_written_unseen()).then(|| state.unconfirmed())
+    }
+
+    /// Whether stdio, our parent or a child may write to the port. Only `libtermios_rs_all.so` has ports
+    /// in the table of descriptors. A caller of `termios_rs_write` vouches for its own record.
+    pub fn may_be_written_unseen(&self) -> bool {
+        matches!(descriptors::get(self.fd).class, Class::Port(_))
+            && (descriptors::may_be_written_unseen(self.fd, &[1, 2])
+                || self.state().is_some_and(|state| state.has(Flag::Inherited))
+                || helper::may_have_had_a_child())
     }
 }

@@ -13,10 +13,10 @@ pub mod flow;
 pub mod frame;
 #[cfg(feature = "full")]
 pub mod info;
-#[cfg(feature = "full")]
-pub mod requests;
 pub mod state;
 pub mod sysfs;
+#[cfg(feature = "full")]
+pub mod terminals;
 #[cfg(feature = "full")]
 pub mod turns;
 mod uart_types;

@@ -24,6 +24,8 @@ pub enum Flag {
     HasReported,
     /// This process has written to the port, rather than one that it was forked from.
     WrittenHere,
+    /// The process has got the port from its parent, which may be writing too.
+    Inherited,
     /// `tcflow` has stopped the output.
     Stopped,
     /// All that is queued was flushed, by a driver that ignores a flush.
@@ -139,11 +141,6 @@ pub(super) fn reset_if_replugged(fd: Fd, device: u32) {
     }
 }
 
-/// Whether `place` holds `device`, which it takes if it holds none yet.
-pub(super) fn claim(place: &AtomicU32, device: u32) -> bool {
-    place.compare_exchange(0, device, Relaxed, Relaxed).err().is_none_or(|other| other == device)
-}
-
 impl PortState {
     const fn new() -> Self {
         let [device, flags, unconfirmed] = [const { AtomicU32::new(0) }; 3];
@@ -151,9 +148,10 @@ impl PortState {
         Self { device, flags, unconfirmed, node, sent_when_idle, backlog: StoredBacklog::new() }
     }
 
-    /// The place of a device's state, which it keeps for good. `None` once all are taken.
+    /// A port's index in this table and in every other, which it keeps for good. `None` once all are taken.
     pub fn slot_of(device: u32) -> Option<usize> {
-        STATES.iter().position(|state| claim(&state.device, device))
+        let claim = |state: &Self| state.device.compare_exchange(0, device, Relaxed, Relaxed);
+        STATES.iter().position(|state| claim(state).err().is_none_or(|other| other == device))
     }
 
     pub fn at(slot: usize) -> Option<&'static Self> {
@@ -186,6 +184,14 @@ impl PortState {
         self.has(Flag::WrittenHere) && (1..u32::MAX).contains(&self.unconfirmed())
     }
 
+    /// After a write of `count` bytes, which the program wants sent whatever became of earlier ones.
+    pub fn note_write(&self, count: u32) {
+        self.set(Flag::Flushed, false);
+        self.set(Flag::GivenUp, false);
+        self.set(Flag::WrittenHere, true);
+        self.add_unconfirmed(count);
+    }
+
     /// `u32::MAX` stands for bytes that have passed us by.
     pub fn add_unconfirmed(&self, count: u32) {
         let _ =
@@ -208,7 +214,9 @@ impl PortState {
 
     /// The last close has either sent or dropped what is on record, and the device may be another.
     pub fn reset(&self) {
-        for flag in [Flag::HasReported, Flag::Stopped, Flag::Flushed, Flag::GivenUp] {
+        for flag in
+            [Flag::HasReported, Flag::Inherited, Flag::Stopped, Flag::Flushed, Flag::GivenUp]
+        {
             self.set(flag, false);
         }
         self.unconfirmed.store(0, Relaxed);

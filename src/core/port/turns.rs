@@ -20,21 +20,16 @@ const ONE_ASK: u32 = 64;
 const MOST_ASKS: u32 = 16;
 
 pub struct Turn {
-    device: AtomicU32,
     seen: AtomicU32,
 }
 
-static TURNS: [Turn; 128] =
-    [const { Turn { device: AtomicU32::new(0), seen: AtomicU32::new(0) } }; 128];
-
 impl Turn {
-    /// Terminals that share a place only cause more records.
-    pub fn of(device: u32) -> Option<&'static Self> {
-        let turn = TURNS.get((device % 127) as usize)?;
-        if turn.device.swap(device, Relaxed) != device {
-            turn.seen.store(0, Relaxed);
-        }
-        Some(turn)
+    pub(super) const fn new() -> Self {
+        Self { seen: AtomicU32::new(0) }
+    }
+
+    pub(super) fn reset(&self) {
+        self.seen.store(0, Relaxed);
     }
 
     /// Returns what was set before.

@@ -4,26 +4,25 @@
 #![forbid(unsafe_code)]
 
 use super::descriptors::{self, Class, Entry};
-use super::state::{Flag, PORTS, PortState};
+use super::state::{Flag, PortState};
+use super::terminals::{Caller, Terminal};
 use super::writes::{Write, slot_behind};
 use super::{Kind, Port, has_wire};
 use crate::sys::time::now;
-use crate::sys::{Fd, directory, file, inspect, process, thread, tty};
-use core::sync::atomic::{AtomicBool, AtomicI32, AtomicU32, Ordering::Relaxed};
+use crate::sys::{Fd, directory, file, helper, inspect, tty};
+use core::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
 static HAS_TAKEN_A_TERMINAL: AtomicBool = AtomicBool::new(false);
-
-/// The length of each port's queue at a flush that the driver ignored.
-static FLUSHED: [AtomicU32; PORTS] = [const { AtomicU32::new(0) }; PORTS];
-
-/// The thread that is draining each port, or 0.
-static DRAINERS: [AtomicI32; PORTS] = [const { AtomicI32::new(0) }; PORTS];
 
 fn slot_of(fd: Fd) -> Option<usize> {
     match descriptors::get(fd).class {
         Class::Port(slot) => Some(slot.into()),
         _ => None,
     }
+}
+
+fn terminal_of(fd: Fd) -> Option<&'static Terminal> {
+    Terminal::at(slot_of(fd)?)
 }
 
 fn state_of(fd: Fd) -> Option<&'static PortState> {
@@ -37,19 +36,23 @@ pub fn at_load() {
             Class::Other => {}
             class => descriptors::set(fd, Entry::opened_as(class)),
         }
+        state_of(fd).map(|state| state.set(Flag::Inherited, true));
         None::<()>
     });
 }
 
 /// For the child of a `fork`.
 pub fn after_fork() {
+    helper::after_fork();
     // Each page that the child touches costs it a fault.
-    if !descriptors::has_had_a_port() {
+    if !descriptors::has_had_a_terminal() {
         return;
     }
     descriptors::after_fork();
-    let records = (0..PORTS).filter_map(PortState::at).filter(|it| it.has(Flag::WrittenHere));
-    records.for_each(|state| _ = state.set(Flag::WrittenHere, false));
+    for state in descriptors::possible_ports().filter_map(state_of) {
+        state.set(Flag::WrittenHere, false);
+        state.set(Flag::Inherited, true);
+    }
 }
 
 /// Asks the kernel what `fd` is. `pty` is the class for a terminal with no wire.
@@ -108,6 +111,13 @@ pub fn wrote(fd: Fd, slot: Option<usize>) {
     }
 }
 
+/// Before and after a call that writes to `fd` where we cannot count the bytes.
+pub fn written_unseen(fd: Fd) {
+    if let Some(state) = writing(fd).and(state_of(fd)) {
+        state.note_write(u32::MAX);
+    }
+}
+
 /// After a call that may have changed the speed or the flow control.
 #[inline(never)]
 pub fn modes_changed(fd: Fd) {
@@ -128,13 +138,14 @@ pub fn flushed(fd: Fd, selector: i32) {
 }
 
 fn output_flushed(port: &Port) {
-    let Some((state, flushed)) = port.slot().and_then(|it| PortState::at(it).zip(FLUSHED.get(it)))
+    let Some((state, terminal)) =
+        port.slot().and_then(|it| PortState::at(it).zip(Terminal::at(it)))
     else {
         return;
     };
     match (tty::queued_out(port.fd), port.kind) {
         (Ok(queued @ 1..), _) => {
-            flushed.store(queued, Relaxed);
+            terminal.flushed.store(queued, Relaxed);
             state.set(Flag::Flushed, true);
         }
         // Its chip sends what it has.
@@ -145,28 +156,20 @@ fn output_flushed(port: &Port) {
 
 /// Whether all that the port still has to send was flushed, by a driver that ignores a flush.
 pub fn has_only_flushed_output(port: &Port) -> bool {
-    let flushed = slot_of(port.fd).and_then(|slot| FLUSHED.get(slot));
-    let flushed = flushed.map_or(0, |count| count.load(Relaxed));
+    let flushed = terminal_of(port.fd).map_or(0, |it| it.flushed.load(Relaxed));
     state_of(port.fd).is_some_and(|state| state.has(Flag::Flushed))
-        && !descriptors::may_be_written_unseen(port.fd, &[1, 2])
+        && !port.may_be_written_unseen()
         && tty::queued_out(port.fd).is_ok_and(|it| (1..=flushed).contains(&it))
 }
 
 /// Runs a call that may drain `fd`, and notes its thread meanwhile.
 pub fn draining<T>(fd: Fd, call: impl FnOnce() -> T) -> T {
-    let drainer =
-        slot_of(fd).and_then(|slot| DRAINERS.get(slot)).filter(|_| !thread::is_known_to_be_alone());
-    drainer.inspect(|it| it.store(process::tid(), Relaxed));
-    let result = call();
-    drainer.inspect(|it| it.store(0, Relaxed));
-    result
+    Caller::during(terminal_of(fd).map(|it| &it.drainer), call)
 }
 
 /// Whether another thread is draining `fd`. That keeps the port open, so a close is not the last.
 pub fn is_drained_elsewhere(fd: Fd) -> bool {
-    let drainer = slot_of(fd).and_then(|slot| DRAINERS.get(slot)).map_or(0, |it| it.load(Relaxed));
-    // A thread that was cancelled in its drain has left its number behind.
-    drainer != 0 && drainer != process::tid() && process::has_thread(drainer)
+    terminal_of(fd).is_some_and(|it| it.drainer.is_another_thread())
 }
 
 /// After a `TIOCSCTTY` that has succeeded.

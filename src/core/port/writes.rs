@@ -5,7 +5,7 @@
 
 use super::drivers::TxEmpty;
 use super::frame::Frame;
-use super::state::{self, Flag, PortState};
+use super::state::{self, PortState};
 use super::{Kind, Port, acm, has_wire};
 use crate::sys::time::{Instant, now};
 use crate::sys::{Fd, tty};
@@ -40,10 +40,7 @@ impl Write {
         // A port that can be asked makes up for a forecast that is too short, and no other does.
         let is_blind = || matches!(Port::of(self.fd).kind, Kind::Adapter(chip, _) if chip.empty == TxEmpty::IgnoresChip);
         let count = if least == most || is_blind() { most } else { least };
-        state.set(Flag::Flushed, false);
-        state.set(Flag::GivenUp, false);
-        state.set(Flag::WrittenHere, true);
-        state.add_unconfirmed(most);
+        state.note_write(most);
         acm::note_write(slot, most);
         if let Some(frame) = modes.and_then(|it| Frame::new(it.control, it.speed)) {
             let mut backlog = state.backlog().at_speed(frame, self.began);

@@ -20,6 +20,15 @@ pub fn is_no_device(pattern: &[u8]) -> bool {
 
 /// `list` is a resolved one.
 pub fn include(list: &[u8], fd: Fd) -> bool {
+    include_by(list, fd, |_| true)
+}
+
+/// The same, by a path with no wildcard.
+pub fn include_literally(list: &[u8], fd: Fd) -> bool {
+    include_by(list, fd, |pattern| !glob::has_wildcard(pattern))
+}
+
+fn include_by(list: &[u8], fd: Fd, counts: fn(&&[u8]) -> bool) -> bool {
     let Ok(own) = file::status(fd) else {
         return false;
     };
@@ -32,11 +41,13 @@ pub fn include(list: &[u8], fd: Fd) -> bool {
     // By name first: that still works after the device has been unplugged.
     if let Some(path) = directory::path_of(fd, &mut buffer) {
         let path = path.strip_suffix(b" (deleted)").unwrap_or(path);
-        if patterns(list).any(|pattern| glob::matches(pattern, path)) {
+        if patterns(list).filter(counts).any(|pattern| glob::matches(pattern, path)) {
             return true;
         }
     }
-    patterns(list).any(|pattern| leads_to(&mut Text::new(&mut buffer), pattern, &is_own))
+    patterns(list)
+        .filter(counts)
+        .any(|pattern| leads_to(&mut Text::new(&mut buffer), pattern, &is_own))
 }
 
 /// Whether `path`, followed by some expansion of `pattern`, is the wanted file.

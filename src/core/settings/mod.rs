@@ -101,7 +101,15 @@ pub struct Cures {
     pub no_hang: Option<u64>,
     pub keep_greeting: bool,
     pub flush_before: bool,
+    pub flush_echo: bool,
     pub drain_before: Changes,
+}
+
+impl Cures {
+    /// `--flush-echo` implies `--flush-before write`.
+    pub fn follow_requests(&self) -> bool {
+        self.flush_before || self.flush_echo
+    }
 }
 
 #[derive(Clone, Default, PartialEq, Eq, Debug)]
@@ -122,12 +130,11 @@ pub struct Settings<'a> {
 
 impl Settings<'_> {
     pub fn want_all_calls(&self) -> bool {
-        let Cures { close_timeout, no_hang, keep_greeting, flush_before, drain_before, .. } =
-            self.cures;
+        let Cures { close_timeout, no_hang, keep_greeting, drain_before, .. } = self.cures;
         self.all_calls == Some(AllCalls::On)
             || close_timeout.or(no_hang).is_some()
             || keep_greeting
-            || flush_before
+            || self.cures.follow_requests()
             || drain_before != Changes::default()
     }
 
@@ -190,6 +197,7 @@ impl Settings<'_> {
             "NO_HANG" self.cures.no_hang.is_some(),
             "KEEP_GREETING" self.cures.keep_greeting,
             "FLUSH_BEFORE" self.cures.flush_before,
+            "FLUSH_ECHO" self.cures.flush_echo,
             "DRAIN_BEFORE" self.cures.drain_before != Changes::default(),
         };
         warnings.into_iter().chain(lacking).filter_map(|(applies, text)| applies.then_some(text))

@@ -83,38 +83,40 @@ pub static ALL: &[Setting] = table! {
     "Cures" {
         "NO_HANG" Single, "DURATION", "In a drain or a close, drop output that is this much overdue and succeed; a receiver that pauses for longer loses bytes",
             A_LIMIT, |s, v| s.cures.no_hang = limit(v)?;
-        "KEEP_GREETING" Switch, "SWITCH", "Keep a port's input through the flushes that come before its first read or write",
+        "KEEP_GREETING" Switch, "SWITCH", "Keep a port's input through the flushes that come before its first read or write; stale input is kept too",
             A_SWITCH, |s, v| s.cures.keep_greeting = switch(v)?;
-        "FLUSH_BEFORE" Single, "CALL", "With 'write', drop unread input before each request; a full-duplex protocol would lose input",
+        "FLUSH_BEFORE" Single, "CALL", "With 'write', drop unread input before each request; a full-duplex protocol, or a program that reads in another thread, can lose input",
             "write or off", |s, v| s.cures.flush_before = choice(v, &[("write writes request requests", true), (value::OFF, false)])?;
-        "DRAIN_BEFORE" List(","), "CHANGES", "Let written bytes leave before a change of speed, of rts, or of both",
+        "FLUSH_ECHO" Switch, "SWITCH", "Drop the echo of each write on a two-wire RS-485 line; a write then waits for its bytes to leave, and a line with no echo can lose a reply",
+            A_SWITCH, |s, v| s.cures.flush_echo = switch(v)?;
+        "DRAIN_BEFORE" List(","), "CHANGES", "Let written bytes leave before a change of speed, of rts, or of both; it cannot see what another process has left in a USB chip",
             "speed, rts or both", |s, v| s.cures.drain_before = changes(v)?;
-        "ALL_CALLS" Switch, "SWITCH", "Also trace and cure the drains and flushes in tcsetattr, ioctl, close and exit",
+        "ALL_CALLS" Switch, "SWITCH", "Also trace and cure the drains and flushes in tcsetattr, ioctl, close and exit; a close may then wait for the last bytes",
             A_SWITCH, |s, v| s.all_calls = Some(all_calls(v)?);
     }
     "Finer cures" {
-        "DRAIN_STALL" Single, "DURATION", "Fail a drain with ETIMEDOUT once its output is this much overdue",
+        "DRAIN_STALL" Single, "DURATION", "Fail a drain with ETIMEDOUT once its output is this much overdue; a receiver that pauses for longer makes it fail too",
             A_LIMIT, |s, v| s.cures.drain.stall = limit(v)?;
         "DRAIN_TIMEOUT" Single, "DURATION", "Fail a drain with ETIMEDOUT after this long, even a healthy one",
             A_LIMIT, |s, v| s.cures.drain.timeout = limit(v)?;
-        "DRAIN_DISCARD" Switch, "SWITCH", "Flush the output when --drain-stall or --drain-timeout gives up",
+        "DRAIN_DISCARD" Switch, "SWITCH", "Flush the output when --drain-stall or --drain-timeout gives up; those bytes are lost",
             A_SWITCH, |s, v| s.cures.drain.discard = switch(v)?;
-        "DRAIN_GUARD" Single, "DURATION", "Wait this much longer after each drain; a count such as 3.5chars also works",
+        "DRAIN_GUARD" Single, "DURATION", "Wait this much longer after each drain, and turn an RS-485 line round that much later; a count such as 3.5chars also works",
             "a duration such as 2ms, or a count such as 32chars",
             |s, v| s.cures.drain.guard = unless_off(v, length)?;
-        "DRAIN_RETRY" Switch, "SWITCH", "Go on with a drain that a signal interrupts, rather than fail with EINTR",
+        "DRAIN_RETRY" Switch, "SWITCH", "Go on with a drain that a signal interrupts, rather than fail with EINTR; an alarm or a caught Ctrl-C then no longer ends a drain",
             A_SWITCH, |s, v| s.cures.drain.retry = switch(v)?;
         "CLOSE_TIMEOUT" Single, "DURATION", "In close and at exit, drop output that is this much overdue; a receiver that pauses for longer loses bytes",
             A_LIMIT, |s, v| s.cures.close_timeout = limit(v)?;
-        "FLUSH_KEEP" List(","), "QUEUE", "Make flushes leave the input, the output or both alone",
+        "FLUSH_KEEP" List(","), "QUEUE", "Make flushes leave the input, the output or both alone; what was typed ahead of a password prompt is kept too",
             "input, output or both", |s, v| s.cures.flush.keep = queues(v)?;
-        "FLUSH_QUIET" Single, "DURATION[,CAP]", "Make a flush drop input until the line is quiet that long (3.5chars also works), for at most CAP (2s)",
+        "FLUSH_QUIET" Single, "DURATION[,CAP]", "Make a flush drop input until the line is quiet that long (3.5chars also works), for at most CAP (2s); a reply or typing in that time is lost",
             "a duration or a count, with an optional cap, such as 50ms, 3.5chars or 50ms,1s",
             |s, v| s.cures.flush.quiet = unless_off(v, quiet)?;
         "FLUSH_WHEN" Single, "FIRST[..LAST][+STEP]", "Apply --flush-keep and --flush-quiet only to these flushes, counted from 1",
             "flushes such as 1, 2..4 or 3+",
             |s, v| s.flush_when = unless_off(v, When::parse)?.unwrap_or_default();
-        "BACKGROUND" Single, "ACTION", "Let a background job's call raise SIGTTOU (signal, the default) or do nothing (skip)",
+        "BACKGROUND" Single, "ACTION", "Let a background job's call raise SIGTTOU (signal, the default) or do nothing (skip); a skipped change of modes is lost, so a password prompt still stops",
             "signal or skip",
             |s, v| s.cures.skip_background = choice(v, &[("signal", false), ("skip", true)])?;
     }

@@ -16,7 +16,9 @@ fn main() {
     println!("cargo::metadata=sources={}", var("CARGO_MANIFEST_DIR"));
     let is_full = env::var_os("CARGO_FEATURE_FULL").is_some();
     let files = match is_full {
-        true => vec!["sys/syscall.c", "sys/clone.c", "sys/host.c", "sys/versions.c"],
+        true => {
+            vec!["sys/syscall.c", "sys/clone.c", "sys/host.c", "sys/versions.c", "sys/dprintf.c"]
+        }
         false => vec!["sys/syscall.c", "sys/bytes.c"],
     };
     for file in files.iter().chain(&["sys/arch.h"]) {

@@ -152,6 +152,14 @@ pub fn write(fd: Fd, bytes: &[u8]) -> Result<usize> {
     unsafe { call(libc::SYS_write, [fd as usize, input(bytes), bytes.len()]) }
 }
 
+/// A `read` of one byte. It is `None` if the call brought none.
+pub fn read_byte(fd: Fd) -> Result<Option<u8>> {
+    let mut byte = 0u8;
+    // SAFETY: fills `byte`, whose length is given.
+    let count = unsafe { call(libc::SYS_read, [fd as usize, output(&mut byte), 1]) }?;
+    Ok((count == 1).then_some(byte))
+}
+
 /// A `read` of 0 bytes, which passes through job control.
 pub fn read_nothing(fd: Fd) -> Result {
     // SAFETY: with a length of 0, nothing is written.

@@ -103,6 +103,12 @@ fn output<T: ?Sized>(value: &mut T) -> usize {
     core::ptr::from_mut(value).expose_provenance()
 }
 
+/// `getauxval(AT_PAGESZ)`.
+pub fn page_size() -> u32 {
+    // SAFETY: getauxval only reads the vector that the kernel passed in.
+    keeping_errno(|| unsafe { libc::getauxval(libc::AT_PAGESZ) }) as u32
+}
+
 /// Runs a libc function that may set errno, and puts errno back.
 pub fn keeping_errno<T>(function: impl FnOnce() -> T) -> T {
     let saved = errno::errno();

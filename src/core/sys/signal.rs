@@ -104,8 +104,18 @@ fn action(signal: c_int) -> Action {
 
 /// `rt_sigaction`: the signal's handler, or `SIG_DFL` or `SIG_IGN`.
 pub fn handler(signal: c_int) -> libc::sighandler_t {
+    handler_and_flags(signal).0
+}
+
+/// `rt_sigaction`: whether `SIGCHLD` is ignored, or has `SA_NOCLDWAIT`.
+pub fn are_children_reaped_unasked() -> bool {
+    let (handler, flags) = handler_and_flags(libc::SIGCHLD);
+    handler == libc::SIG_IGN || flags & libc::SA_NOCLDWAIT as usize != 0
+}
+
+fn handler_and_flags(signal: c_int) -> (libc::sighandler_t, usize) {
     let [first, second, ..] = action(signal);
-    if HANDLER == 0 { first } else { second }
+    if HANDLER == 0 { (first, second) } else { (second, first) }
 }
 
 /// What the delivery of a signal does, from the least effect on a wait to the most.
@@ -123,8 +133,7 @@ pub enum Disposition {
 
 /// `rt_sigaction`.
 pub fn disposition(signal: c_int) -> Disposition {
-    let [first, second, ..] = action(signal);
-    let (handler, flags) = if HANDLER == 0 { (first, second) } else { (second, first) };
+    let (handler, flags) = handler_and_flags(signal);
     match (handler, signal) {
         (libc::SIG_IGN, _)
         | (libc::SIG_DFL, libc::SIGCHLD | libc::SIGCONT | libc::SIGURG | libc::SIGWINCH) => {

@@ -119,13 +119,18 @@ pub fn serial(fd: Fd) -> Result<Serial> {
     unsafe { query(fd, libc::TIOCGSERIAL) }
 }
 
-/// `TIOCGRS485`.
-/// In the kernel's RS-485 mode, the delay by which RTS outlasts the last bit. Its unit
-/// is the millisecond, though some drivers take it for another.
-pub fn rs485_delay(fd: Fd) -> Option<u32> {
+/// `TIOCGRS485`: in the kernel's RS-485 mode, the delays by which RTS precedes the first bit and outlasts
+/// the last. Their unit is the millisecond, though some drivers take it for another.
+pub fn rs485_delays(fd: Fd) -> Option<(u32, u32)> {
     // SAFETY: TIOCGRS485 fills a serial_rs485, which is eight integers.
-    let [flags, _, after, ..] = unsafe { query::<[u32; 8]>(fd, arch::GET_RS485 as Ioctl) }.ok()?;
-    (flags & SER_RS485_ENABLED != 0).then_some(after)
+    let [flags, before, after, ..] =
+        unsafe { query::<[u32; 8]>(fd, arch::GET_RS485 as Ioctl) }.ok()?;
+    (flags & SER_RS485_ENABLED != 0).then_some((before, after))
+}
+
+/// The second of those delays.
+pub fn rs485_delay(fd: Fd) -> Option<u32> {
+    rs485_delays(fd).map(|(_, after)| after)
 }
 
 /// `TIOCGWINSZ`, which succeeds on a live terminal. Unlike `isatty`, it does under any line discipline.

@@ -30,12 +30,14 @@ pub enum Note {
     KeepGreeting,
     DrainBefore,
     FlushBefore,
+    FlushEcho,
 }
 
 /// The name of each [`Note`], in its order.
 pub(super) const NOTES: &str = "inject-delay inject-result background-skip zos zos-master-elsewhere \
     drain-timeout drain-retry drain-discard drain-guard flush-keep flush-quiet \
-    flush-quiet-cap drain-stall close-timeout no-hang keep-greeting drain-before flush-before";
+    flush-quiet-cap drain-stall close-timeout no-hang keep-greeting drain-before flush-before \
+    flush-echo";
 
 #[derive(Clone, Copy)]
 pub enum EventKind {
@@ -44,6 +46,8 @@ pub enum EventKind {
     Return(Result),
     /// For `--verbose`: a call that `--device` leaves out.
     Unselected,
+    /// For `--flush-before`: a person's terminal, which is left alone.
+    Skip,
     /// For `--trace-evidence`: the library has been loaded, its process has been forked, or that ends.
     Load,
     Fork,

@@ -135,6 +135,7 @@ impl TraceEvent<'_> {
             EventKind::Wait(reason) => ("wait", Some(reason), None),
             EventKind::Return(result) => ("return", None, Some(result)),
             EventKind::Unselected => ("unselected", None, None),
+            EventKind::Skip => ("skip", None, None),
             EventKind::Load => ("load", None, None),
             EventKind::Fork => ("fork", None, None),
             EventKind::End => ("end", None, None),
@@ -188,8 +189,9 @@ impl TraceEvent<'_> {
                 text.add(") is left out by --device");
                 return;
             }
-            EventKind::Write | EventKind::Ask | EventKind::Read => {
+            EventKind::Skip | EventKind::Write | EventKind::Ask | EventKind::Read => {
                 text.add(match event {
+                    EventKind::Skip => ") skips the flush before it, on a person's terminal:",
                     EventKind::Write => ") begins:",
                     EventKind::Ask => ") asks for input:",
                     _ => ") has brought input:",

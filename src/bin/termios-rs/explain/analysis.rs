@@ -67,7 +67,7 @@ impl Analysis {
         let still_to_wait =
             if record.call == "exit" { record.wire_ns.map_or(0.0, seconds) } else { 0.0 };
         if record.flushed == Some(true) && !is_cured && took + still_to_wait >= LONG_CLOSE {
-            findings.find_in(Fault::WaitForFlushed, record).add(unsent, took);
+            findings.find_in(Doubt::WaitForFlushed, record).add(unsent, took);
         }
         let before = self.late_drains.remove(&record.pid).filter(|it| it.port == record.place());
         match record.late_ns.map(|late| late as f64 / 1e9) {

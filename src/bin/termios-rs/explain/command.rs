@@ -65,8 +65,11 @@ pub fn cured(
     let mut costs = BTreeSet::new();
     let when = flushes_to_keep(&given, faults, flushes);
     let (mut is_curable, mut needs_all_calls, mut has_all_calls) = (false, false, false);
+    // The flag would reach every port, and so every call that it must not skip.
+    let must_stop = faults.iter().any(|it| it.0 == Fault::Background && it.1.changes_terminal);
     for (fault, tally) in faults {
         match (fault, &when) {
+            (Fault::Background, _) if must_stop => continue,
             (Fault::EatenReply | Fault::LostText, None) => continue,
             (Fault::EatenReply, Some(when)) if !when.is_empty() => {
                 given.0.insert("FLUSH_WHEN", when.into());

@@ -8,6 +8,9 @@ use termios_rs_core::settings::table::DEFAULT_QUIET_CAP;
 /// The shortest quiet time that we advise, in seconds. An adapter may hold input back for 16 ms.
 const SHORTEST_QUIET: f64 = 0.05;
 
+const FULL_DUPLEX: &str =
+    "That can lose input where both ends talk at once, or where another thread reads.";
+
 /// The flags that outlast a reply which comes `delay` seconds after the next request would have left.
 fn flush_before(delay: f64) -> String {
     let quiet = SHORTEST_QUIET.max(2.0 * delay);
@@ -25,6 +28,7 @@ pub enum Doubt {
     UnfinishedWait,
     Pause,
     SlowWrite,
+    WaitForFlushed,
     GivenUp,
     TimedOut,
     EarlyInput,
@@ -57,13 +61,19 @@ impl Doubt {
                 "Slow write: {call} on {port} {detail}{often}. The trace does not show whether the \
                  line had stopped. No flag ends such a wait."
             ),
+            Self::WaitForFlushed => format!(
+                "Slow close or drain: {call} on {port} waited for {bytes} that the program had \
+                 flushed{often}, since the driver ignores a flush. If nobody needs them, try \
+                 --no-hang {limit}. The flushed bytes would then be lost."
+            ),
             Self::GivenUp => format!(
                 "Output given up: {call} on {port} dropped output that was overdue, as a flag had \
                  asked{often}. If you miss those bytes, give that flag a longer time."
             ),
             Self::TimedOut => format!(
                 "Drain ended by a signal: {call} on {port} failed with EINTR on a line that had \
-                 stopped{often}. If that was not meant as a timeout, try {also}--drain-retry."
+                 stopped{often}. If that was not meant as a timeout, try {also}--drain-retry. \
+                 No signal would then end such a drain."
             ),
             Self::EarlyInput => format!(
                 "Input dropped at the start: {call} threw away {bytes} that {port} had sent before \
@@ -82,16 +92,17 @@ impl Doubt {
             ),
             Self::StillArriving => format!(
                 "Input after a flush: bytes were still arriving on {port} after {call}{often}. If \
-                 the program takes them for its reply, try {also}--flush-quiet 50ms."
+                 the program takes them for its reply, try {also}--flush-quiet 50ms. Each flush then \
+                 takes that long, and drops a reply that comes meanwhile."
             ),
             Self::LateReply => format!(
                 "Request after a timeout: a wait for a reply on {port} ended with none, and the program \
-                 wrote again {detail}{often}. If it takes a late reply for the next one, try {}.",
+                 wrote again {detail}{often}. If it takes a late reply for the next one, try {}. {FULL_DUPLEX}",
                 flush_before(tally.longest)
             ),
             Self::UnreadInput => format!(
                 "Unread input: {port} held {bytes} when the program began to write{often}. That is \
-                 right where both ends may talk at once. If it takes those for the reply, try {}.",
+                 right where both ends may talk at once. If it takes those for the reply, try {}. {FULL_DUPLEX}",
                 flush_before(0.0)
             ),
             Self::AbandonedOutput => format!(

@@ -9,7 +9,6 @@ pub enum Fault {
     Hang,
     BlockedWrite,
     HungUp,
-    WaitForFlushed,
     LostGreeting,
     EatenReply,
     LostText,
@@ -40,7 +39,7 @@ impl Fault {
     /// The setting that cures it, and whether that implies `--all-calls`.
     pub fn cure(self) -> (Cure, bool) {
         match self {
-            Self::Hang | Self::WaitForFlushed => (Cure::NoHang, true),
+            Self::Hang => (Cure::NoHang, true),
             Self::LostGreeting => (Cure::Flag("KEEP_GREETING", "on"), true),
             Self::EatenReply | Self::LostText => (Cure::Flag("FLUSH_KEEP", "input"), false),
             Self::CutOutput => (Cure::Flag("FLUSH_KEEP", "output"), false),
@@ -57,10 +56,10 @@ impl Fault {
         }
     }
 
-    /// What the cure makes a correct program do, if it drops output or keeps input.
+    /// What the cure makes a correct program do.
     pub fn cost(self) -> Option<&'static str> {
         Some(match self {
-            Self::Hang | Self::WaitForFlushed => {
+            Self::Hang => {
                 "lose its unsent output, and get no error, whenever the device pauses for longer than the limit"
             }
             Self::LostGreeting => {
@@ -71,8 +70,18 @@ impl Fault {
             }
             Self::CutOutput => "send output that it meant to abandon",
             Self::Background => {
-                "keep the input and output that it flushes while it is in the background"
+                "keep what it flushes, and not wait for what it drains, while it is in the background"
             }
+            Self::Interrupted => {
+                "stay in a drain that an alarm or a caught Ctrl-C was meant to end"
+            }
+            Self::SpeedOvertook | Self::RtsOvertook => {
+                "wait for its own bytes before each such change, though not for those that another process has left in a USB chip"
+            }
+            Self::Early | Self::CutTail => {
+                "wait as long as its bytes take, which can make it miss a window that was tuned to libc, or meet more signals"
+            }
+            Self::Late | Self::LateTurnaround => "use more CPU, and leave no gap after a drain",
             _ => return None,
         })
     }
@@ -92,10 +101,6 @@ impl Fault {
                 "Hang-up: {port} had been unplugged or hung up when {call} {}{often}. What was unsent \
                  is lost, and no flag cures that.",
                 if detail.is_empty() { "returned".into() } else { format!("failed with {detail}") }
-            ),
-            Self::WaitForFlushed => format!(
-                "Slow close or drain: {call} on {port} waited for output that the program had \
-                 flushed{often}. The driver ignores a flush, and {bytes} were still to be sent."
             ),
             Self::LostGreeting => format!(
                 "Lost greeting: {call} threw away {bytes} that {port} had sent before the program \
@@ -140,7 +145,12 @@ impl Fault {
             Self::Background => format!(
                 "Stopped in the background: {call} on {port} raised SIGTTOU{often}, since that is \
                  the controlling terminal and the job was not in the foreground. It was never \
-                 brought back."
+                 brought back.{}",
+                if tally.changes_terminal {
+                    " No flag is advised: --background skip could leave a change of modes out, and so show what is typed."
+                } else {
+                    ""
+                }
             ),
             Self::Orphaned => format!(
                 "Orphaned job: {call} on {port} failed with EIO{often}, since the job was in the \

@@ -81,6 +81,8 @@ impl Findings {
         }
         tally.count += 1;
         tally.needs_all_calls |= !matches!(call, "tcdrain" | "tcflush");
+        tally.changes_terminal |=
+            !matches!(call, "tcdrain" | "tcflush" | "ioctl(TCFLSH)" | "ioctl(TCSBRK)");
         tally
     }
 

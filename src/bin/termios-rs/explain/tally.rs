@@ -12,6 +12,8 @@ pub struct Tally {
     pub detail: String,
     /// Whether a call other than `tcdrain` and `tcflush` showed it.
     pub needs_all_calls: bool,
+    /// Whether a call showed it that does more than drain or flush, such as `tcsetattr`.
+    pub changes_terminal: bool,
 }
 
 impl Tally {

@@ -3,8 +3,8 @@
 use serde::Deserialize;
 use std::borrow::Cow;
 
-const EVENTS: [&str; 9] =
-    ["wait", "return", "unselected", "load", "fork", "end", "write", "ask", "read"];
+const EVENTS: [&str; 10] =
+    ["wait", "return", "unselected", "skip", "load", "fork", "end", "write", "ask", "read"];
 
 #[derive(Deserialize)]
 pub struct TraceLine<'a> {

@@ -7,12 +7,12 @@ use crate::port::{self, descriptors, sysfs};
 use crate::posix::job_control::Verdict;
 use crate::settings::device_list::{self, LONGEST_PATTERN, Places};
 use crate::settings::value::split_once;
-use crate::settings::{AllCalls, Cures, LONGEST_VALUE, Profile, Settings, Trace};
+use crate::settings::{AllCalls, Cures, LONGEST_VALUE, Profile, Settings, Trace, devices};
 use crate::sys::once::{SetOnce, TakeOnce};
 use crate::sys::process::{self, Variable};
 use crate::sys::text::Text;
 use crate::sys::time::wall_clock;
-use crate::sys::{Fd, file};
+use crate::sys::{Fd, directory, file, helper, signal};
 use crate::trace::event::{EventKind, LONGEST_PATH, TraceEvent};
 use crate::trace::place::{self, Identity};
 use crate::trace::sink::Sink;
@@ -49,6 +49,14 @@ impl Config {
         }
     }
 
+    /// Says a line, with the path of `fd` between its two parts.
+    #[inline(never)]
+    pub(super) fn say_of(&self, fd: Fd, [start, rest]: [&str; 2]) {
+        let mut path = [0; LONGEST_PATH];
+        let path = directory::path_of(fd, &mut path).unwrap_or(b"a port");
+        self.say(&|line| _ = messages::show(line.add(start), path).add(rest));
+    }
+
     /// Records that the process has loaded the library, has been forked, or ends.
     #[inline(never)]
     pub(super) fn mark(&self, event: EventKind) {
@@ -70,12 +78,17 @@ impl Config {
     }
 
     /// Whether a controlling terminal became that only because the program opened it as a port, as
-    /// it does for a service that leaves out `O_NOCTTY`.
+    /// it does for a service that leaves out `O_NOCTTY`. So it is if `--device` names it.
     pub(super) fn is_own_port(&self, fd: Fd, device: u32) -> bool {
         let is_a_session = !port::has_wire(device) && port::watch::has_taken_a_terminal();
         descriptors::get(fd).is_named
             && !is_a_session
             && self.first_terminal.is_some_and(|first| first != device)
+            || self.is_named_literally(fd)
+    }
+
+    fn is_named_literally(&self, fd: Fd) -> bool {
+        self.settings.devices.is_some_and(|list| devices::include_literally(list, fd))
     }
 
     /// Whether a person is taken to be typing at `fd`, which is on the terminal `device`.
@@ -83,8 +96,10 @@ impl Config {
         match verdict {
             Verdict::Master => false,
             Verdict::NotControlling => {
-                port::is_virtual_console(device)
-                    || !port::has_wire(device) && fd <= 2 && !descriptors::get(fd).is_named
+                let is_standard_pty =
+                    !port::has_wire(device) && fd <= 2 && !descriptors::get(fd).is_named;
+                (port::is_virtual_console(device) || is_standard_pty)
+                    && !self.is_named_literally(fd)
             }
             _ => !self.is_own_port(fd, device),
         }
@@ -118,16 +133,21 @@ static ROOM: TakeOnce<Room> = TakeOnce::new(Room {
 });
 static ACTIVE: SetOnce<Config> = SetOnce::new();
 
-/// `None` if nothing is set, and for a call that interrupts the loading.
+/// More stack than any call can need, with its trace and its cures.
+const STACK: usize = 24 * 1024;
+
+/// The configuration for a call that is about to act on it. It is `None` if nothing is set, for a call
+/// that interrupts the loading, and on a small alternate stack, such as a crash handler's.
 pub fn get(library: Library) -> Option<&'static Config> {
     // Another library's constructor may call us before ours has run.
     if !ROOM.is_taken() {
         load(library);
     }
-    ACTIVE.get()
+    let has_room = || signal::room_on_alternate_stack().is_none_or(|room| room >= STACK);
+    ACTIVE.get().filter(|config| config.is_idle && !config.has_all_calls || has_room())
 }
 
-/// The configuration if it has been loaded, for a caller that must not do the loading.
+/// The configuration if it has been loaded, for a caller that only reads it. It makes no system call.
 pub fn loaded() -> Option<&'static Config> {
     ACTIVE.get()
 }
@@ -164,16 +184,16 @@ pub fn load(library: Library) {
         messages::say_loaded(&settings, has_all_calls);
     }
     let cures = &settings.cures;
+    let judges_stalls = cures.no_hang.or(cures.close_timeout).or(cures.drain.stall).is_some();
+    if has_all_calls && (judges_stalls || settings.evidence) {
+        helper::discount_earlier_children();
+    }
     let may_speak = sink.is_some()
-        || cures
-            .no_hang
-            .or(cures.close_timeout)
-            .or(cures.drain.stall)
-            .or(cures.drain.timeout)
-            .is_some()
+        || judges_stalls
+        || cures.drain.timeout.is_some()
         || cures.flush.keep.input
-        || cures.flush_before;
-    let tells_consoles = cures.keep_greeting || cures.flush_before || settings.evidence;
+        || cures.follow_requests();
+    let tells_consoles = cures.keep_greeting || cures.follow_requests() || settings.evidence;
     let first_terminal = tells_consoles.then(sysfs::controlling_terminal).flatten();
     let stderr = may_speak.then(|| place::identify(2).ok().map(|it| it.0)).flatten();
     let is_idle = sink.is_none()

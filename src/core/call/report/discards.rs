@@ -2,7 +2,7 @@
 
 use super::Report;
 use crate::port::acm;
-use crate::port::turns::Turn;
+use crate::port::terminals::Terminal;
 use crate::sys::{Result, inspect, tty};
 
 impl Report<'_> {
@@ -29,12 +29,12 @@ impl Report<'_> {
             input.and_then(|whole| Some(self.input_with_unfinished_line()?.saturating_sub(whole)));
         flush()?;
         self.record.evidence.unfinished = unfinished.or(self.record.evidence.unfinished);
-        if let Some(turn) = port
+        if let Some(terminal) = port
             .device
             .filter(|_| self.wants_evidence && !tty::is_master(port.fd))
-            .and_then(Turn::of)
+            .and_then(Terminal::of)
         {
-            turn.flushed();
+            terminal.turn.flushed();
         }
         // Some drivers ignore a flush of their output.
         let left = output_if(output > Some(0)).unwrap_or(0);
@@ -51,6 +51,11 @@ impl Report<'_> {
         let (fd, is_canonical) = (self.port.fd, self.record.evidence.canonical == Some(true));
         let is_ours = || tty::foreground_group(fd).is_none_or(|group| group == tty::own_group());
         (is_canonical && is_ours()).then(|| inspect::queued_in_to_discard(fd).ok())?
+    }
+
+    /// We have read that many bytes, and thrown them away.
+    pub fn dropped_input(&mut self, count: u32) {
+        self.record.discarded_in = Some(count);
     }
 
     /// The kernel has dropped the output queue in a close.

@@ -10,7 +10,7 @@ use crate::port::{Port, descriptors, watch};
 use crate::posix::job_control::{self, Verdict};
 use crate::sys::time::{Instant, now_from_libc, wall_clock};
 use crate::sys::{Result, directory, inspect, process, thread, tty};
-use crate::trace::event::{EventKind, Note, TraceEvent};
+use crate::trace::event::{EventKind, LONGEST_PATH, Note, TraceEvent};
 use crate::trace::sink::Sink;
 
 /// With no sink it makes no system call.
@@ -25,6 +25,18 @@ pub struct Report<'a> {
     has_waited: bool,
     is_close: bool,
     record: TraceEvent<'a>,
+}
+
+/// Gives `write` the report of a record that stands alone, if `--device` selects it.
+#[inline(never)]
+pub fn alone(config: &Config, request: &Request, write: &dyn Fn(&mut Report)) {
+    if config.sink.is_some() && request.is_selected(config) {
+        let mut path = [0; LONGEST_PATH];
+        let mut report =
+            Report::begin(Some(config), true, request, &Port::of(request.fd), &mut path);
+        report.verdict(job_control::judge(&request.fd));
+        write(&mut report);
+    }
 }
 
 impl<'a> Report<'a> {

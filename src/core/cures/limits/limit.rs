@@ -2,6 +2,7 @@
 
 use super::stall::{PERIOD, StallDetector};
 use crate::port::Port;
+use crate::port::state::Flag;
 use crate::posix::drain::Limit;
 use crate::posix::drain::look::{Look, Questions};
 use crate::posix::drain::plan::Goal;
@@ -18,6 +19,8 @@ const PATIENCE: Span = Span::millis(20);
 pub struct Limits<'a> {
     pub goal: Goal,
     pub deadline: Instant,
+    /// A deadline for output that the program has thrown away. Any new write lifts it.
+    pub unwanted_deadline: Instant,
     /// How overdue the output may be.
     pub stall: Option<Span>,
     /// Is told when a level queue may or may not be moving, and the wait goes on. With none
@@ -26,11 +29,24 @@ pub struct Limits<'a> {
 }
 
 impl Limits<'_> {
-    pub const NONE: Self =
-        Self { goal: Goal::LastBit, deadline: Instant::NEVER, stall: None, on_doubt: None };
+    pub const NONE: Self = Self {
+        goal: Goal::LastBit,
+        deadline: Instant::NEVER,
+        unwanted_deadline: Instant::NEVER,
+        stall: None,
+        on_doubt: None,
+    };
 
     pub fn are_set(&self) -> bool {
         self.deadline != Instant::NEVER || self.depend_on_movement()
+    }
+
+    /// The earlier of the two deadlines that still holds.
+    pub fn deadline_on(&self, port: &Port) -> Instant {
+        let is_unwanted =
+            || port.state().is_some_and(|it| it.has(Flag::Flushed) || it.has(Flag::GivenUp));
+        let is_earlier = self.unwanted_deadline < self.deadline && is_unwanted();
+        if is_earlier { self.unwanted_deadline } else { self.deadline }
     }
 
     fn depend_on_movement(&self) -> bool {
@@ -88,7 +104,8 @@ impl Limit for Limiter<'_> {
 
     fn allow(&mut self, nap: Span, look: &Look) -> Result<Span> {
         let (limits, time) = (self.limits, look.time);
-        let mut end = limits.deadline;
+        let deadline = limits.deadline_on(self.port);
+        let mut end = deadline;
         if let Some(detector) = &mut self.detector {
             detector.see(self.port, look);
             end = end.min(match (limits.stall, limits.goal) {
@@ -102,7 +119,7 @@ impl Limit for Limiter<'_> {
         // The process may have been frozen in the middle of a look, so a second one must agree.
         let was_overdue = core::mem::replace(&mut self.is_overdue, end <= time);
         match end - time {
-            Span::ZERO if was_overdue || limits.deadline <= time => Err(TIMED_OUT),
+            Span::ZERO if was_overdue || deadline <= time => Err(TIMED_OUT),
             left => Ok(nap.min(left)),
         }
     }

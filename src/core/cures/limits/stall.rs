@@ -22,6 +22,8 @@ pub struct StallDetector {
     /// `None` at 0 baud, and under a line discipline that hides the modes.
     framing: Option<Framing>,
     frame: Frame,
+    /// The time for which a UART in RS-485 mode may leave its transmitter idle around a message.
+    rts_delay: Span,
     progress: Progress,
     /// When the queue, a counter or CTS last showed movement.
     moved: Instant,
@@ -30,6 +32,8 @@ pub struct StallDetector {
     transmitter: Transmitter,
     shown: u32,
     at_most: Option<u32>,
+    /// The bytes that were on record at the latest look.
+    recorded: u32,
     /// Whether the queue has grown, or has stayed level while bytes left it.
     has_other_writer: bool,
 
@@ -54,9 +58,11 @@ pub struct StallDetector {
 impl StallDetector {
     pub fn new(port: &Port) -> Self {
         let (framing, start) = (port.framing(), now());
+        let rs485 =
+            matches!(port.kind, Kind::Uart(..)).then(|| tty::rs485_delays(port.fd)).flatten();
         let frame = match (framing, port.kind) {
             (Some(it), Kind::Uart(driver, _)) => {
-                uart::slowest_frame(&it, driver.rts, tty::rs485_delay(port.fd))
+                uart::slowest_frame(&it, driver.rts, rs485.map(|(_, after)| after))
             }
             _ => framing.map_or(Frame(0), |framing| framing.frame),
         };
@@ -65,6 +71,10 @@ impl StallDetector {
         Self {
             framing,
             frame,
+            rts_delay: rs485.map_or(Span::ZERO, |(before, after)| {
+                Span::millis(1) * before.saturating_add(after)
+            }),
+            recorded: 0,
             progress: Progress::new(start),
             moved: start,
             transmitter: Transmitter::Unknown,
@@ -123,11 +133,22 @@ impl StallDetector {
             }
             (self.moved, self.counter, self.stopped) = (time, None, None);
         }
-        if is_first || before.is_some() {
-            self.shown = self.shown.max(queued);
-            self.transmitter = port.transmitter(self.frame, queued, time);
-            self.at_most = port.unconfirmed(self.shown);
+        // A chip may take a whole write of another thread's between two looks at the queue.
+        let recorded = || port.state().map_or(0, |state| state.unconfirmed());
+        let has_grown = !is_first && recorded() > self.recorded;
+        if has_grown {
+            self.moved = time;
         }
+        // Whether the record is complete takes system calls to find out, and matters once the time is up.
+        let is_changed = is_first || before.is_some() || has_grown;
+        if is_changed || self.at_most.is_some() && time >= self.due() {
+            self.shown = self.shown.max(queued);
+            self.at_most = port.unconfirmed(self.shown);
+            if is_changed || self.at_most.is_none() {
+                self.transmitter = port.transmitter(self.frame, queued, time);
+            }
+        }
+        self.recorded = recorded();
         if let Some(cts) = look.cts {
             // While CTS was high, bytes that we cannot see may have left. It may have been high
             // until the first look at it.
@@ -188,7 +209,7 @@ impl StallDetector {
     /// Bytes may have gone through the queue unseen, so our record of writes bounds nothing now.
     fn lose_count(&mut self, port: &Port) {
         port.state().inspect(|state| state.add_unconfirmed(u32::MAX));
-        self.at_most = None;
+        (self.at_most, self.recorded) = (None, u32::MAX);
         self.transmitter =
             port.transmitter(self.frame, self.progress.queued(), self.progress.moved);
     }
@@ -223,7 +244,11 @@ impl StallDetector {
             at_most: self.at_most,
             flow,
         };
-        allowance(self.transmitter, output)
+        allowance(self.transmitter, output) + self.rts_delay
+    }
+
+    pub fn rts_delay(&self) -> Span {
+        self.rts_delay
     }
 
     fn due_after(&self, moved: Instant) -> Instant {
