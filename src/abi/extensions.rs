@@ -2,6 +2,7 @@
 
 use crate::build::{self, LIBRARY};
 use crate::to_c;
+use core::ops::Range;
 use libc::{
     c_char, c_int, c_longlong, c_void, size_t as termios_rs_size_t, ssize_t as termios_rs_ssize_t,
 };
@@ -9,7 +10,7 @@ use termios_rs_core::call;
 use termios_rs_core::poll::Polled;
 use termios_rs_core::settings::function::Function;
 use termios_rs_core::settings::{Cures, Length, Quiet};
-use termios_rs_core::sys::{Errno, Result, signal};
+use termios_rs_core::sys::{Errno, Result, keeping_errno, signal};
 
 static VERSION: &str = concat!(env!("CARGO_PKG_VERSION"), "\0");
 
@@ -53,9 +54,42 @@ pub unsafe extern "C" fn termios_rs_write(
     unsafe { build::write(fd, bytes, count) }
 }
 
+/// Writes all `count` bytes, on record, and then drains. 0 means that the last bit has
+/// left, so that RTS may drop. It goes on after a signal, a short write and EAGAIN, and
+/// fails with ETIMEDOUT after `timeout_ms` (negative: no limit), discarding nothing.
+/// `*written` gets the bytes that the kernel has taken, on failure too; it may be null.
+/// Other errors are those of write and tcdrain. Async-signal-safe; a cancellation point.
+#[unsafe(no_mangle)]
+#[allow(clippy::missing_safety_doc, reason = "C readers have it from the comment")]
+pub unsafe extern "C" fn termios_rs_send(
+    fd: c_int,
+    bytes: *const c_void,
+    count: termios_rs_size_t,
+    timeout_ms: c_int,
+    written: *mut termios_rs_size_t,
+) -> c_int {
+    let write = |part: Range<usize>| {
+        // SAFETY: a part of the caller's own bytes, whose address the kernel checks.
+        let taken = || unsafe { build::write(fd, bytes.wrapping_byte_add(part.start), part.len()) };
+        keeping_errno(|| usize::try_from(taken()).map_err(|_| errno::errno()))
+    };
+    let mut taken = 0;
+    let mut send = || call::send(LIBRARY, fd, count, milliseconds(timeout_ms), &write, &mut taken);
+    if written.is_null() {
+        return to_c(send());
+    }
+    // SAFETY: the caller gives us the number, which the kernel finds to be writable first.
+    unsafe {
+        to_c(writable(written.cast(), size_of::<usize>()).map(|()| send()).and_then(|result| {
+            written.write_unaligned(taken);
+            result
+        }))
+    }
+}
+
 /// One step of a drain, for an event loop. Returns 0 once the last bit has left.
 /// Until then it fails with EAGAIN, and `*wait_ns`, above 0, is when to ask again.
-/// It never waits for output, though it may for one USB or I2C transfer. You keep no
+/// It never waits for output, though it may for a few USB or I2C transfers. You keep no
 /// state, and may stop asking at any time. Other errors are those of tcdrain, and
 /// EFAULT. Async-signal-safe; not a cancellation point.
 ///

@@ -49,9 +49,13 @@ pub use api::*;
 pub mod serialport;
 
 #[cfg(feature = "tokio")]
-#[allow(unsafe_code)]
 #[path = "api/tokio.rs"]
 pub mod tokio;
+
+#[cfg(feature = "tokio")]
+#[allow(unsafe_code)]
+#[path = "api/tokio_timer.rs"]
+mod tokio_timer;
 
 #[cfg(feature = "tokio-serial")]
 #[allow(unsafe_code)]

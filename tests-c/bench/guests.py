@@ -104,6 +104,9 @@ def judge(every: list[Run]) -> None:
     for peer in (LAUNCHED, LINKED):
         for run in select(every, peer=peer, group="16550", baud=115200, count=8):
             target("16550, with writes seen: 60 µs of CPU for 8 B", run.cpu <= 60 * US, run.where)
+    for run in select(every, peer="ours", group="16550", baud=115200, count=8, detail="8N1"):
+        met = run.cpu <= run.cycle / 10 and run.cycle <= 1e9 / 1400
+        target("16550, library alone: 1,400 messages a second on 10% of a core", met, run.where)
     for run in select(every, peer=POLLED):
         target("Polled: never early", run.earliest >= 0, run.where)
     for run in select(every, peer=POLLED, group="16550", baud=115200):

@@ -40,3 +40,12 @@ ctor::declarative::ctor! {
         }
     }
 }
+
+extern "C" fn at_exit() {
+    environment::unload();
+}
+
+// The library is never unloaded, so this runs at exit.
+#[used]
+#[unsafe(link_section = ".fini_array")]
+static AT_EXIT: extern "C" fn() = at_exit;

@@ -6,6 +6,7 @@ use super::termios::{control_flags, local_flags, read_checked};
 use crate::to_c;
 use libc::{TIOCM_RTS, c_int, c_ulong};
 use termios_rs_core::call::interpose::{self, Setters, Takes};
+use termios_rs_core::call::io_trace;
 use termios_rs_core::call::request::Request;
 use termios_rs_core::call::transfers::{self, Interest};
 use termios_rs_core::cures::drain_before::Change;
@@ -34,7 +35,9 @@ enum RequestKind {
     SetLines,
     RaiseLines,
     LowerLines,
+    GetLines,
     Flow,
+    SetGroup,
 }
 
 impl Structure {
@@ -96,7 +99,9 @@ fn kind_of(request: u32) -> Option<(&'static str, RequestKind)> {
         "TIOCMSET" libc::TIOCMSET => SetLines,
         "TIOCMBIS" libc::TIOCMBIS => RaiseLines,
         "TIOCMBIC" libc::TIOCMBIC => LowerLines,
+        "TIOCMGET" libc::TIOCMGET => GetLines,
         "TCXONC" libc::TCXONC => Flow,
+        "TIOCSPGRP" libc::TIOCSPGRP => SetGroup,
     }
     None
 }
@@ -183,21 +188,26 @@ fn take(
         }
         RequestKind::DrainBefore(takes) => return interpose::drain_before(request, takes, libc),
         RequestKind::SetLines => {
-            return interpose::change(request, &|| names_rts().map(Change::Rts), libc);
+            return interpose::set_lines(request, &|| names_rts().map(Change::Rts), libc);
         }
-        RequestKind::RaiseLines => return interpose::change(request, &rts_to(true), libc),
-        RequestKind::LowerLines => return interpose::change(request, &rts_to(false), libc),
+        RequestKind::RaiseLines => return interpose::set_lines(request, &rts_to(true), libc),
+        RequestKind::LowerLines => return interpose::set_lines(request, &rts_to(false), libc),
+        RequestKind::GetLines => {
+            return libc().inspect_err(|&error| io_trace::failed(request, error));
+        }
+        RequestKind::SetGroup => return interpose::under_job_control(request, libc, libc),
         RequestKind::Flow => {
-            return libc().inspect(|()| watch::flow_changed(fd, argument as c_int));
+            return interpose::under_job_control(request, libc, libc)
+                .inspect(|()| watch::flow_changed(fd, argument as c_int));
         }
         RequestKind::SetAtOnce(structure) => {
-            interpose::change(request, &|| structure.change(argument), libc)
+            interpose::set_at_once(request, &|| structure.change(argument), libc)
         }
         RequestKind::SetAfterDrain(structure) => set_modes(request, structure),
         RequestKind::SetAfterFlush(structure) => {
             set_modes(&request.flushing(libc::TCIFLUSH), structure)
         }
     };
-    watch::modes_changed(fd);
+    interpose::modes_changed(fd);
     result
 }

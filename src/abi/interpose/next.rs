@@ -119,6 +119,8 @@ next! {
     CFGETOBAUD c"cfgetobaud" unsafe extern "C" fn(*const termios) -> u32;
     TCSENDBREAK c"tcsendbreak" unsafe extern "C" fn(c_int, c_int) -> c_int;
     TCFLOW c"tcflow" unsafe extern "C" fn(c_int, c_int) -> c_int;
+    TCSETPGRP c"tcsetpgrp" unsafe extern "C" fn(c_int, libc::pid_t) -> c_int;
+    ON_EXIT c"on_exit" unsafe extern "C" fn(extern "C" fn(c_int, Address), Address) -> c_int;
     FCLOSEALL c"fcloseall" unsafe extern "C" fn() -> c_int;
     REGISTER_ATFORK c"__register_atfork" unsafe extern "C" fn(Handler, Handler, Handler, *mut c_void) -> c_int;
     ATFORK c"pthread_atfork" unsafe extern "C" fn(Handler, Handler, Handler) -> c_int;

@@ -19,6 +19,9 @@ unsafe fn opened(fd: c_int, path: *const c_char) -> c_int {
     if fd >= 0 {
         // SAFETY: the kernel has read it as a C string.
         descriptors::set(fd, Entry::opened_by(unsafe { CStr::from_ptr(path) }.to_bytes()));
+        if descriptors::get(fd).is_named && transfers::concerns(fd) {
+            io_trace::describe_if_changed(fd);
+        }
     } else if let Errno(
         libc::ENOENT | libc::EACCES | libc::EBUSY | libc::EIO | libc::ENXIO | libc::ENODEV,
     ) = errno::errno()

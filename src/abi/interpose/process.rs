@@ -7,7 +7,6 @@ use libc::c_int;
 use termios_rs_core::call::{close, io_trace};
 use termios_rs_core::port::{descriptors, watch};
 use termios_rs_core::sys::{Cancel, raw};
-use termios_rs_core::trace::event::EventKind;
 
 unsafe extern "C" {
     fn __cxa_atexit(
@@ -21,7 +20,10 @@ unsafe extern "C" {
 pub fn register_handlers() {
     // SAFETY: the library is never unloaded, so the handlers stay.
     unsafe {
-        __cxa_atexit(at_exit, null_mut(), null_mut());
+        match next::ON_EXIT.get() {
+            Some(on_exit) => on_exit(at_exit_with_status, null_mut()),
+            None => __cxa_atexit(at_exit_without_status, null_mut(), null_mut()),
+        };
         match (next::REGISTER_ATFORK.get(), next::ATFORK.get()) {
             (Some(register), _) => register(None, None, Some(in_child), null_mut()),
             (_, Some(register)) => register(None, None, Some(in_child)),
@@ -32,14 +34,22 @@ pub fn register_handlers() {
 
 extern "C" fn in_child() {
     watch::after_fork();
-    io_trace::mark_process(EventKind::Fork);
+    io_trace::forked();
 }
 
 fn has_ports() -> bool {
     descriptors::possible_ports().next().is_some()
 }
 
-extern "C" fn at_exit(_: *mut c_void) {
+extern "C" fn at_exit_with_status(status: c_int, _: *mut c_void) {
+    at_exit(Some(status));
+}
+
+extern "C" fn at_exit_without_status(_: *mut c_void) {
+    at_exit(None);
+}
+
+fn at_exit(status: Option<c_int>) {
     // libc would flush its streams only after us. glibc's fcloseall is the very routine
     // that it uses, which unlike its fflush does not wait for a thread that is reading.
     // SAFETY: either may be called by an exit handler.
@@ -49,7 +59,7 @@ extern "C" fn at_exit(_: *mut c_void) {
     if has_ports() {
         close::exit(&flush_streams);
     }
-    io_trace::mark_process(EventKind::End);
+    io_trace::ends(status);
 }
 
 #[unsafe(no_mangle)]
@@ -58,7 +68,7 @@ pub extern "C" fn _exit(status: c_int) -> ! {
         if has_ports() {
             close::exit(&|| ());
         }
-        io_trace::mark_process(EventKind::End);
+        io_trace::ends(Some(status));
         // SAFETY: it takes a number.
         unsafe { exit(status) }
     }

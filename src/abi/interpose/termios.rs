@@ -1,4 +1,4 @@
-//! `tcsetattr`, `tcsendbreak` and `tcflow`.
+//! `tcsetattr`, `tcsendbreak`, `tcflow` and `tcsetpgrp`.
 
 use super::{from_c, next};
 use crate::to_c;
@@ -53,12 +53,12 @@ pub unsafe extern "C" fn tcsetattr(fd: c_int, action: c_int, modes: *const termi
     let request = Request::new(Function::Tcsetattr, fd);
     let change = || Some(Change::Modes(control_flags(modes.expose_provenance())?, speed_in(modes)));
     let result = match action.checked_sub(now) {
-        Some(0) => interpose::change(&request.named("TCSANOW"), &change, setters.at_once),
+        Some(0) => interpose::set_at_once(&request.named("TCSANOW"), &change, setters.at_once),
         Some(1) => interpose::set_modes(&request.named("TCSADRAIN"), &setters),
         Some(2) => interpose::set_modes(&request.named("TCSAFLUSH").flushing(TCIFLUSH), &setters),
         _ => set(action),
     };
-    watch::modes_changed(fd);
+    interpose::modes_changed(fd);
     to_c(result)
 }
 
@@ -72,15 +72,22 @@ pub extern "C" fn tcsendbreak(fd: c_int, duration: c_int) -> c_int {
 
 #[unsafe(no_mangle)]
 pub extern "C" fn tcflow(fd: c_int, action: c_int) -> c_int {
+    let next = next::TCFLOW.get_or_look_up();
     // SAFETY: it takes two numbers.
-    let result = next::TCFLOW.get_or_look_up().map_or(-1, |flow| unsafe { flow(fd, action) });
-    if result == 0 {
-        watch::flow_changed(fd, action);
-    }
-    result
+    let flow = || from_c(|| next.map_or(-1, |flow| unsafe { flow(fd, action) }));
+    let result = interpose::under_job_control(&Request::new(Function::Tcflow, fd), &flow, &flow);
+    to_c(result.inspect(|()| watch::flow_changed(fd, action)))
+}
+
+#[unsafe(no_mangle)]
+pub extern "C" fn tcsetpgrp(fd: c_int, group: libc::pid_t) -> c_int {
+    let next = next::TCSETPGRP.get_or_look_up();
+    // SAFETY: it takes two numbers.
+    let set = || from_c(|| next.map_or(-1, |set| unsafe { set(fd, group) }));
+    to_c(interpose::under_job_control(&Request::new(Function::Tcsetpgrp, fd), &set, &set))
 }
 
 const _: [unsafe extern "C" fn(c_int, c_int, *const termios) -> c_int; 2] =
     [tcsetattr, libc::tcsetattr];
-const _: [unsafe extern "C" fn(c_int, c_int) -> c_int; 4] =
-    [tcsendbreak, libc::tcsendbreak, tcflow, libc::tcflow];
+const _: [unsafe extern "C" fn(c_int, c_int) -> c_int; 6] =
+    [tcsendbreak, libc::tcsendbreak, tcflow, libc::tcflow, tcsetpgrp, libc::tcsetpgrp];

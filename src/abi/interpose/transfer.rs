@@ -62,11 +62,7 @@ unsafe fn watched(
     let result = transfers::write(fd, length(), &|| from_c(write()));
     if let Ok(written @ 1..) = result {
         // SAFETY: the kernel has read the list, and so many bytes from its pieces.
-        transfers::wrote(
-            fd,
-            written,
-            &mut unsafe { taken(pieces, count, written) }.flatten().copied(),
-        );
+        transfers::wrote(fd, written, unsafe { taken(pieces, count, written) }.flatten().copied());
     }
     to_c(result)
 }
@@ -79,7 +75,7 @@ unsafe fn taken<'a>(
     pieces: *const iovec,
     count: usize,
     mut left: usize,
-) -> impl Iterator<Item = &'a [u8]> {
+) -> impl Iterator<Item = &'a [u8]> + Clone {
     // SAFETY: our caller vouches for the list.
     unsafe { from_raw_parts(pieces, count) }.iter().filter_map(move |piece| {
         let length = piece.iov_len.min(left);
@@ -143,6 +139,27 @@ pub unsafe extern "C" fn writev(fd: c_int, pieces: *const iovec, count: c_int) -
     }
 }
 
+/// Runs `read`, which fills these `count` pieces, and shows it to the settings that follow reads.
+///
+/// # Safety
+/// The pieces must be readable as far as `read` says that it has filled them.
+unsafe fn followed(
+    fd: c_int,
+    pieces: *const iovec,
+    count: usize,
+    read: &dyn Fn() -> ssize_t,
+) -> ssize_t {
+    // SAFETY: passed on to our caller.
+    let bytes = |length| unsafe { taken(pieces, count, length) }.flatten().copied();
+    to_c(transfers::read(fd, &|| {
+        let result = from_c(read());
+        if let Ok(length @ 1..) = result {
+            transfers::brought(fd, length, bytes(length));
+        }
+        result
+    }))
+}
+
 macro_rules! reads {
     ($($name:ident $next:ident $number:ident($into:ty, $count:ty $(, $room:ident)?);)*) => {$(
         /// # Safety
@@ -159,7 +176,17 @@ macro_rules! reads {
                     None => without_libc(libc::$number, fd, into as usize, count as usize),
                 }
             };
-            if transfers::concerns(fd) { to_c(transfers::read(fd, &|| from_c(read()))) } else { read() }
+            if !transfers::concerns(fd) {
+                return read();
+            }
+            let piece = iovec { iov_base: into as *mut c_void, iov_len: count as usize };
+            // SAFETY: the caller's own list, or its buffer as a list of one.
+            unsafe {
+                match libc::$number {
+                    libc::SYS_readv => followed(fd, into as *const iovec, count as usize, &read),
+                    _ => followed(fd, &piece, 1, &read),
+                }
+            }
         }
     )*};
 }

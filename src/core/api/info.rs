@@ -6,7 +6,7 @@ use std::os::fd::AsFd;
 use std::string::String;
 use std::time::Duration;
 
-/// What [`port_info`] has found.
+/// What [`port_info`] has found. That function has an example.
 #[derive(Clone, PartialEq, Eq, Debug)]
 #[non_exhaustive]
 pub struct PortInfo {
@@ -29,6 +29,13 @@ pub struct PortInfo {
 }
 
 /// Describes a terminal. It sends nothing, and changes no setting.
+///
+/// ```no_run
+/// # let port = serial2::SerialPort::open("/dev/ttyUSB0", 9600)?;
+/// let info = termios_rs_core::port_info(&port)?;
+/// println!("{:?} at {:?} baud drains {:?}", info.kind, info.baud, info.exactness);
+/// # Ok::<(), std::io::Error>(())
+/// ```
 ///
 /// # Errors
 /// `ENOTTY` if `port` is no terminal, and `EIO` if it has hung up.

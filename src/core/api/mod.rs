@@ -2,17 +2,19 @@
 
 #![forbid(unsafe_code)]
 
+mod drained;
 mod info;
 
 pub use crate::port::info::{Exactness, PortKind};
+pub use drained::Drained;
 pub use info::{PortInfo, port_info};
 
 use crate::cures::limits::{self, Limits, TIMED_OUT, Then};
 use crate::cures::quiet::{self, Flusher, Outcome};
 use crate::poll::{self, Polled};
-use crate::port::{Port, watch, writes};
+use crate::port::{Port, watch, write_all, writes};
 use crate::posix::{self, job_control};
-use crate::sys::time::{Span, now};
+use crate::sys::time::{Instant, Span, now};
 use crate::sys::wait::{OnSignal, Waiter};
 use crate::sys::{self, Cancel, Errno, Fd};
 use std::io;
@@ -20,9 +22,13 @@ use std::os::fd::{AsFd, AsRawFd};
 use std::time::Duration;
 
 /// The version of this crate.
+///
+/// ```
+/// println!("termios-rs {}", termios_rs_core::VERSION);
+/// ```
 pub const VERSION: &str = env!("CARGO_PKG_VERSION");
 
-/// What a [`flush`] discards.
+/// What a [`flush`] discards. That function has an example.
 #[derive(Clone, Copy, PartialEq, Eq, Hash, Debug)]
 pub enum Queue {
     /// What has been received and not read.
@@ -33,7 +39,7 @@ pub enum Queue {
     Both,
 }
 
-/// What [`drain_poll`] has found.
+/// What [`drain_poll`] has found. That function has an example.
 #[derive(Clone, Copy, PartialEq, Eq, Hash, Debug)]
 #[must_use]
 pub enum Drain {
@@ -53,7 +59,14 @@ fn span(duration: Duration) -> Span {
 
 /// Waits until the output written to `port` has been sent, as `tcdrain` does.
 ///
-/// On a USB adapter, write with [`write()`] unless the drain follows at once.
+/// On a USB adapter, write with [`write_all()`] unless the drain follows at once.
+///
+/// ```no_run
+/// # let port = serial2::SerialPort::open("/dev/ttyUSB0", 9600)?;
+/// termios_rs_core::write_all(&port, b"PING")?;
+/// termios_rs_core::drain(&port)?;
+/// # Ok::<(), std::io::Error>(())
+/// ```
 ///
 /// # Errors
 /// A caught signal gives [`io::ErrorKind::Interrupted`], after which the next drain goes on where this
@@ -78,6 +91,12 @@ fn drain_within(port: impl AsFd, limits: &Limits) -> io::Result<()> {
 ///
 /// On ftdi_sio, cp210x, f81232 and unknown drivers it starts a helper process, as [`drain_poll`] may.
 ///
+/// ```no_run
+/// # let port = serial2::SerialPort::open("/dev/ttyUSB0", 9600)?;
+/// termios_rs_core::drain_timeout(&port, std::time::Duration::from_secs(1))?;
+/// # Ok::<(), std::io::Error>(())
+/// ```
+///
 /// # Errors
 /// [`io::ErrorKind::TimedOut`] when the time is up, and those of [`drain`].
 pub fn drain_timeout(port: impl AsFd, timeout: Duration) -> io::Result<()> {
@@ -88,6 +107,12 @@ pub fn drain_timeout(port: impl AsFd, timeout: Duration) -> io::Result<()> {
 /// a healthy line would. A receiver that keeps taking 100 characters a second is healthy, and one that
 /// pauses for longer than `overdue` may be given up on.
 ///
+/// ```no_run
+/// # let port = serial2::SerialPort::open("/dev/ttyUSB0", 9600)?;
+/// termios_rs_core::drain_stall(&port, std::time::Duration::from_millis(200))?;
+/// # Ok::<(), std::io::Error>(())
+/// ```
+///
 /// # Errors
 /// [`io::ErrorKind::TimedOut`] when it gives up, and those of [`drain`].
 pub fn drain_stall(port: impl AsFd, overdue: Duration) -> io::Result<()> {
@@ -97,14 +122,24 @@ pub fn drain_stall(port: impl AsFd, overdue: Duration) -> io::Result<()> {
     )
 }
 
-/// One step of a drain, for an event loop. It never waits for output, though it may wait for one
-/// USB or I2C transfer. You keep no state, and may stop asking at any time.
+/// One step of a drain, for an event loop. It never waits for output, though it may wait for a few
+/// USB or I2C transfers. You keep no state, and may stop asking at any time.
 ///
 /// ftdi_sio, cp210x, f81232 and unknown drivers answer only a call that blocks, so a short-lived helper
 /// process asks them: once for a healthy drain, and under 30 times a second on a line that is held. It
 /// raises no `SIGCHLD`. None is needed for a short message that went through [`write()`] on a line
 /// without flow control, and that call does wait if bytes that were written otherwise are still in the
 /// chip. If no process can be started, the drain goes by the time on the wire.
+///
+/// ```no_run
+/// # let port = serial2::SerialPort::open("/dev/ttyUSB0", 9600)?;
+/// use termios_rs_core::{Drain, drain_poll};
+///
+/// while let Drain::Pending(wait) = drain_poll(&port)? {
+///     std::thread::sleep(wait); // An event loop would set a timer.
+/// }
+/// # Ok::<(), std::io::Error>(())
+/// ```
 ///
 /// # Errors
 /// Those of [`drain`], though only a caught `SIGTTOU` interrupts it.
@@ -116,20 +151,49 @@ pub fn drain_poll(port: impl AsFd) -> io::Result<Drain> {
 }
 
 /// One `write` system call, whose bytes go on record. A later drain then knows what a USB chip
-/// still holds, and needs fewer looks at a UART. It returns how many bytes were taken.
+/// still holds, and needs fewer looks at a UART. It returns how many bytes were taken, which may
+/// be fewer than all. [`write_all()`] writes the rest too.
+///
+/// ```no_run
+/// # let port = serial2::SerialPort::open("/dev/ttyUSB0", 9600)?;
+/// let taken = termios_rs_core::write(&port, b"PING")?;
+/// println!("{taken} of 4 bytes are on their way");
+/// # Ok::<(), std::io::Error>(())
+/// ```
 ///
 /// # Errors
 /// Those of `write(2)`, such as [`io::ErrorKind::WouldBlock`] on a full port that does not block.
 pub fn write(port: impl AsFd, bytes: &[u8]) -> io::Result<usize> {
+    on(port, |fd| write_on_record(fd, bytes))
+}
+
+fn write_on_record(fd: Fd, bytes: &[u8]) -> sys::Result<usize> {
+    let under_way = writes::Write::begin(fd);
+    sys::file::write(fd, bytes).inspect(|&count| _ = under_way.end(bytes.get(..count).into_iter()))
+}
+
+/// Writes all of `bytes` and puts them on record, as [`write()`] does. It blocks while the port has no
+/// room, whether or not the descriptor is set to block, and for as long as flow control holds the line.
+///
+/// [`drain`] has an example.
+///
+/// # Errors
+/// Those of [`write()`], but for `WouldBlock` and `Interrupted`. The first part may have been written.
+pub fn write_all(port: impl AsFd, bytes: &[u8]) -> io::Result<()> {
     on(port, |fd| {
-        let under_way = writes::Write::begin(fd);
-        let count = sys::file::write(fd, bytes)?;
-        under_way.end(bytes.get(..count).into_iter());
-        Ok(count)
+        let write = |part| write_on_record(fd, bytes.get(part).unwrap_or_default());
+        write_all::write_all(fd, bytes.len(), Instant::NEVER, Cancel::Never, &write, &mut 0)
     })
 }
 
-/// Discards a queue, as `tcflush` does. A call that job control stops discards nothing.
+/// **Discards** a queue, as `tcflush` does. [`Write::flush`](std::io::Write::flush) means the opposite:
+/// it waits for output, as [`drain`] does. A call that job control stops discards nothing.
+///
+/// ```no_run
+/// # let port = serial2::SerialPort::open("/dev/ttyUSB0", 9600)?;
+/// termios_rs_core::flush(&port, termios_rs_core::Queue::Input)?;
+/// # Ok::<(), std::io::Error>(())
+/// ```
 ///
 /// # Errors
 /// Those of [`drain`], though only a caught `SIGTTOU` interrupts it.
@@ -155,6 +219,14 @@ impl Flusher for Input {
 }
 
 /// Discards input until none has come for `quiet`.
+///
+/// ```no_run
+/// # let port = serial2::SerialPort::open("/dev/ttyUSB0", 9600)?;
+/// use std::time::Duration;
+///
+/// termios_rs_core::flush_quiet(&port, Duration::from_millis(20), Duration::from_secs(1))?;
+/// # Ok::<(), std::io::Error>(())
+/// ```
 ///
 /// # Errors
 /// [`io::ErrorKind::TimedOut`] if that has not happened after `timeout`, and those of [`flush`].

@@ -31,6 +31,7 @@ impl Call<'_> {
     pub fn leaves_drain_to_libc(&self) -> bool {
         let cures = &self.cures;
         let is_cured = cures.skip_background
+            || self.stall.is_some()
             || cures.no_hang.is_some()
             || cures.drain != DrainCures::default();
         self.profile == Profile::Linux && !is_cured
@@ -142,6 +143,13 @@ impl Call<'_> {
     }
 
     fn until_sent(&mut self, limits: &Limits, then: Then, waiter: &mut Waiter) -> Result {
+        if let Some(stall) = self.stall {
+            self.report.note(Note::InjectStall);
+            self.report.wait("stall");
+            let overdue = limits.stall.map_or(Instant::NEVER, |limit| stall.start + limit);
+            stall.wait(limits.deadline.min(overdue), waiter)?;
+            self.port = self.port.sampled_again();
+        }
         match if self.is_zos() { zos::peer_of(&self.port) } else { Peer::None } {
             Peer::None => {}
             Peer::Elsewhere => self.report.note(Note::ZosMasterElsewhere),
@@ -172,10 +180,10 @@ impl Call<'_> {
 
     /// Reports a drop of output on stderr, for a port whose descriptor may be gone.
     pub fn report_drop_at(&self, path: Option<&[u8]>, is_undone: bool) {
-        let (Some(config), Some(state)) = (self.config, self.port.state()) else { return };
-        if state.set(Flag::DropReported, true) && !is_undone {
-            return;
-        }
+        // A pty has no state, and only an injected stall makes its output overdue.
+        let is_repeated =
+            self.port.state().is_some_and(|state| state.set(Flag::DropReported, true));
+        let Some(config) = self.config.filter(|_| !is_repeated || is_undone) else { return };
         let (path, is_open) = (path.unwrap_or(b"a port"), !self.request.function.closes());
         let left = is_open.then(|| acm::queued_bytes(&self.port).ok()).flatten();
         let name = self.request.detail.unwrap_or(self.request.function.name());

@@ -14,7 +14,7 @@ use crate::port::descriptors::{self, Class};
 use crate::port::{Port, Presence, watch};
 use crate::settings::Changes;
 use crate::sys::wait::OnSignal;
-use crate::sys::{Result, inspect, tty};
+use crate::sys::{Fd, Result, inspect, tty};
 use crate::trace::event::Note;
 use core::sync::atomic::{AtomicBool, Ordering};
 use libc::{TCIFLUSH, c_int};
@@ -155,18 +155,49 @@ pub fn set_modes(request: &Request, set: &Setters) -> Result {
     })
 }
 
-/// A change of modes or of RTS that does not wait. `change` reads it from the call's
-/// arguments, and is asked only if a setting needs to know.
-pub fn change(request: &Request, change: &dyn Fn() -> Option<Change>, libc: Rest) -> Result {
-    let is_port = watch::identify(request.fd).may_be_port();
-    // A pty refuses every change of the modem lines, and programs expect that.
-    let libc = &|| {
-        libc().inspect_err(|&error| {
-            if error.0 != libc::ENOTTY {
-                io_trace::failed(request, error)
+/// For a call that neither drains nor flushes, but that job control rules on. From the background it
+/// is traced, and made by `libc`. Otherwise it is made by `unseen`.
+pub fn under_job_control(request: &Request, libc: Rest, unseen: Rest) -> Result {
+    let is_traced = environment::loaded().is_some_and(|it| it.has_all_calls && it.sink.is_some());
+    let is_background = is_traced && !background::judge(request.fd).clears();
+    let Some(config) = is_background.then(|| environment::get(Library::AllCalls)).flatten() else {
+        return unseen();
+    };
+    route::by_arguments(Some(config), request, &Default::default(), &|call| {
+        call.observe().inspect(|&verdict| call.announce(verdict));
+        // `TIOCSPGRP` turns the `EIO` of an orphaned group into `ENOTTY`.
+        libc().inspect_err(|error| {
+            if matches!(error.0, libc::EIO | libc::ENOTTY) && tty::check(request.fd).is_ok() {
+                call.report.orphaned();
             }
         })
-    };
+    })
+}
+
+/// `tcsetattr` with `TCSANOW`, or one of its ioctls.
+pub fn set_at_once(request: &Request, modes: &dyn Fn() -> Option<Change>, libc: Rest) -> Result {
+    change(request, modes, &|| under_job_control(request, libc, &|| noting_failure(request, libc)))
+}
+
+/// A change of the modem lines.
+pub fn set_lines(request: &Request, rts: &dyn Fn() -> Option<Change>, libc: Rest) -> Result {
+    change(request, rts, &|| noting_failure(request, libc))
+}
+
+fn noting_failure(request: &Request, libc: Rest) -> Result {
+    libc().inspect_err(|&error| io_trace::failed(request, error))
+}
+
+/// After a call that may have changed the modes.
+pub fn modes_changed(fd: Fd) {
+    watch::modes_changed(fd);
+    io_trace::describe_if_changed(fd);
+}
+
+/// A change of modes or of RTS that does not wait. `change` reads it from the call's
+/// arguments, and is asked only if a setting needs to know.
+fn change(request: &Request, change: &dyn Fn() -> Option<Change>, libc: Rest) -> Result {
+    let is_port = watch::identify(request.fd).may_be_port();
     let is_watched = |config: &&Config| {
         let settings = &config.settings;
         settings.cures.drain_before != Changes::default()

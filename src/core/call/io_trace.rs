@@ -10,12 +10,16 @@ use crate::port::terminals::Terminal;
 use crate::port::turns::Turn;
 use crate::port::watch;
 use crate::settings::function::Function;
+use crate::sys::time::{Span, now};
 use crate::sys::{Errno, Fd, Result, file, inspect, tty};
 use crate::trace::event::{EventKind, LONGEST_PATH};
 use core::cell::Cell;
+use core::sync::atomic::Ordering::Relaxed;
 
 /// The `request` of a wait for room that no single call makes.
 const NONBLOCKING: &str = "O_NONBLOCK";
+/// A program that goes on reading gets a record this often, which shows whether it keeps up.
+const PERIOD: Span = Span::millis(500);
 
 /// Whether anybody has asked for these records. It makes no system call.
 pub(super) fn is_on() -> bool {
@@ -28,14 +32,44 @@ fn config() -> Option<&'static Config> {
 }
 
 /// The master of a pty plays the device, so what is done there is not the program's turn.
-fn turn_of(fd: Fd) -> Option<&'static Turn> {
+fn terminal_of(fd: Fd) -> Option<&'static Terminal> {
     is_on().then_some(())?;
     if descriptors::get(fd).class == Class::Maybe {
         watch::identify(fd);
     }
     let is_terminal = descriptors::get(fd).class != Class::Other;
     let device = (is_terminal && !tty::is_master(fd)).then(|| tty::device(fd).ok())??;
-    Terminal::of(device).map(|terminal| &terminal.turn)
+    Terminal::of(device)
+}
+
+fn turn_of(fd: Fd) -> Option<&'static Turn> {
+    terminal_of(fd).map(|terminal| &terminal.turn)
+}
+
+fn describe(fd: Fd) {
+    record_with(&Request::new(Function::Port, fd), &|report| report.mark_port());
+}
+
+/// After an open, or a call that may have changed the modes. It records those if they are new.
+pub fn describe_if_changed(fd: Fd) {
+    let Some((terminal, it)) = terminal_of(fd).and_then(|it| Some((it, tty::modes(fd).ok()?)))
+    else {
+        return;
+    };
+    let words = [it.input, it.output, it.control, it.local, it.speed];
+    let hash = words.into_iter().fold(1u32, |hash, word| hash.wrapping_mul(16_777_619) ^ word);
+    if terminal.traffic.modes.swap(hash, Relaxed) != hash {
+        describe(fd);
+    }
+}
+
+/// After a read or a write of these `count` bytes.
+pub(super) fn count(function: Function, fd: Fd, count: usize, bytes: impl Iterator<Item = u8>) {
+    let Some(Terminal { traffic, .. }) = terminal_of(fd) else { return };
+    if function == Function::Write {
+        return traffic.wrote(count, bytes);
+    }
+    traffic.has_read(count, bytes);
 }
 
 fn record_with(request: &Request, write: &dyn Fn(&mut Report)) {
@@ -47,7 +81,7 @@ fn record(function: Function, fd: Fd, event: EventKind) {
 }
 
 /// Records a call on a terminal that has failed, and that no other record shows.
-pub(super) fn failed(request: &Request, error: Errno) {
+pub fn failed(request: &Request, error: Errno) {
     if is_on()
         && !tty::is_master(request.fd)
         && (inspect::is_terminal(request.fd) || tty::has_hung_up(request.fd))
@@ -65,7 +99,10 @@ pub(super) fn asking(function: Function, fd: Fd) {
 
 /// After a wait for input that has ended with none.
 pub(super) fn timed_out(fd: Fd) {
-    turn_of(fd).inspect(|turn| turn.timed_out());
+    let obeys_cts = || tty::modes(fd).is_ok_and(|modes| modes.control & libc::CRTSCTS != 0);
+    if turn_of(fd).is_some_and(Turn::timed_out) && obeys_cts() {
+        describe(fd);
+    }
 }
 
 /// After a read.
@@ -74,6 +111,9 @@ pub(super) fn has_read(fd: Fd, result: Result<usize>) {
         Ok(0) | Err(Errno(libc::EAGAIN | libc::EINTR)) => timed_out(fd),
         Ok(_) if turn_of(fd).is_some_and(Turn::read_needs_record) => {
             record(Function::Read, fd, EventKind::Read)
+        }
+        Ok(_) if terminal_of(fd).is_some_and(|it| now() - it.traffic.recorded.load() > PERIOD) => {
+            describe(fd)
         }
         Ok(_) => {}
         Err(error) => failed(&Request::new(Function::Read, fd), error),
@@ -108,7 +148,7 @@ pub(super) fn write(fd: Fd, count: usize, write: &dyn Fn() -> Result<usize>) -> 
         record_with(&request, &|report| report.mark_write(has_timed_out));
     }
     let blocks = || file::flags(fd).is_ok_and(|it| it & libc::O_NONBLOCK == 0);
-    if (count > tty::SURE_ROOM || !inspect::has_room(fd)) && blocks() && config().is_some() {
+    if (count > tty::USUAL_ROOM || !inspect::has_room(fd)) && blocks() && config().is_some() {
         let written = Cell::new(0);
         let result = route::by_arguments(config(), &request, &Default::default(), &|call| {
             call.report.wait_for_room(count);
@@ -140,11 +180,30 @@ pub fn open_failed<'a>(path: impl FnOnce() -> &'a [u8], error: Errno) {
             "open",
             path.get(..LONGEST_PATH).or(Some(path)),
             EventKind::Return(Err(error)),
+            None,
         );
     }
 }
 
-/// The process has begun by a `fork`, or ends by its own choice with the library still in it.
-pub fn mark_process(event: EventKind) {
-    config().inspect(|config| config.mark(event));
+/// In the child of a `fork`. What its parent has written and read is not its own.
+pub fn forked() {
+    let Some(config) = config() else { return };
+    descriptors::terminals()
+        .filter_map(|(fd, _)| terminal_of(fd))
+        .for_each(|it| it.traffic.reset());
+    config.mark(EventKind::Fork, None);
+}
+
+/// The process ends by its own choice, with the library still in it. musl does not tell us the `status`.
+pub fn ends(status: Option<i32>) {
+    let Some(config) = config() else { return };
+    // A child of vfork would take its parent's counts.
+    for (fd, entry) in descriptors::terminals().filter(|_| descriptors::claim()) {
+        if terminal_of(fd)
+            .is_some_and(|it| entry.class != Class::InheritedPty || it.traffic.has_counts())
+        {
+            describe(fd);
+        }
+    }
+    config.mark(EventKind::End, status.map(|status| status as u8));
 }

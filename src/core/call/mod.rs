@@ -21,10 +21,13 @@ pub mod transfers;
 
 use crate::poll::{self, Polled};
 use crate::port::watch;
+use crate::port::write_all::write_all;
 use crate::posix;
 use crate::settings::Cures;
 use crate::settings::function::Function;
+use crate::sys::time::{Instant, Span, now};
 use crate::sys::{Cancel, Errno, Fd, Result, tty};
+use core::ops::Range;
 use environment::Library;
 use libc::c_int;
 use request::Request;
@@ -64,6 +67,24 @@ pub fn drain_poll(library: Library, fd: Fd) -> Result<Polled> {
 pub fn drain_with(library: Library, function: Function, fd: Fd, cures: &Cures) -> Result {
     let request = Request::new(function, fd);
     route::by_arguments(environment::get(library), &request, cures, &|call| call.drain())
+}
+
+/// `termios_rs_send`. `write` takes a part of the `count` bytes, and puts it on record.
+pub fn send(
+    library: Library,
+    fd: Fd,
+    count: usize,
+    timeout: Option<u64>,
+    write: &dyn Fn(Range<usize>) -> Result<usize>,
+    written: &mut usize,
+) -> Result {
+    let deadline = timeout.map_or(Instant::NEVER, |timeout| now() + Span::nanos(timeout));
+    tty::check(fd)?;
+    write_all(fd, count, deadline, Cancel::Point, write, written)?;
+    let mut cures = Cures::default();
+    (cures.drain.retry, cures.drain.timeout) =
+        (true, timeout.map(|_| (deadline - now()).as_nanos()));
+    drain_with(library, Function::Send, fd, &cures)
 }
 
 /// `termios_rs_flush_quiet`. With no quiet time among the cures, that argument was bad.

@@ -39,9 +39,11 @@ impl Request {
 
     pub fn cancellation(&self) -> Cancel {
         match self.function {
-            Function::Tcdrain | Function::DrainTimeout | Function::DrainStall | Function::Close => {
-                Cancel::Point
-            }
+            Function::Tcdrain
+            | Function::DrainTimeout
+            | Function::DrainStall
+            | Function::Send
+            | Function::Close => Cancel::Point,
             _ => Cancel::Never,
         }
     }

@@ -3,8 +3,9 @@
 use super::environment::Config;
 use super::report::Report;
 use super::request::Request;
-use crate::cures::inject;
+use crate::cures::inject::{self, Stall};
 use crate::port::Port;
+use crate::settings::function::Function;
 use crate::settings::{Cures, FlushCures, Profile};
 use crate::sys::time::Span;
 use crate::sys::{Errno, Result};
@@ -18,6 +19,7 @@ pub struct Call<'a> {
     pub port: Port,
     pub profile: Profile,
     pub cures: Cures,
+    pub stall: Option<Stall>,
     pub report: Report<'a>,
 }
 
@@ -39,6 +41,8 @@ pub fn by_settings(config: &Config, request: &Request, perform: Perform) -> Resu
         }
         let effect = inject::next_effect(&settings.inject, request.function);
         call.delay(effect.delay_enter);
+        call.stall = (effect.stall > 0 && request.function.bit() & Function::DRAIN_BITS != 0)
+            .then(|| Stall::of(Span::nanos(effect.stall)));
         let result = match effect.result {
             None => perform(call),
             Some(error) => {
@@ -77,7 +81,7 @@ fn traced(
     let mut path = [0; LONGEST_PATH];
     let report = Report::begin(config, is_selected, request, &port, &mut path);
     let (profile, cures) = (Profile::Posix, Cures::default());
-    let mut call = Call { config, request, port, profile, cures, report };
+    let mut call = Call { config, request, port, profile, cures, stall: None, report };
     let result = body(&mut call, is_selected);
     call.report.end(result)
 }

@@ -18,10 +18,14 @@ pub mod sysfs;
 #[cfg(feature = "full")]
 pub mod terminals;
 #[cfg(feature = "full")]
+pub mod traffic;
+#[cfg(feature = "full")]
 pub mod turns;
 mod uart_types;
 #[cfg(feature = "full")]
 pub mod watch;
+#[cfg(feature = "full")]
+pub mod write_all;
 #[cfg(feature = "full")]
 pub mod writes;
 

@@ -7,6 +7,7 @@
 
 use super::has_wire;
 use super::state::{PORTS, PortState};
+use super::traffic::Traffic;
 use super::turns::Turn;
 use crate::sys::{process, thread};
 use core::sync::atomic::{AtomicBool, AtomicI32, AtomicU32, Ordering::Relaxed};
@@ -17,6 +18,7 @@ const SHARED: usize = 127;
 pub struct Terminal {
     device: AtomicU32,
     pub turn: Turn,
+    pub traffic: Traffic,
     /// The length of the queue at a flush that the driver ignored.
     pub flushed: AtomicU32,
     pub drainer: Caller,
@@ -33,7 +35,16 @@ impl Terminal {
         let [device, flushed] = [const { AtomicU32::new(0) }; 2];
         let [drainer, reader] = [const { Caller(AtomicI32::new(0)) }; 2];
         let [lacks_echo, was_unsuitable] = [const { AtomicBool::new(false) }; 2];
-        Self { device, turn: Turn::new(), flushed, drainer, reader, lacks_echo, was_unsuitable }
+        Self {
+            device,
+            turn: Turn::new(),
+            traffic: Traffic::new(),
+            flushed,
+            drainer,
+            reader,
+            lacks_echo,
+            was_unsuitable,
+        }
     }
 
     pub fn at(index: usize) -> Option<&'static Self> {
@@ -45,6 +56,7 @@ impl Terminal {
         let terminal = Self::at(own.unwrap_or(PORTS + device as usize % SHARED))?;
         if ![0, device].contains(&terminal.device.swap(device, Relaxed)) {
             terminal.turn.reset();
+            terminal.traffic.reset();
             terminal.lacks_echo.store(false, Relaxed);
             terminal.was_unsuitable.store(false, Relaxed);
         }

@@ -41,8 +41,9 @@ impl Turn {
         self.change(LACKS_ROOM, 0);
     }
 
-    pub fn timed_out(&self) {
-        self.change(!0, TIMED_OUT);
+    /// Notes a wait for input that has ended with none, and says whether it is the first in this turn.
+    pub fn timed_out(&self) -> bool {
+        self.change(!0, TIMED_OUT) & TIMED_OUT == 0
     }
 
     /// Whether a wait for input has ended with none since the last read, write or flush.

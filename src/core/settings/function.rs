@@ -17,6 +17,12 @@ pub enum Function {
     DrainStall,
     DrainPoll,
     FlushQuiet,
+    Send,
+    /// These two are traced only from the background.
+    Tcflow,
+    Tcsetpgrp,
+    /// No function, but a record of a terminal's state.
+    Port,
     /// Reads, writes and polls are traced only under `--trace-evidence`.
     Read,
     Write,
@@ -32,8 +38,12 @@ impl Function {
     /// What `all` means in a rule.
     pub const ALL_BITS: u16 = Tcdrain.bit() | Tcflush.bit();
 
+    /// Those that may drain.
+    pub const DRAIN_BITS: u16 = Tcdrain.bit() | Ioctl.bit() | Tcsetattr.bit() | Tcsendbreak.bit();
+
+    /// It is 0 for a function that no rule can name.
     pub const fn bit(self) -> u16 {
-        1 << self as u16
+        if (self as usize) < Self::INJECTABLE.len() { 1 << self as u16 } else { 0 }
     }
 
     pub fn closes(self) -> bool {
@@ -55,6 +65,10 @@ impl Function {
             DrainStall => "termios_rs_drain_stall",
             DrainPoll => "termios_rs_drain_poll",
             FlushQuiet => "termios_rs_flush_quiet",
+            Send => "termios_rs_send",
+            Tcflow => "tcflow",
+            Tcsetpgrp => "tcsetpgrp",
+            Port => "port",
             Read => "read",
             Write => "write",
             Poll => "poll",

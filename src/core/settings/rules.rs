@@ -11,16 +11,29 @@ pub const MOST_RULES: usize = 16;
 pub struct Effect {
     pub delay_enter: u64,
     pub delay_exit: u64,
+    /// For how long a drain finds its line held.
+    pub stall: u64,
     /// An errno, or 0 for success, to return in place of making the call.
     pub result: Option<i32>,
 }
 
 #[derive(Clone, Copy, Default, PartialEq, Eq, Debug)]
-struct Rule {
+pub struct Rule {
     /// A bit for each function.
     functions: u16,
     effect: Effect,
     when: When,
+}
+
+impl Rule {
+    pub fn functions(&self) -> impl Iterator<Item = Function> {
+        Function::INJECTABLE.into_iter().filter(|function| self.functions & function.bit() != 0)
+    }
+
+    /// Whether it applies to any of a function's first `count` calls.
+    pub fn is_reached_by(&self, count: u64) -> bool {
+        self.when.first() <= count
+    }
 }
 
 #[derive(Clone, Default, PartialEq, Eq, Debug)]
@@ -51,6 +64,10 @@ impl Rules {
         Ok(rules)
     }
 
+    pub fn iter(&self) -> impl Iterator<Item = &Rule> {
+        self.list.iter().take(self.count)
+    }
+
     pub fn is_empty(&self) -> bool {
         self.count == 0
     }
@@ -60,14 +77,15 @@ impl Rules {
         self.list.iter().any(|rule| rule.functions & !Function::ALL_BITS != 0)
     }
 
-    /// What befalls call `number` of `function`, counted from 1. The delays of
+    /// What befalls call `number` of `function`, counted from 1. The delays and stalls of
     /// several rules add up, and the first result wins.
     pub fn effect(&self, function: Function, number: u64) -> Effect {
         let mut sum = Effect::default();
-        for rule in self.list.iter().take(self.count) {
+        for rule in self.iter() {
             if rule.functions & function.bit() != 0 && rule.when.includes(number) {
                 sum.delay_enter = sum.delay_enter.saturating_add(rule.effect.delay_enter);
                 sum.delay_exit = sum.delay_exit.saturating_add(rule.effect.delay_exit);
+                sum.stall = sum.stall.saturating_add(rule.effect.stall);
                 sum.result = sum.result.or(rule.effect.result);
             }
         }
@@ -75,7 +93,7 @@ impl Rules {
     }
 }
 
-const NO_EFFECT: &str = "a rule needs error=, retval= or delay=";
+const NO_EFFECT: &str = "a rule needs error=, retval=, delay= or stall=";
 
 fn rule(functions: u16, options: &[u8]) -> Parsed<Rule> {
     let mut rule = Rule { functions, effect: Effect::default(), when: When::default() };
@@ -95,11 +113,18 @@ fn rule(functions: u16, options: &[u8]) -> Parsed<Rule> {
         } else if is_one_of(key, "delay_exit") {
             rule.effect.delay_exit = duration(value)?;
             4
+        } else if is_one_of(key, "stall") {
+            let is_for_drains = functions & Function::DRAIN_BITS != 0;
+            rule.effect.stall =
+                is_for_drains.then(|| duration(value)).ok_or("only a drain can stall")??;
+            16
         } else if is_one_of(key, "when") {
             rule.when = When::parse(value)?;
             8
         } else {
-            return Err("the options are error, retval, delay, delay_enter, delay_exit and when");
+            return Err(
+                "the options are error, retval, delay, delay_enter, delay_exit, stall and when",
+            );
         };
         if seen & bit != 0 {
             return Err("a rule repeats an option");

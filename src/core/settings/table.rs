@@ -134,7 +134,7 @@ pub static ALL: &[Setting] = table! {
             |s, v| s.devices = Some(device_list::check(v)?);
         "PROFILE" Single, "NAME", "Behave as posix (the default), as zos, or as linux: exactly like libc",
             "posix, zos or linux", |s, v| s.profile = profile(v)?;
-        "INJECT" List(";"), "RULES", "Fail or delay calls, as in tcflush:delay=5ms:when=2+",
+        "INJECT" List(";"), "RULES", "Fail, delay or stall calls, as in tcflush:delay=5ms:when=2+ or tcdrain:stall=1h",
             "up to 16 rules such as tcdrain:error=EIO:when=3 or tcflush:delay=5ms",
             |s, v| s.inject = Rules::parse(v)?;
     }

@@ -22,6 +22,10 @@ impl When {
         Self::read(text).ok_or("when is first[..last][+step], counted from 1")
     }
 
+    pub fn first(&self) -> u64 {
+        self.first
+    }
+
     fn read(text: &[u8]) -> Option<Self> {
         let (range, step) = split_once(text, b"+");
         let (first, last) = split_once(range, b"..");

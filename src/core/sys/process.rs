@@ -1,6 +1,6 @@
 //! The process that we are a guest in: its ids and its environment.
 
-use super::{call, keeping_errno};
+use super::{call, file, keeping_errno, output, signal};
 use core::cell::Cell;
 use core::ffi::{CStr, c_char, c_void};
 use libc::pid_t;
@@ -30,6 +30,21 @@ pub fn has_thread(tid: pid_t) -> bool {
 /// `getppid`.
 pub fn parent() -> pid_t {
     id(libc::SYS_getppid)
+}
+
+/// The name that `ps` shows, from `/proc/self/comm`, or else the thread's from `prctl(PR_GET_NAME)`.
+pub fn short_name() -> [u8; 16] {
+    let mut name = [0; 16];
+    let length =
+        signal::with_held(|_| file::start_of(c"/proc/self/comm", &mut name).map(<[u8]>::len));
+    match length.and_then(|length| name.get_mut(length.checked_sub(1)?)) {
+        Some(line_feed) => *line_feed = 0,
+        // SAFETY: the request fills 16 bytes.
+        None => {
+            _ = unsafe { call(libc::SYS_prctl, [libc::PR_GET_NAME as usize, output(&mut name)]) }
+        }
+    }
+    name
 }
 
 /// `getauxval(AT_SECURE)`.

@@ -5,8 +5,8 @@ use super::{Cancel, Errno, Fd, Result, arch, call, call_as, keeping_errno, outpu
 use core::mem::MaybeUninit;
 use libc::{Ioctl, c_int, c_uint, pid_t};
 
-/// A terminal that polls as writable takes this many bytes without a wait.
-pub const SURE_ROOM: usize = 256;
+/// A terminal that polls as writable takes this many bytes without a wait, unless it is a pty with `OPOST`.
+pub const USUAL_ROOM: usize = 256;
 const TIOCSER_TEMT: c_uint = 1;
 const SER_RS485_ENABLED: u32 = 1;
 

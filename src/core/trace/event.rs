@@ -3,11 +3,12 @@
 #![forbid(unsafe_code)]
 
 use crate::sys::time::Span;
+use crate::sys::tty::Modes;
 use crate::sys::{Fd, Result};
 
 pub const LONGEST_PATH: usize = 256;
 /// Less than `PIPE_BUF`, so that a write of one record is atomic.
-pub const LONGEST_RECORD: usize = 6 * LONGEST_PATH + 1216;
+pub const LONGEST_RECORD: usize = 6 * LONGEST_PATH + 1664;
 
 /// An override that took part in a call.
 #[derive(Clone, Copy)]
@@ -31,13 +32,14 @@ pub enum Note {
     DrainBefore,
     FlushBefore,
     FlushEcho,
+    InjectStall,
 }
 
 /// The name of each [`Note`], in its order.
 pub(super) const NOTES: &str = "inject-delay inject-result background-skip zos zos-master-elsewhere \
     drain-timeout drain-retry drain-discard drain-guard flush-keep flush-quiet \
     flush-quiet-cap drain-stall close-timeout no-hang keep-greeting drain-before flush-before \
-    flush-echo";
+    flush-echo inject-stall";
 
 #[derive(Clone, Copy)]
 pub enum EventKind {
@@ -56,6 +58,17 @@ pub enum EventKind {
     Write,
     Ask,
     Read,
+    /// For `--trace-evidence`: how a terminal is set, and what it holds.
+    Port,
+}
+
+/// Who was in the background, in a record of a call that job control may stop or refuse.
+#[derive(Clone, Copy)]
+pub struct Job {
+    /// The kernel's short name for the process, with zeros behind it.
+    pub program: [u8; 16],
+    pub group: i32,
+    pub foreground_group: Option<i32>,
 }
 
 /// What only JSON has, for `--explain`.
@@ -89,6 +102,13 @@ pub struct Evidence {
     pub pause: Option<Span>,
     /// The bytes that a write which blocks has left over, as it does when a signal ends its wait.
     pub unwritten: Option<u32>,
+    pub modes: Option<Modes>,
+    /// The bytes that the process has written and read on the terminal since its record before.
+    pub counts: Option<(u32, u32)>,
+    /// Whether a copy of the latest request has come back, with further bytes behind it.
+    pub echoed: Option<bool>,
+    /// The exit status of a process that ends.
+    pub status: Option<u8>,
 }
 
 #[derive(Default)]
@@ -110,6 +130,9 @@ pub struct TraceEvent<'a> {
     pub job_control: Option<&'static str>,
     /// Whether a limit on the wait was reached, where one was set.
     pub gave_up: Option<bool>,
+    pub job: Option<Job>,
+    /// Whether a flush in canonical mode may have dropped an unfinished line that nobody has counted.
+    pub may_lose_line: bool,
     pub evidence: Evidence,
     /// One bit for each [`Note`].
     pub notes: u32,

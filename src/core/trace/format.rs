@@ -8,6 +8,7 @@ use crate::settings::errno_name;
 use crate::sys::Errno;
 use crate::sys::text::Text;
 use crate::sys::time::Span;
+use crate::sys::tty::Modes;
 
 pub fn add_errno(text: &mut Text, error: Errno) {
     match errno_name::of(error.0) {
@@ -32,6 +33,29 @@ fn add_notes(text: &mut Text, notes: u32) {
         text.add(separator).bytes(name);
         separator = ",";
     }
+}
+
+/// The speed and the frame, and then each flag that changes or holds back bytes: `19200 8N1 IXON`.
+fn add_modes(text: &mut Text, Modes { input, output, control, local, speed, .. }: Modes) {
+    let parity = match (control & libc::PARENB, control & libc::CMSPAR, control & libc::PARODD) {
+        (0, ..) => "N",
+        (_, 0, 0) => "E",
+        (_, 0, _) => "O",
+        (_, _, 0) => "S",
+        _ => "M",
+    };
+    text.number(speed).add(" ").number(5 + (control & libc::CSIZE) / libc::CS6).add(parity);
+    text.add(if control & libc::CSTOPB == 0 { "1" } else { "2" });
+    macro_rules! flags {
+        ($($field:ident: $($name:ident)*;)*) => { [$($(($field & libc::$name, stringify!($name)),)*)*] };
+    }
+    let flags = flags! {
+        control: CRTSCTS;
+        input: IXON IXOFF ICRNL INLCR IGNCR ISTRIP PARMRK;
+        output: OPOST;
+        local: ICANON ECHO ISIG;
+    };
+    flags.into_iter().filter(|flag| flag.0 != 0).for_each(|flag| _ = text.add(" ").add(flag.1));
 }
 
 fn add_seconds(text: &mut Text, time: Span) {
@@ -126,7 +150,23 @@ impl TraceEvent<'_> {
             fields.truth("timed_out", self.evidence.timed_out);
             fields.span("pause_ns", self.evidence.pause);
             fields.number("unwritten", self.evidence.unwritten.map(i64::from));
+            fields.string("modes", self.evidence.modes, add_modes);
+            fields.number("written", self.evidence.counts.map(|counts| counts.0.into()));
+            fields.number("read", self.evidence.counts.map(|counts| counts.1.into()));
+            fields.truth("echoed", self.evidence.echoed);
+            fields.number("status", self.evidence.status.map(i64::from));
+        } else {
+            fields
+                .number("unfinished", self.evidence.unfinished.filter(|&it| it > 0).map(i64::from));
+            fields.word("unfinished", self.may_lose_line.then_some("unknown"));
         }
+        fields.number("pgid", self.job.map(|job| job.group.into()));
+        fields.number(
+            "foreground_pgid",
+            self.job.and_then(|job| job.foreground_group).map(i64::from),
+        );
+        let program = self.job.as_ref().and_then(|job| job.program.split(|&byte| byte == 0).next());
+        fields.string("program", program, |text, name| _ = text.escaped(name, json));
         text.add(if json { "}\n" } else { "\n" });
     }
 
@@ -142,6 +182,7 @@ impl TraceEvent<'_> {
             EventKind::Write => ("write", None, None),
             EventKind::Ask => ("ask", None, None),
             EventKind::Read => ("read", None, None),
+            EventKind::Port => ("port", None, None),
         };
         add_seconds(fields.text.add("{\"time\":"), self.time);
         fields.number("pid", Some(self.pid.into()));
@@ -189,10 +230,15 @@ impl TraceEvent<'_> {
                 text.add(") is left out by --device");
                 return;
             }
-            EventKind::Skip | EventKind::Write | EventKind::Ask | EventKind::Read => {
+            EventKind::Skip
+            | EventKind::Write
+            | EventKind::Ask
+            | EventKind::Read
+            | EventKind::Port => {
                 text.add(match event {
                     EventKind::Skip => ") skips the flush before it, on a person's terminal:",
                     EventKind::Write => ") begins:",
+                    EventKind::Port => ") holds:",
                     EventKind::Ask => ") asks for input:",
                     _ => ") has brought input:",
                 });

@@ -43,6 +43,10 @@ impl Sink {
         })?
     }
 
+    pub fn is_json(&self) -> bool {
+        self.json
+    }
+
     pub fn is_named_file(&self) -> bool {
         self.place.is_named
     }

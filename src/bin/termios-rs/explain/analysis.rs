@@ -5,6 +5,7 @@ use super::doubt::Doubt;
 use super::fault::Fault;
 use super::findings::{Findings, Row, Verdict};
 use super::jobs::Jobs;
+use super::ports::Ports;
 use super::processes::Processes;
 use super::trace_line::{self, TraceLine, seconds};
 use super::waits::End;
@@ -35,6 +36,7 @@ struct LateDrain {
 #[derive(Default)]
 pub struct Analysis {
     pub findings: Findings,
+    pub ports: Ports,
     pub waits: Waits,
     pub dialogue: Dialogue,
     pub jobs: Jobs,
@@ -47,6 +49,10 @@ pub struct Analysis {
 impl Analysis {
     pub fn add(&mut self, record: &TraceLine) {
         self.processes.add(record);
+        self.ports.add(record, &mut self.findings);
+        if record.lacks_modem_lines() {
+            return;
+        }
         self.has_evidence |=
             record.canonical.is_some() || record.event == "load" && record.path.is_some();
         if record.event == "return" && record.is_drain_or_flush() {
@@ -113,12 +119,17 @@ impl Analysis {
         let is_bad = record.failed_with("EBADF") || record.failed_with("ENOTTY") || is_no_terminal;
         let is_judged_elsewhere = match record.errno.as_deref() {
             Some("EINTR") => !is_background && !record.is_close(),
-            Some("EIO") => is_background,
+            Some("EIO" | "ENOTTY") => is_background,
             Some("EAGAIN") => record.is_extension(),
             _ => false,
         };
-        if is_bad && record.is_drain_or_flush() {
-            self.findings.find_in(Fault::BadDescriptor, record);
+        // Only a terminal has queues to show.
+        let is_refused = record.queued_in.is_some()
+            && ["ENOTTY", "EPERM", "EACCES", "ENOSYS"].iter().any(|it| record.failed_with(it));
+        if is_refused && record.selector.is_some() && !record.sets_modes() {
+            self.findings.find_in(Fault::FailedCall, record).is_refused = true;
+        } else if is_bad && !is_refused && record.is_drain_or_flush() {
+            self.findings.find_in(Fault::FailedCall, record);
         } else if record.hung_up == Some(true)
             || record.failed_with("EIO") && !is_background && record.call != "open"
         {
@@ -135,6 +146,7 @@ impl Analysis {
 
     pub fn finish(&mut self, end: End) {
         self.waits.finish(end, &mut self.findings);
+        self.ports.finish(self.processes.has_failed(), &mut self.findings);
         self.jobs.finish(&mut self.findings);
         self.dialogue.finish(end, &mut self.findings);
         // A terminal that was only closed, and at once, is not worth a row.
@@ -149,7 +161,10 @@ impl Analysis {
             let has = |fault| port.verdicts.contains_key(&Verdict::Fault(fault));
             let hangs = has(Fault::Hang) || has(Fault::BlockedWrite);
             let has_late_reply = port.verdicts.contains_key(&Doubt::LateReply.into());
+            let has_echo = port.verdicts.contains_key(&Doubt::Echo.into());
             port.verdicts.retain(|verdict, tally| match verdict {
+                // The reply lies unread behind the echo.
+                Verdict::Doubt(Doubt::UnreadInput) if has_echo => false,
                 // Both name the same flags, and the other knows how long the line must be quiet.
                 Verdict::Doubt(Doubt::UnreadInput) => !has_late_reply,
                 Verdict::Fault(Fault::Late) => {

@@ -1,5 +1,5 @@
 //! The program as a child that nobody can tell from the launcher. It stays in our process group
-//! and so keeps the terminal; its stops, its signals and its end become ours.
+//! and so keeps the terminal, unless we lead a session that has none. Its stops, its signals and its end become ours.
 
 use super::helper_child::{HelperChild, close_all_but, fork};
 use super::procfs;
@@ -24,6 +24,9 @@ pub struct Child {
     /// When a signal from outside last asked the program to end.
     interrupted: Option<Instant>,
     sentinel: SignalSentinel,
+    /// If the program leads a session in our place, a sentinel outside our group. What that gets too
+    /// was sent to each process of a service, the program among them.
+    outer_sentinel: Option<SignalSentinel>,
     /// The last process that was to wake us.
     waker: Option<Pid>,
 }
@@ -95,14 +98,25 @@ impl Child {
         let (mask, on_child) = (signal::mask(), signal::handler(SIGCHLD));
         signal::restore_default(SIGCHLD);
         signal::set_mask(&Set::ALL);
+        // Only a session's leader gets a controlling terminal by opening a port.
+        let leads_session = unistd::getsid(None) == Ok(Pid::this()) && terminal().is_none();
         let pid = fork(|| {
+            if leads_session {
+                let _ = unistd::setsid();
+            }
             // SAFETY: we have installed no handler, so this is `SIG_DFL` or `SIG_IGN`.
             unsafe { libc::signal(SIGCHLD, on_child) };
             signal::set_mask(&mask);
             exec()
         })?;
         close_all_but(&[ours, &[2]].concat());
-        Ok(Self { pid, interrupted: None, sentinel: SignalSentinel::new(), waker: None })
+        Ok(Self {
+            pid,
+            interrupted: None,
+            sentinel: SignalSentinel::new(false),
+            outer_sentinel: leads_session.then(|| SignalSentinel::new(true)),
+            waker: None,
+        })
     }
 
     /// The process group that the program has made for itself, if it has.
@@ -110,10 +124,14 @@ impl Child {
         unistd::getpgid(Some(self.pid)).ok().filter(|&group| group != unistd::getpgrp())
     }
 
-    /// Whether the program has made a group of its own and left the terminal to ours, as `timeout`
-    /// does. Started by a shell, it would have led the foreground group already.
-    pub fn has_left_the_foreground(&self) -> bool {
-        self.own_group().is_some() && foreground_group() == Some(unistd::getpgrp())
+    /// Started by a shell, the program would lead the foreground group as we do, and to make a group of
+    /// its own would change nothing. So we give such a group the terminal, and say whether we have.
+    pub fn keep_in_foreground(&self) -> bool {
+        let is_ours =
+            |_: &Pid| unistd::getpgrp() == Pid::this() && foreground_group() == Some(Pid::this());
+        let given = self.own_group().filter(is_ours).and_then(|group| Some((group, terminal()?)));
+        let given = given.filter(|(group, terminal)| unistd::tcsetpgrp(terminal, *group).is_ok());
+        given.inspect(|(group, _)| signal::send(-group.as_raw(), libc::SIGCONT)).is_some()
     }
 
     /// Stops as the program has, and returns once either is continued.
@@ -138,7 +156,10 @@ impl Child {
     pub fn wait(&mut self, time: Duration) -> Event {
         match take_signal(time) {
             Some(received) => self.pass_on(received),
-            None => self.sentinel.rest(),
+            None => [&mut self.sentinel]
+                .into_iter()
+                .chain(&mut self.outer_sentinel)
+                .for_each(SignalSentinel::rest),
         }
         let mut status = 0;
         // SAFETY: it fills `status`. nix's `waitpid` would lose a death by a real-time signal.
@@ -170,7 +191,10 @@ impl Child {
             (SIGINT | SIGQUIT | SIGTSTP | SIGTTIN | SIGTTOU | libc::SIGWINCH, None) => true,
             (_, None) => false,
         };
+        let has_had_it = is_for_the_group
+            && self.outer_sentinel.as_mut().is_some_and(|it| it.was_sent_to_group(signal));
         match (is_for_the_group, value) {
+            _ if has_had_it => {}
             // In our group it has had the signal already.
             (true, _) => {
                 _ = self.own_group().inspect(|group| signal::send(-group.as_raw(), signal))

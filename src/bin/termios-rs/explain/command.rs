@@ -77,8 +77,8 @@ pub fn cured(
             }
             _ => {}
         }
-        let (cure, implies_all_calls) = fault.cure();
-        costs.extend(fault.cost());
+        let (cure, implies_all_calls) = fault.cure(tally);
+        costs.extend(fault.cost().filter(|_| !matches!(cure, Cure::None)));
         if let Cure::NoHang = cure {
             given.0.insert("NO_HANG", limit.into());
         }

@@ -35,6 +35,7 @@ pub enum Doubt {
     DroppedInput,
     UnfinishedLine,
     StillArriving,
+    Echo,
     LateReply,
     UnreadInput,
     AbandonedOutput,
@@ -94,6 +95,11 @@ impl Doubt {
                 "Input after a flush: bytes were still arriving on {port} after {call}{often}. If \
                  the program takes them for its reply, try {also}--flush-quiet 50ms. Each flush then \
                  takes that long, and drops a reply that comes meanwhile."
+            ),
+            Self::Echo => format!(
+                "Echo: after a write to {port}, a copy of it came back with further bytes behind it{often}. \
+                 A two-wire RS-485 line does that. If the program takes the copy for the reply, try \
+                 --flush-echo. Each write then waits for its bytes to leave."
             ),
             Self::LateReply => format!(
                 "Request after a timeout: a wait for a reply on {port} ended with none, and the program \

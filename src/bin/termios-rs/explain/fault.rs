@@ -22,7 +22,7 @@ pub enum Fault {
     Background,
     Orphaned,
     Late,
-    BadDescriptor,
+    FailedCall,
 }
 
 pub enum Cure {
@@ -37,8 +37,9 @@ pub enum Cure {
 
 impl Fault {
     /// The setting that cures it, and whether that implies `--all-calls`.
-    pub fn cure(self) -> (Cure, bool) {
+    pub fn cure(self, tally: &Tally) -> (Cure, bool) {
         match self {
+            Self::FailedCall if tally.is_refused => (Cure::Flag("FLUSH_KEEP", "both"), false),
             Self::Hang => (Cure::NoHang, true),
             Self::LostGreeting => (Cure::Flag("KEEP_GREETING", "on"), true),
             Self::EatenReply | Self::LostText => (Cure::Flag("FLUSH_KEEP", "input"), false),
@@ -50,7 +51,7 @@ impl Fault {
             Self::RtsOvertook => (Cure::Flag("DRAIN_BEFORE", "rts"), true),
             Self::Interrupted => (Cure::Flag("DRAIN_RETRY", "on"), false),
             Self::Background => (Cure::Flag("BACKGROUND", "skip"), false),
-            Self::BlockedWrite | Self::HungUp | Self::Orphaned | Self::BadDescriptor => {
+            Self::BlockedWrite | Self::HungUp | Self::Orphaned | Self::FailedCall => {
                 (Cure::None, false)
             }
         }
@@ -82,6 +83,7 @@ impl Fault {
                 "wait as long as its bytes take, which can make it miss a window that was tuned to libc, or meet more signals"
             }
             Self::Late | Self::LateTurnaround => "use more CPU, and leave no gap after a drain",
+            Self::FailedCall => "keep all that it means to flush",
             _ => return None,
         })
     }
@@ -143,7 +145,7 @@ impl Fault {
                  program did not try again{often}."
             ),
             Self::Background => format!(
-                "Stopped in the background: {call} on {port} raised SIGTTOU{often}, since that is \
+                "Stopped in the background: {call}{detail} on {port} raised SIGTTOU{often}, since that is \
                  the controlling terminal and the job was not in the foreground. It was never \
                  brought back.{}",
                 if tally.changes_terminal {
@@ -153,14 +155,18 @@ impl Fault {
                 }
             ),
             Self::Orphaned => format!(
-                "Orphaned job: {call} on {port} failed with EIO{often}, since the job was in the \
+                "Orphaned job: {call}{detail} on {port} failed with EIO{often}, since the job was in the \
                  background and its shell had gone. No flag cures that."
             ),
             Self::Late => format!(
                 "Late drain: {call} on {port} returned {mean} after the last bit on average{often}, \
                  and {in_all} was lost in all. If the device needs that gap, add --drain-guard."
             ),
-            Self::BadDescriptor => format!(
+            Self::FailedCall if tally.is_refused => format!(
+                "Refused call: {call} on {port} was refused with {detail}{often}, though that is a \
+                 terminal. A sandbox does that. With --flush-keep, the call does nothing and succeeds."
+            ),
+            Self::FailedCall => format!(
                 "Bad descriptor: {call} on {port} failed with {detail}{often}, and so did nothing. \
                  No flag cures that, and it does no harm where the program expects it."
             ),

@@ -2,9 +2,10 @@
 
 use super::analysis::Analysis;
 use super::child::{self, Child, Event};
+use super::holders::Holders;
 use super::memory_trace::{MemoryTrace, open_copy};
 use super::proc_monitor::ProcMonitor;
-use super::processes::MOST_NAMED;
+use super::processes::{Ending, MOST_NAMED};
 use super::waits::{End, TaskState};
 use super::words::escaped;
 use super::{procfs, report};
@@ -15,16 +16,15 @@ use crate::variables::GivenFlags;
 use libc::c_int;
 use std::collections::BTreeSet;
 use std::io::{self, Write};
-use std::time::{Duration, SystemTime};
+use std::time::{Duration, Instant, SystemTime};
 use termios_rs_core::settings::Profile;
 use termios_rs_core::sys::inspect;
 
 const PERIOD: Duration = Duration::from_millis(50);
 const FILE_SIZE_LIMIT: &str = "The limit on file size (ulimit -f) has cut the trace short, so the calls \
     after that were not seen.";
-const OUT_OF_FOREGROUND: &str = "The program made a process group of its own, which is in the background, \
-    and the terminal has stopped it there. That comes of being watched, as under strace. For timeout, \
-    use timeout --foreground.";
+const STOPPED: &str =
+    "SIGTTOU has stopped the program in the background. The summary comes when it ends.";
 
 /// A run of the program, with all that watches it.
 struct Run {
@@ -32,7 +32,7 @@ struct Run {
     trace: MemoryTrace,
     analysis: Analysis,
     monitor: ProcMonitor,
-    is_out_of_foreground: bool,
+    holders: Holders,
     /// After a signal has ended the job, it is no wonder that its processes are not seen to end.
     was_signalled: bool,
 }
@@ -76,17 +76,28 @@ pub fn run(mut given: GivenFlags, line: CommandLine) -> Result<c_int, String> {
     let obstacle = crate::prepare(given, line)?;
 
     let child = Child::start(|| crate::exec(line), &trace.descriptors()).map_err(cannot)?;
-    let (analysis, monitor) = Default::default();
-    let mut run =
-        Run { child, trace, analysis, monitor, is_out_of_foreground: false, was_signalled: false };
+    let (analysis, monitor, holders) = Default::default();
+    let mut run = Run { child, trace, analysis, monitor, holders, was_signalled: false };
     let status = run.watch();
     run.was_signalled = run.child.was_interrupted() || libc::WIFSIGNALED(status);
     let gaps = run.gaps(obstacle);
+    run.find_holders(f64::INFINITY);
+    run.analysis.processes.ending = Some(match libc::WIFSIGNALED(status) {
+        true => Ending::Signal(libc::WTERMSIG(status)),
+        false => Ending::Status(libc::WEXITSTATUS(status)),
+    });
+    if let Some(error) = &run.trace.copy_error {
+        let name = all.0.get("TRACE").map(|name| escaped(&name.to_string_lossy()));
+        tell(&format!(
+            "termios-rs: warning: the trace in {} is incomplete: {error}\n",
+            name.unwrap_or_default()
+        ));
+    }
     let end = if run.child.was_interrupted() { End::Interrupt(now()) } else { End::Exit(now()) };
     run.analysis.finish(end);
 
     let program = Vec::from_iter([line.name].into_iter().chain(line.arguments.iter().copied()));
-    tell(&format!("\n{}", report::summary(&run.analysis, kept, &program, &gaps)));
+    tell(&format!("\n{}", report::summary(&run.analysis, kept, &program, &gaps, &run.holders)));
     drop(run);
     Ok(child::mirror_exit(status))
 }
@@ -98,9 +109,17 @@ impl Run {
 
     /// Returns the program's status.
     fn watch(&mut self) -> c_int {
-        let mut before = now();
+        let (mut before, start) = (now(), Instant::now());
         loop {
-            let event = self.child.wait(PERIOD);
+            // A program such as timeout makes its own group as it starts, and must soon have the terminal.
+            let event = self.child.wait(PERIOD.min(start.elapsed() / 2 + Duration::from_millis(1)));
+            if self.child.keep_in_foreground() {
+                self.analysis.jobs.forgive_stops(now());
+                // If it was stopped, that came of being in the background, and it has been continued.
+                if !matches!(event, Event::Ended(_)) {
+                    continue;
+                }
+            }
             // The time first, so that no record from before it is missing.
             let time = now();
             self.trace.feed(&mut self.analysis);
@@ -108,9 +127,8 @@ impl Run {
                 Event::Ended(status) => return status,
                 Event::Stopped(signal) => {
                     if signal == libc::SIGTTOU {
-                        tell(
-                            "termios-rs: SIGTTOU has stopped the program in the background. The summary comes when it ends.\n",
-                        );
+                        let calls = self.analysis.jobs.new_stops(|_| true).concat();
+                        tell(&format!("termios-rs: {STOPPED}{}\n", escaped(&calls)));
                     }
                     self.child.mirror_stop(signal);
                     self.analysis.waits.discount_stop(now() - time);
@@ -125,8 +143,8 @@ impl Run {
 
     /// Looks at the processes from outside, `period` seconds after the look before.
     fn look(&mut self, time: f64, period: f64) {
-        let family = procfs::family(self.pid());
-        let Analysis { waits, findings, processes, .. } = &mut self.analysis;
+        let (program, family) = (self.pid(), procfs::family(self.pid()));
+        let Analysis { waits, findings, processes, jobs, .. } = &mut self.analysis;
         // A process that has outlived its parent is known only from its records.
         let pids = BTreeSet::from_iter(family.iter().chain(processes.running.keys()).copied());
         self.monitor.check_programs(&pids, processes, self.trace.size);
@@ -138,14 +156,25 @@ impl Run {
         for hang in waits.new_hangs(time) {
             tell(&format!("termios-rs: {}\n", escaped(&hang)));
         }
-        let is_stopped = |pid: &i64| procfs::state_letter(&format!("/proc/{pid}")) == "T";
-        if !self.is_out_of_foreground
-            && self.child.has_left_the_foreground()
-            && family[1..].iter().any(is_stopped)
+        for call in jobs
+            .new_stops(|pid| pid != program && procfs::state_letter(&format!("/proc/{pid}")) == "T")
         {
-            tell(&format!("termios-rs: {OUT_OF_FOREGROUND}\n"));
-            self.is_out_of_foreground = true;
+            tell(&format!("termios-rs: {STOPPED}{}\n", escaped(&call)));
         }
+        self.find_holders(time);
+    }
+
+    fn find_holders(&mut self, time: f64) {
+        let Analysis { ports, processes, .. } = &self.analysis;
+        let ports =
+            ports.0.iter().filter(|(_, port)| !port.is_console).map(|(name, _)| name.as_str());
+        let ours = || {
+            procfs::family(std::process::id().into())
+                .into_iter()
+                .chain(processes.running.keys().copied())
+                .collect()
+        };
+        self.holders.scan(&Vec::from_iter(ports), time, ours);
     }
 
     /// Takes the last records, and returns the programs of the processes that are still there.
@@ -195,10 +224,6 @@ impl Run {
                 "{program} was still running when the program ended, so the rest of its calls were not \
                  seen. Put termios-rs --explain before that command itself, or let its parent wait for it."
             ));
-        }
-        if self.is_out_of_foreground {
-            self.analysis.jobs.forget_stops();
-            gaps.insert(0, OUT_OF_FOREGROUND.into());
         }
         gaps
     }

@@ -4,7 +4,7 @@
 use super::analysis::Analysis;
 use super::trace_line::{self, Parsed};
 use crate::descriptor::duplicate;
-use crate::{path_settings, say};
+use crate::path_settings;
 use libc::c_int;
 use nix::fcntl::{self, FallocateFlags, FcntlArg, SealFlag};
 use nix::sys::memfd::{MFdFlags, memfd_create};
@@ -24,6 +24,8 @@ pub struct MemoryTrace {
     rest: Vec<u8>,
     /// Where the user has asked for the trace.
     copy: Option<File>,
+    /// Why that copy ends early.
+    pub copy_error: Option<io::Error>,
 }
 
 pub fn open_copy(trace: Option<Trace>) -> Result<Option<File>, String> {
@@ -43,7 +45,13 @@ impl MemoryTrace {
     pub fn new(copy: Option<File>) -> io::Result<Self> {
         let made =
             memfd_create(c"termios-rs", MFdFlags::MFD_CLOEXEC | MFdFlags::MFD_ALLOW_SEALING)?;
-        Ok(Self { file: duplicate(made.as_raw_fd())?, size: 0, rest: Vec::new(), copy })
+        Ok(Self {
+            file: duplicate(made.as_raw_fd())?,
+            size: 0,
+            rest: Vec::new(),
+            copy,
+            copy_error: None,
+        })
     }
 
     pub fn descriptors(&self) -> Vec<c_int> {
@@ -67,8 +75,7 @@ impl MemoryTrace {
             if let Some(Err(error)) =
                 self.copy.as_mut().map(|copy| copy.write_all(&block[..length]))
             {
-                say(&format!("warning: cannot write the trace any more: {error}"));
-                self.copy = None;
+                (self.copy, self.copy_error) = (None, Some(error));
             }
             let whole = self.rest.iter().rposition(|&byte| byte == b'\n').map_or(0, |at| at + 1);
             for line in self.rest[..whole].split(|&byte| byte == b'\n') {

@@ -1,5 +1,5 @@
 //! `--explain` and `--explain-trace`. The reasoning is pure: `analysis` shows each `trace_line` to
-//! `waits`, `dialogue`, `jobs` and `processes`, which add to the `findings`, and `report` puts those
+//! `ports`, `waits`, `dialogue`, `jobs` and `processes`, which add to the `findings`, and `report` puts those
 //! into words. `live` and `stored` feed it.
 
 mod analysis;
@@ -11,9 +11,11 @@ mod fault;
 mod findings;
 mod flushes;
 mod helper_child;
+mod holders;
 mod jobs;
 pub mod live;
 mod memory_trace;
+mod ports;
 mod proc_monitor;
 mod processes;
 mod procfs;

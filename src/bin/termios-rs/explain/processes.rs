@@ -10,8 +10,17 @@ pub const MOST_NAMED: usize = 5;
 pub const WHY_UNSEEN: &str = "it is static or setuid, runs as another user, has a limit on file size, \
     or lacks our variables, as after env -i";
 
+/// How the program ended.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Ending {
+    Status(i32),
+    Signal(i32),
+}
+
 #[derive(Default)]
 pub struct Processes {
+    /// That of the first process. A trace from musl, or from before 1.5.0, does not hold it.
+    pub ending: Option<Ending>,
     /// The process of the first record, which shows that the library was loaded there.
     pub first: Option<i64>,
     /// The program of each process that has made a record, and has not been seen to end.
@@ -23,6 +32,9 @@ pub struct Processes {
 impl Processes {
     pub fn add(&mut self, record: &TraceLine) {
         self.first.get_or_insert(record.pid);
+        if self.first == Some(record.pid) {
+            self.ending = record.status.map(Ending::Status).or(self.ending);
+        }
         match (&*record.event, &record.path) {
             ("load" | "fork", Some(program)) if self.running.len() < MOST_PROCESSES => {
                 self.running.insert(record.pid, shortened(program).into());
@@ -30,6 +42,10 @@ impl Processes {
             ("end", _) => _ = self.running.remove(&record.pid),
             _ => {}
         }
+    }
+
+    pub fn has_failed(&self) -> bool {
+        self.ending.is_some_and(|ending| ending != Ending::Status(0))
     }
 
     /// Whether the records show that process to be running that program.

@@ -59,12 +59,16 @@ pub fn family(pid: i64) -> Vec<i64> {
 
 /// The processes that were started with `value` in a variable, as far as we may look.
 pub fn started_with(value: &[u8]) -> Vec<i64> {
-    let entries = fs::read_dir("/proc").into_iter().flatten().flatten();
     let has_it = |pid: &i64| {
         let variables = fs::read(format!("/proc/{pid}/environ")).unwrap_or_default();
         variables.split(|&byte| byte == 0).any(|variable| variable.ends_with(value))
     };
-    entries.filter_map(|it| it.file_name().to_str()?.parse().ok()).filter(has_it).collect()
+    pids().into_iter().filter(has_it).collect()
+}
+
+pub fn pids() -> Vec<i64> {
+    let entries = fs::read_dir("/proc").into_iter().flatten().flatten();
+    entries.filter_map(|it| it.file_name().to_str()?.parse().ok()).collect()
 }
 
 /// The path of a process's program, or its short name if it runs as another user.

@@ -4,8 +4,11 @@ use super::analysis::Analysis;
 use super::command::{self, Advice};
 use super::fault::Fault;
 use super::findings::Verdict;
+use super::holders::Holders;
+use super::processes::Ending;
 use super::words::{escaped, often};
 use crate::variables::GivenFlags;
+use nix::sys::signal::Signal;
 use std::ffi::OsStr;
 
 const WIDTH: usize = 79;
@@ -71,6 +74,23 @@ fn paragraph(text: &str) -> String {
     wrapped(&escaped(text)) + "\n"
 }
 
+/// Each port, and how the program ended. A person's terminal is left out unless the report speaks of it.
+fn description(analysis: &Analysis, holders: &Holders) -> String {
+    let ports = analysis.ports.0.iter();
+    let ports = ports
+        .filter(|(name, port)| !port.is_console || analysis.findings.ports.contains_key(*name));
+    let ports =
+        ports.take(MOST_ROWS).map(|(name, port)| port.describe(name) + &holders.describe(name));
+    let ending = analysis.processes.ending.map(|ending| match ending {
+        Ending::Status(status) => format!("The program ended with status {status}."),
+        Ending::Signal(number) => match Signal::try_from(number) {
+            Ok(signal) => format!("The program was killed by {signal}."),
+            Err(_) => format!("The program was killed by signal {number}."),
+        },
+    });
+    ports.chain(ending).map(|text| paragraph(&text)).collect()
+}
+
 fn cost(advice: &Advice) -> String {
     match Vec::from_iter(advice.costs.iter().copied()).join(", and ") {
         costs if costs.is_empty() => costs,
@@ -91,8 +111,9 @@ fn coverage(analysis: &Analysis) -> String {
             "Watched: only the calls above. Without --trace-evidence, a trace has no reads or writes."
         }
     };
+    let ending = if analysis.processes.ending.is_none() { "how the program ended, " } else { "" };
     paragraph(&format!(
-        "{watched} Not seen: the bytes themselves, what stdio reads and writes, and any child that is \
+        "{watched} Not seen: {ending}the bytes themselves, what stdio reads and writes, and any child that is \
          static, setuid, written in Go or started without our variables."
     ))
 }
@@ -113,6 +134,7 @@ pub fn summary(
     given: GivenFlags,
     program: &[&OsStr],
     gaps: &[String],
+    holders: &Holders,
 ) -> String {
     let (verdicts, flushes) = (analysis.findings.sorted(), &analysis.dialogue.flushes);
     let faults = Vec::from_iter(verdicts.iter().filter_map(|&(_, verdict, tally)| match verdict {
@@ -120,7 +142,8 @@ pub fn summary(
         Verdict::Doubt(_) => None,
     }));
     let is_input_curable = command::flushes_to_keep(&given, &faults, flushes).is_some();
-    let (mut text, limit) = (table(analysis), analysis.findings.advised_limit());
+    let (mut text, limit) =
+        (description(analysis, holders) + &table(analysis), analysis.findings.advised_limit());
     for (port, verdict, tally) in verdicts.iter().take(MOST_ROWS) {
         text += &paragraph(&match verdict {
             Verdict::Fault(fault @ (Fault::EatenReply | Fault::LostText)) if !is_input_curable => {
@@ -151,6 +174,9 @@ pub fn summary(
         }
         None if !facts.is_empty() => {
             "No rule explains that, so there is no command to run.\n".into()
+        }
+        None if analysis.processes.has_failed() => {
+            coverage(analysis) + "No rule explains how it ended, so there is no command to run.\n"
         }
         None => coverage(analysis) + "Nothing was found.\n",
     }

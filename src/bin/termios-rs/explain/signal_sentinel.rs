@@ -14,18 +14,23 @@ pub struct SignalSentinel {
     helper: Option<HelperChild>,
     /// A bit for each signal that the group has had, and that we have yet to take ourselves.
     received: u128,
+    /// Whether it is in a group of its own, where only a signal to all our processes reaches it.
+    is_apart: bool,
 }
 
 impl SignalSentinel {
-    pub fn new() -> Self {
+    pub fn new(is_apart: bool) -> Self {
         // As another program, it gets none of the signals that `killall termios-rs` sends.
         let wait = || {
+            if is_apart {
+                let _ = unistd::setpgid(Pid::this(), Pid::this());
+            }
             for path in [c"/bin/sleep", c"/usr/bin/sleep"] {
                 let _ = unistd::execve::<_, &std::ffi::CStr>(path, &[c"sleep", c"2000000000"], &[]);
             }
             unistd::pause();
         };
-        Self { helper: HelperChild::start(wait), received: 0 }
+        Self { helper: HelperChild::start(wait), received: 0, is_apart }
     }
 
     fn pid(&self) -> Option<Pid> {
@@ -40,7 +45,7 @@ impl SignalSentinel {
     /// A pending signal stays so, and it takes a new sentinel to notice the next one.
     fn listen(&mut self) {
         if self.pending() != 0 {
-            let next = Self::new();
+            let next = Self::new(self.is_apart);
             *self = Self { received: self.received | self.pending(), ..next };
         }
     }

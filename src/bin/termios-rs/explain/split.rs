@@ -4,10 +4,10 @@
 use std::io::{self, BufRead};
 
 /// No record is longer than `PIPE_BUF`. This leaves room for spaces, and for later releases.
-pub const LONGEST: usize = 64 * 1024;
+const LONGEST: usize = 64 * 1024;
 
 pub struct Piece {
-    /// At most one byte more than [`LONGEST`].
+    /// Only the start of a piece that is too long to be a record.
     pub bytes: Vec<u8>,
     pub line: u64,
 }

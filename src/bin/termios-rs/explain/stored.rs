@@ -1,11 +1,11 @@
 //! `--explain-trace`: reads a stored trace, a piece at a time.
 
 use super::analysis::Analysis;
+use super::holders::Holders;
 use super::report;
-use super::split::{LONGEST, Splitter};
+use super::split::Splitter;
 use super::trace_line::{self, Parsed, TraceLine};
 use super::waits::End;
-use super::words::escaped;
 use crate::say;
 use crate::variables::GivenFlags;
 use std::ffi::OsStr;
@@ -56,6 +56,7 @@ pub fn run(path: &OsStr) -> Result<(), String> {
             GivenFlags::default(),
             &["PROGRAM".as_ref()],
             &analysis.processes.unfinished(),
+            &Holders::default(),
         ),
     };
     io::stderr().write_all(summary.as_bytes()).map_err(|error| error.to_string())
@@ -86,27 +87,28 @@ fn read(mut source: impl BufRead) -> Result<(Analysis, Order), String> {
     let (mut others, mut first_other, mut has_text) = (0, 0, false);
     while let Some(piece) = pieces.piece().map_err(unreadable)? {
         let number = piece.line;
-        if piece.bytes.len() > LONGEST && !piece.bytes.starts_with(b"{") {
-            return Err(format!(
-                "line {number} is longer than {LONGEST} bytes, so it is no record"
-            ));
-        }
-        match trace_line::parse(&trace_line::unwrapped(&piece.bytes)) {
-            Parsed::Record(record) => {
-                order.see(&record);
-                analysis.add(&record);
-            }
-            Parsed::Cut if pieces.start().is_ok_and(|next| next.is_none()) => {
+        let line = trace_line::unwrapped(&piece.bytes);
+        let parsed = trace_line::parse(&line);
+        match parsed {
+            Parsed::Record(_) => {}
+            Parsed::Cut
+                if pieces.start().is_ok_and(|next| next.is_none())
+                    && trace_line::after_tear(&line).is_none() =>
+            {
                 say(&format!("line {number}, the last, is cut short, and was left out"))
             }
-            Parsed::Broken(cause) => {
-                return Err(format!("line {number} is no record: {}", escaped(&cause)));
+            _ => {
+                (others, first_other) = (others + 1, if others == 0 { number } else { first_other })
             }
-            kind @ (Parsed::Text | Parsed::Cut | Parsed::Other) => {
-                has_text |= matches!(kind, Parsed::Text);
-                (others, first_other) =
-                    (others + 1, if others == 0 { number } else { first_other });
-            }
+        }
+        has_text |= matches!(parsed, Parsed::Text);
+        let parsed = match parsed {
+            Parsed::Record(_) => parsed,
+            _ => trace_line::after_tear(&line).map_or(parsed, trace_line::parse),
+        };
+        if let Parsed::Record(record) = parsed {
+            order.see(&record);
+            analysis.add(&record);
         }
     }
     match (analysis.processes.first.is_some(), has_text) {

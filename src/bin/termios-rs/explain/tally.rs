@@ -14,6 +14,8 @@ pub struct Tally {
     pub needs_all_calls: bool,
     /// Whether a call showed it that does more than drain or flush, such as `tcsetattr`.
     pub changes_terminal: bool,
+    /// Whether a call that failed was a flush of a real terminal.
+    pub is_refused: bool,
 }
 
 impl Tally {

@@ -3,8 +3,8 @@
 use serde::Deserialize;
 use std::borrow::Cow;
 
-const EVENTS: [&str; 10] =
-    ["wait", "return", "unselected", "skip", "load", "fork", "end", "write", "ask", "read"];
+const EVENTS: [&str; 11] =
+    ["wait", "return", "unselected", "skip", "load", "fork", "end", "write", "ask", "read", "port"];
 
 #[derive(Deserialize)]
 pub struct TraceLine<'a> {
@@ -46,6 +46,12 @@ pub struct TraceLine<'a> {
     pub timed_out: Option<bool>,
     pub pause_ns: Option<u64>,
     pub unwritten: Option<u64>,
+    pub modes: Option<String>,
+    pub written: Option<u64>,
+    pub read: Option<u64>,
+    pub echoed: Option<bool>,
+    pub status: Option<i32>,
+    pub program: Option<String>,
 }
 
 pub fn seconds(nanos: u64) -> f64 {
@@ -56,7 +62,19 @@ pub fn is_close(call: &str) -> bool {
     matches!(call, "close" | "fclose" | "dup2" | "exit")
 }
 
+/// Whether the call of that [`TraceLine::name`] is one of libc's that wait for output.
+pub fn is_drain(name: &str) -> bool {
+    const PARTS: &str =
+        "tcdrain tcsendbreak TCSADRAIN TCSAFLUSH SBRK TIOCSETD TCSETSW TCSETSF TCSETAW TCSETAF";
+    PARTS.split(' ').any(|part| name.contains(part))
+}
+
 impl TraceLine<'_> {
+    pub fn lacks_modem_lines(&self) -> bool {
+        self.failed_with("ENOTTY")
+            && self.request.as_deref().is_some_and(|it| it.starts_with("TIOCM"))
+    }
+
     pub fn has_override(&self, name: &str) -> bool {
         self.overrides.as_deref().is_some_and(|all| all.split(',').any(|it| it == name))
     }
@@ -125,10 +143,8 @@ pub enum Parsed<'a> {
     Record(Box<TraceLine<'a>>),
     /// A line of a text trace.
     Text,
-    /// It begins as a record does, and stops short.
+    /// It begins as a record does, and stops short or goes on as no record does.
     Cut,
-    /// A record with a key that is missing or of the wrong type.
-    Broken(String),
     /// Something else that was written to the same place, as on stderr.
     Other,
 }
@@ -150,18 +166,26 @@ pub fn unwrapped(line: &[u8]) -> Cow<'_, [u8]> {
     envelope.flatten().map_or(line.into(), |it| it.message.into_bytes().into())
 }
 
+/// What follows the last start of a record in `line`, if that is not its first. A write that was cut
+/// short leaves no line feed, so the next record goes on the same line.
+pub fn after_tear(line: &[u8]) -> Option<&[u8]> {
+    const START: &[u8] = b"{\"time\":";
+    line.windows(START.len()).rposition(|it| it == START).filter(|&at| at > 0).map(|at| &line[at..])
+}
+
 pub fn parse(line: &[u8]) -> Parsed<'_> {
     let line = line.trim_ascii();
     let find = |part: &str| line.windows(part.len()).position(|it| it == part.as_bytes());
-    // A service's own JSON may have some of these keys too.
-    let is_ours = || ["\"tid\"", "\"call\"", "\"waits_for\""].iter().all(|key| find(key).is_some());
     // A journal puts its own words before each line.
     let start = if line.starts_with(b"{") { Some(0) } else { find("{\"time\":") };
     match start.map(|start| serde_json::from_slice::<Box<TraceLine>>(&line[start..])) {
         Some(Ok(record)) if EVENTS.contains(&&*record.event) => Parsed::Record(record),
         Some(Ok(_)) => Parsed::Other,
         Some(Err(error)) if error.is_eof() => Parsed::Cut,
-        Some(Err(error)) if is_ours() => Parsed::Broken(error.to_string()),
+        // A service's own JSON may have some of these keys too.
+        Some(Err(_)) if ["\"tid\"", "\"call\""].iter().all(|key| find(key).is_some()) => {
+            Parsed::Cut
+        }
         _ if find(" [pid ").and(find(" tid ")).is_some() => Parsed::Text,
         _ => Parsed::Other,
     }

@@ -1,5 +1,6 @@
 //! What the library says on stderr, a line at a time.
 
+use crate::settings::rules::Rule;
 use crate::settings::table::{self, Setting};
 use crate::settings::{PREFIX, Settings, Trace, device_list, devices, trace_place};
 use crate::sys::process::{self, Variable};
@@ -87,6 +88,12 @@ pub fn no_trace(variable: Variable, trace: Trace, error: Errno) {
             line.add(" (accepts a file name)");
         });
     }
+}
+
+pub fn never_fired(line: &mut Text, number: usize, rule: &Rule) {
+    line.add("--inject: rule ").number(number as u32).add(", for");
+    rule.functions().for_each(|function| _ = line.add(" ").add(function.name()));
+    line.add(", never fired in pid ").number(process::pid());
 }
 
 /// For `--verbose`.

@@ -3,6 +3,7 @@
 pub(super) mod messages;
 pub mod variables;
 
+use crate::cures::inject;
 use crate::port::{self, descriptors, sysfs};
 use crate::posix::job_control::Verdict;
 use crate::settings::device_list::{self, LONGEST_PATTERN, Places};
@@ -13,7 +14,7 @@ use crate::sys::process::{self, Variable};
 use crate::sys::text::Text;
 use crate::sys::time::wall_clock;
 use crate::sys::{Fd, directory, file, helper, signal};
-use crate::trace::event::{EventKind, LONGEST_PATH, TraceEvent};
+use crate::trace::event::{EventKind, Evidence, LONGEST_PATH, TraceEvent};
 use crate::trace::place::{self, Identity};
 use crate::trace::sink::Sink;
 use core::mem::MaybeUninit;
@@ -59,21 +60,29 @@ impl Config {
 
     /// Records that the process has loaded the library, has been forked, or ends.
     #[inline(never)]
-    pub(super) fn mark(&self, event: EventKind) {
+    pub(super) fn mark(&self, event: EventKind, status: Option<u8>) {
         let mut room = [0; LONGEST_PATH];
         match event {
-            EventKind::End => self.record("end", None, event),
+            EventKind::End => self.record("end", None, event, status),
             EventKind::Fork => {
-                self.record("fork", file::link_at(c"/proc/self/exe", &mut room), event)
+                self.record("fork", file::link_at(c"/proc/self/exe", &mut room), event, None)
             }
-            _ => self.record("load", file::link_at(c"/proc/self/exe", &mut room), event),
+            _ => self.record("load", file::link_at(c"/proc/self/exe", &mut room), event, None),
         }
     }
 
     /// Records an event that has no descriptor.
-    pub(super) fn record(&self, call: &'static str, path: Option<&[u8]>, event: EventKind) {
+    pub(super) fn record(
+        &self,
+        call: &'static str,
+        path: Option<&[u8]>,
+        event: EventKind,
+        status: Option<u8>,
+    ) {
         let (time, pid, tid) = (wall_clock(), process::pid(), process::tid());
-        let record = TraceEvent { time, pid, tid, call, fd: -1, path, ..TraceEvent::default() };
+        let evidence = Evidence { status, ..Evidence::default() };
+        let record =
+            TraceEvent { time, pid, tid, call, fd: -1, path, evidence, ..TraceEvent::default() };
         self.sink.as_ref().inspect(|sink| sink.write(&record, event));
     }
 
@@ -190,6 +199,7 @@ pub fn load(library: Library) {
     }
     let may_speak = sink.is_some()
         || judges_stalls
+        || !settings.inject.is_empty()
         || cures.drain.timeout.is_some()
         || cures.flush.keep.input
         || cures.follow_requests();
@@ -210,9 +220,23 @@ pub fn load(library: Library) {
         first_terminal,
     });
     if config.settings.evidence {
-        config.mark(EventKind::Load);
+        config.mark(EventKind::Load, None);
     }
     ACTIVE.set(config);
+}
+
+/// At exit, `--verbose` names each rule of `--inject` that never fired.
+pub fn unload() {
+    let is_wanted =
+        loaded().is_some_and(|it| it.settings.verbose && !it.settings.inject.is_empty());
+    let Some(config) = loaded().filter(|_| is_wanted).and_then(|it| get(it.library)) else {
+        return;
+    };
+    for (index, rule) in config.settings.inject.iter().enumerate() {
+        if !inject::has_fired(rule) {
+            config.say(&|line| messages::never_fired(line, index + 1, rule));
+        }
+    }
 }
 
 fn open_trace(

@@ -27,7 +27,15 @@ impl Report<'_> {
         let output = output_if(selector != libc::TCIFLUSH && port.is_serial());
         let unfinished =
             input.and_then(|whole| Some(self.input_with_unfinished_line()?.saturating_sub(whole)));
+        // Only text has a word for it, and the flush may change the modes.
+        let is_canonical = || {
+            inspect::flags(port.fd).is_ok_and(|it| it.local & libc::ICANON != 0)
+                && !tty::is_master(port.fd)
+        };
+        let is_text = self.sink.is_some_and(|sink| !sink.is_json());
+        let may_lose_line = is_text && input.is_some() && unfinished.is_none() && is_canonical();
         flush()?;
+        self.record.may_lose_line |= may_lose_line && self.record.evidence.unfinished.is_none();
         self.record.evidence.unfinished = unfinished.or(self.record.evidence.unfinished);
         if let Some(terminal) = port
             .device
@@ -35,6 +43,7 @@ impl Report<'_> {
             .and_then(Terminal::of)
         {
             terminal.turn.flushed();
+            input.inspect(|_| terminal.traffic.flushed());
         }
         // Some drivers ignore a flush of their output.
         let left = output_if(output > Some(0)).unwrap_or(0);

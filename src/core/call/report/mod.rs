@@ -6,11 +6,12 @@ mod waits;
 use super::environment::{Config, Library};
 use super::evidence::{self, PendingOutput};
 use super::request::Request;
+use crate::port::terminals::Terminal;
 use crate::port::{Port, descriptors, watch};
 use crate::posix::job_control::{self, Verdict};
-use crate::sys::time::{Instant, now_from_libc, wall_clock};
+use crate::sys::time::{Instant, now, now_from_libc, wall_clock};
 use crate::sys::{Result, directory, inspect, process, thread, tty};
-use crate::trace::event::{EventKind, LONGEST_PATH, Note, TraceEvent};
+use crate::trace::event::{EventKind, Job, LONGEST_PATH, Note, TraceEvent};
 use crate::trace::sink::Sink;
 
 /// With no sink it makes no system call.
@@ -103,6 +104,18 @@ impl<'a> Report<'a> {
         {
             record.evidence.canonical = Some(modes.local & libc::ICANON != 0);
             record.evidence.xoff = Some(modes.input & libc::IXON != 0);
+            record.evidence.modes = tty::modes(port.fd).ok().map(|mut modes| {
+                modes.speed = port.baud(&modes);
+                modes
+            });
+        }
+        let is_counted =
+            config.settings.evidence && config.has_all_calls && !tty::is_master(port.fd);
+        if let Some(Terminal { traffic, .. }) =
+            port.device.filter(|_| is_counted).and_then(Terminal::of)
+        {
+            record.evidence.counts = Some(traffic.take_counts(now()));
+            record.evidence.echoed = Some(traffic.take_echo(record.queued_in.unwrap_or(0)));
         }
         let pending = PendingOutput::of(port);
         if config.library == Library::AllCalls {
@@ -154,6 +167,11 @@ impl<'a> Report<'a> {
             Verdict::Background => "background",
             Verdict::Unknown => "unknown",
         });
+        self.record.job = (self.is_on() && !verdict.clears()).then(|| Job {
+            program: process::short_name(),
+            group: tty::own_group(),
+            foreground_group: tty::foreground_group(self.port.fd),
+        });
     }
 
     pub fn orphaned(&mut self) {
@@ -179,6 +197,14 @@ impl<'a> Report<'a> {
         self.emit(event);
     }
 
+    /// For a record of the port itself. It shows CTS where that can hold the line.
+    pub fn mark_port(&mut self) {
+        if self.port.is_serial() && self.port.framing().is_some_and(|framing| framing.cts_flow) {
+            self.record.cts = inspect::clear_to_send(self.port.fd).ok();
+        }
+        self.emit(EventKind::Port);
+    }
+
     /// For the first write of a turn.
     pub fn mark_write(&mut self, has_timed_out: bool) {
         self.record.evidence.timed_out = Some(has_timed_out);
@@ -199,6 +225,8 @@ impl<'a> Report<'a> {
             (self.record.duration, self.record.time) =
                 (now_from_libc() - self.started, wall_clock());
             sink.write(&self.record, event);
+            // A later record of the same call must not count these again.
+            (self.record.evidence.counts, self.record.evidence.echoed) = (None, None);
         }
     }
 }

@@ -157,16 +157,12 @@ impl Wait {
         let mut find =
             |verdict: Verdict, detail: &str| _ = findings.find(verdict, port, call, detail);
         match (self.state, end) {
-            (State::Interrupted(time), _) if self.overdue(time) < CUT_SHORT => {
-                let is_a_drain =
-                    !self.is_write() && !call.starts_with("termios_rs_") && call != "tcflush";
-                match end {
-                    _ if !is_a_drain => findings.note_failure(port, call, "EINTR"),
-                    End::Interrupt(_) => findings.note_failure(port, call, "EINTR"),
-                    _ if self.is_stopped() => find(Doubt::TimedOut.into(), ""),
-                    _ => find(Fault::Interrupted.into(), ""),
-                }
-            }
+            (State::Interrupted(time), _) if self.overdue(time) < CUT_SHORT => match end {
+                _ if !trace_line::is_drain(call) => findings.note_failure(port, call, "EINTR"),
+                End::Interrupt(_) => findings.note_failure(port, call, "EINTR"),
+                _ if self.is_stopped() => find(Doubt::TimedOut.into(), ""),
+                _ => find(Fault::Interrupted.into(), ""),
+            },
             (State::Exiting, End::Exit(now)) => self.judge_pause(now, findings),
             (State::Interrupted(now), _) | (_, End::Exit(now) | End::Interrupt(now)) => {
                 if !self.judge(now, CUT_SHORT, findings) {

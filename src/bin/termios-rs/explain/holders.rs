@@ -1,0 +1,71 @@
+//! Finds the other processes that have a port open, and so may take its input.
+
+use super::procfs;
+use std::collections::{BTreeMap, BTreeSet};
+use std::os::unix::fs::MetadataExt;
+use std::path::Path;
+use std::{fs, io};
+
+const MOST_NAMED: usize = 5;
+/// The seconds between two scans, unless there is a new port.
+const PERIOD: f64 = 2.0;
+
+#[derive(Default)]
+pub struct Holders {
+    /// The name of each process that was found, by port.
+    found: BTreeMap<String, BTreeMap<i64, String>>,
+    has_missed_some: bool,
+    scanned: f64,
+}
+
+/// Another mount namespace may have another terminal at the same path.
+fn is_same_file(one: &Path, other: &Path) -> bool {
+    let identity = |path| fs::metadata(path).map(|it| (it.dev(), it.rdev())).ok();
+    identity(one) == identity(other)
+}
+
+impl Holders {
+    /// Scans `/proc` for `ports`, if that is due at `time`. It leaves out the processes that are `ours`.
+    pub fn scan(&mut self, ports: &[&str], time: f64, ours: impl FnOnce() -> BTreeSet<i64>) {
+        let has_new = ports.iter().any(|&port| !self.found.contains_key(port));
+        if ports.is_empty() || !has_new && time - self.scanned < PERIOD {
+            return;
+        }
+        self.scanned = time;
+        ports.iter().for_each(|&port| _ = self.found.entry(port.into()).or_default());
+        let (pids, ours) = (procfs::pids(), ours());
+        for pid in pids.into_iter().filter(|pid| !ours.contains(pid)) {
+            if let Err(error) = self.inspect(pid) {
+                self.has_missed_some |= error.kind() == io::ErrorKind::PermissionDenied;
+            }
+        }
+    }
+
+    fn inspect(&mut self, pid: i64) -> io::Result<()> {
+        for link in fs::read_dir(format!("/proc/{pid}/fd"))?.flatten().map(|entry| entry.path()) {
+            let target = match fs::read_link(&link) {
+                Err(error) if error.kind() == io::ErrorKind::NotFound => continue,
+                target => target?,
+            };
+            let named = self.found.get_mut(&*target.to_string_lossy());
+            if let Some(named) =
+                named.filter(|it| it.len() < MOST_NAMED && is_same_file(&link, &target))
+            {
+                named.extend(
+                    procfs::status_field(&format!("/proc/{pid}"), "Name").map(|name| (pid, name)),
+                );
+            }
+        }
+        Ok(())
+    }
+
+    /// What to add to the description of `port`.
+    pub fn describe(&self, port: &str) -> String {
+        let Some(named) = self.found.get(port) else { return String::new() };
+        let named = Vec::from_iter(named.iter().map(|(pid, name)| format!("{name} (PID {pid})")));
+        let found =
+            (!named.is_empty()).then(|| format!(" It was also open in {}.", named.join(", ")));
+        let missed = " Some processes could not be inspected, and may have it open.";
+        found.unwrap_or_default() + if self.has_missed_some { missed } else { "" }
+    }
+}
