@@ -10,7 +10,7 @@ lint() {
 }
 
 lint cargo fmt --all --check
-lint rustfmt --check --edition 2024 tests-c/fuzz/text.rs docs/recipes/*.rs
+lint rustfmt --check --edition 2024 tests-c/fuzz/text.rs tests-c/programs/*.rs docs/recipes/*.rs
 lint env CARGO_PROFILE_DEV_PANIC=unwind cargo clippy -q --locked --workspace --all-targets \
 	--features termios-rs-core/tokio-serial,termios-rs-core/serialport -- -D warnings
 lint env RUSTDOCFLAGS=-Dwarnings cargo doc -q --locked --no-deps --package termios-rs-core --all-features

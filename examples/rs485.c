@@ -22,19 +22,18 @@ static int drive_bus(int fd, int on)
 
 static int send_request(int fd, const char *request)
 {
-	ssize_t length = strlen(request);
 	/* Let a late reply to someone else pass, or it would be taken for ours. */
 	if (drive_bus(fd, 0) || termios_rs_flush_quiet(fd, 20, 1000) || drive_bus(fd, 1))
 		return -1;
-	/* The drain returns as the last bit leaves, so the bus is free for the reply. */
-	int failed = termios_rs_write(fd, request, length) != length || termios_rs_drain_stall(fd, 200);
+	/* This returns as the last bit leaves, whatever signals come, so the bus is free for the reply. */
+	int failed = termios_rs_send(fd, request, strlen(request), 5000, NULL);
 	int error = errno;
 	if (failed)
 		tcflush(fd, TCOFLUSH);
 	if (drive_bus(fd, 0))
 		return -1;
 	errno = error;
-	return -failed;
+	return failed;
 }
 
 int main(int argc, char **argv)

@@ -154,9 +154,22 @@ int termios_rs_flush(int fd, int queue_selector);
 termios_rs_ssize_t termios_rs_write(int fd, const void *bytes, termios_rs_size_t count);
 
 /**
+ * Writes all `count` bytes, on record, and then drains. 0 means that the last bit has
+ * left, so that RTS may drop. It goes on after a signal, a short write and EAGAIN, and
+ * fails with ETIMEDOUT after `timeout_ms` (negative: no limit), discarding nothing.
+ * `*written` gets the bytes that the kernel has taken, on failure too; it may be null.
+ * Other errors are those of write and tcdrain. Async-signal-safe; a cancellation point.
+ */
+int termios_rs_send(int fd,
+                    const void *bytes,
+                    termios_rs_size_t count,
+                    int timeout_ms,
+                    termios_rs_size_t *written);
+
+/**
  * One step of a drain, for an event loop. Returns 0 once the last bit has left.
  * Until then it fails with EAGAIN, and `*wait_ns`, above 0, is when to ask again.
- * It never waits for output, though it may for one USB or I2C transfer. You keep no
+ * It never waits for output, though it may for a few USB or I2C transfers. You keep no
  * state, and may stop asking at any time. Other errors are those of tcdrain, and
  * EFAULT. Async-signal-safe; not a cancellation point.
  *

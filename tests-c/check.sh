@@ -84,18 +84,22 @@ suites() {
 	done
 	suite conformance "$guest $deps/linux-6.1/vmlinuz /usr/bin/python3" /usr/bin/python3 tests-c/conformance.py
 	product large_programs "python:test.test_pty dash bash"
-	product serial_clients "$guest $deps/linux-6.12/vmlinuz python:serial /usr/lib/x86_64-linux-gnu/faketime"
+	product serial_clients "$guest $deps/linux-6.12/vmlinuz python:pymodbus.client mbpoll /usr/lib/x86_64-linux-gnu/faketime"
 	product differential "$guest $deps/linux-6.12/vmlinuz"
 	product explain_ports "$guest $deps/linux-6.12/vmlinuz python:serial picocom /usr/sbin/pppd"
 	product examples "$guest $deps/linux-6.12/vmlinuz git"
 	product libraries "$guest $deps/linux-6.12/vmlinuz pkg-config cmake meson strace"
 	product releases readelf
 	product artifacts "strace clang g++ musl-gcc"
-	product recipes "python:seccomp buildah systemd-analyze pkg-config"
+	product recipes "python:seccomp buildah systemd-analyze pkg-config tmux"
 	product launcher "go zsh fish"
 	product all_calls "strace nm"
-	product corpus "python:serial picocom mbpoll"
+	product corpus "python:seccomp python:serial picocom mbpoll"
 	product flush_before "python:pymodbus.client mbpoll strace"
+	product flush_echo "python:pymodbus.client mbpoll"
+	product costs bash
+	product job_control "bash vim.tiny"
+	product stall python:serial
 	product explain "python:serial picocom less valgrind strace /sbin/runuser"
 	product explain_trace jq
 	product bystanders "strace python:seccomp bash busybox"

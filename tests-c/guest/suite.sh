@@ -8,7 +8,7 @@ if [ "$1" = 6.1 ]; then
 	# Not the UARTs on which the kernel is early.
 	./musl-tiny tiny uart.c queues.c signals.c threads.c
 	./dietlibc minimal uart signals.c
-	./glibc stock other_threads.c cures.c other_calls.c closes.c one_flag.c no_hang_loses_nothing no_hang_drops_nothing_from'
+	./glibc stock harmless_cures.c echoes.c other_threads.c cures.c other_calls.c closes.c one_flag.c no_hang_loses_nothing no_hang_drops_nothing_from'
 else
 	variants='glibc musl-patched' more='
 	LD_PRELOAD=./libtermios_rs.so ./glibc full

@@ -13,6 +13,7 @@
 #pragma weak termios_rs_drain_stall
 #pragma weak termios_rs_port_info
 #pragma weak termios_rs_write
+#pragma weak termios_rs_send
 #pragma weak termios_rs_flush_quiet
 #pragma weak termios_rs_version
 

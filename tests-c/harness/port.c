@@ -124,7 +124,7 @@ static volatile long long *chip_field(enum port port, const char *name)
 		       FIELD(accepted), FIELD(lost), FIELD(overtaken), FIELD(control_us),
 		       FIELD(return_us), FIELD(no_wire), FIELD(silent), FIELD(four_wire), FIELD(deaf),
 		       FIELD(batches), FIELD(chatter_us), FIELD(reply), FIELD(rate), FIELD(pulses), FIELD(stops_at),
-		       FIELD(rts_fell_ns) };
+		       FIELD(echo), FIELD(repeats), FIELD(rts_fell_ns) };
 	static char *states[ACM + 1];
 	if (!states[port]) {
 		char path[32];

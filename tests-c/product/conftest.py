@@ -2,12 +2,16 @@ import os
 import pty
 import signal
 import tempfile
+import termios
+import time
 import tty
 from types import SimpleNamespace
 
 import pytest
 
 pytest.register_assert_rewrite("support")
+from support import OUT, environment, readable  # noqa: E402
+
 # A shell starts a background job with these ignored, which our programs would inherit.
 signal.signal(signal.SIGINT, signal.default_int_handler)
 signal.signal(signal.SIGQUIT, signal.SIG_DFL)
@@ -29,3 +33,36 @@ def reachable(tmp_path):
     for folder in (tmp_path, *tmp_path.parents):
         if folder.is_relative_to(tempfile.gettempdir()) and not folder.stat().st_mode & 0o001:
             folder.chmod(0o711)
+
+
+class Terminal:
+    """An interactive shell on a pty of its own."""
+
+    def __init__(self):
+        self.pid, self.fd = pty.fork()
+        if not self.pid:
+            env = environment(PATH=f"{OUT}:{os.environ['PATH']}", PS1="ready$ ", HISTFILE="")
+            os.execvpe("bash", ["bash", "--norc", "-i"], env)
+
+    def type(self, keys, until):
+        os.write(self.fd, keys.encode())
+        said = b""
+        while until.encode() not in said:
+            assert readable(self.fd, 30), said
+            said += os.read(self.fd, 4096)
+        return said.decode(errors="replace")
+
+    def await_job_with_no_echo(self):
+        end = time.monotonic() + 10
+        while os.tcgetpgrp(self.fd) == self.pid or termios.tcgetattr(self.fd)[3] & termios.ECHO:
+            assert time.monotonic() < end, "what is typed would be shown"
+            time.sleep(0.01)
+
+
+@pytest.fixture
+def terminal():
+    shell = Terminal()
+    shell.type("", "ready$")
+    yield shell
+    os.close(shell.fd)
+    os.waitpid(shell.pid, 0)

@@ -18,6 +18,13 @@ def wait_for_input():
 SERIAL = "import serial, sys, time; s = serial.Serial(sys.argv[1], timeout=0.3)\n"
 FLUSH, ASK = "tcflush(fd, TCIFLUSH)\n", "os.write(fd, b'?')\n"
 MBPOLL = ["mbpoll", "-m", "rtu", "-P", "none", "-1", "-q", "-o", "0.3"]
+PYMODBUS = """
+import sys
+from pymodbus.client import ModbusSerialClient
+client = ModbusSerialClient(port=sys.argv[1], baudrate=115200, timeout=1, retries=0)
+for address in (1, 2):
+    print(*getattr(client.read_holding_registers(address, slave=1), "registers", ["none"]))
+"""
 
 
 def answers(*replies, delay=0.0):
@@ -35,9 +42,29 @@ def answers(*replies, delay=0.0):
     return part
 
 
+def echoes(reply, gap=None):
+    """A two-wire line. The echo comes with the reply, or a byte at a time with that gap."""
+
+    def part(fd, is_over):
+        while not is_over.is_set():
+            if readable(fd, 0.01):
+                request = os.read(fd, 4096)
+                for byte in request if gap is not None else b"":
+                    os.write(fd, bytes([byte]))
+                    time.sleep(gap)
+                os.write(fd, (request if gap is None else b"") + reply(request))
+
+    return part
+
+
 def chatters(fd, is_over):
     while not is_over.wait(0.02):
         os.write(fd, b".")
+
+
+def streams(fd, is_over):
+    while not is_over.wait(0.02):
+        os.write(fd, b"." * 50)
 
 
 def reads_slowly(fd, is_over):

@@ -24,15 +24,17 @@ STRICT = ["-O2", "-Wall", "-Wextra", "-Werror"]
 INHERITED = ("TERMIOS_RS_", "MAKE", "PREFIX", "LIBDIR", "DESTDIR", "LD_PRELOAD")
 INHERITED += ("BINDIR", "INCLUDEDIR", "DATADIR", "MANDIR", "EMBEDDED_LIBRARIES")
 
+# The pty comes first and so has the same numbers everywhere, since ctypes may keep a file open.
 PRELUDE = """
-import ctypes, errno, fcntl, os, pty, resource, select, signal, subprocess, termios, tty
+import pty
+master, slave = pty.openpty()
+import ctypes, errno, fcntl, os, resource, select, signal, subprocess, termios, tty
 from termios import TCIFLUSH, TCIOFLUSH, TCOFLUSH, tcdrain, tcflush
 libc = ctypes.CDLL(None, use_errno=True)
 assert libc.termios_rs_version
 signal.signal(signal.SIGPIPE, signal.SIG_DFL)
 signal.signal(signal.SIGXFSZ, signal.SIG_DFL)
 signal.signal(signal.SIGHUP, signal.SIG_IGN)
-master, slave = pty.openpty()
 tty.setraw(slave)
 
 def control():
@@ -117,9 +119,9 @@ def with_libraries(*programs):
     return {*map(str, programs), *loaded}
 
 
-def pyserial_files():
-    code = """
-        import serial, sys
+def pyserial_files(module="serial"):
+    code = f"""
+        import {module}, sys
         print(*[it.__file__ for it in sys.modules.values() if getattr(it, "__file__", None)])
         print(*[line.split()[-1] for line in open("/proc/self/maps") if ".so" in line])
     """

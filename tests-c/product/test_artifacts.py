@@ -24,7 +24,7 @@ from support import (
 )
 
 API = {"tcdrain", "tcflush"}
-OURS = "drain flush write drain_poll drain_stall drain_timeout flush_quiet port_info version"
+OURS = "drain flush write send drain_poll drain_stall drain_timeout flush_quiet port_info version"
 EXTRA = {f"termios_rs_{name}" for name in OURS.split()}
 TINY = OUT / "libtermios_rs_tiny.a"
 MUSL = Path("/usr/lib/x86_64-linux-musl/libc.a")

@@ -15,11 +15,13 @@ from devices import (
     SERIAL,
     answers,
     chatters,
+    echoes,
     late_once,
     pauses,
     play,
     reads_slowly,
     register,
+    streams,
 )
 from support import LAUNCHER
 
@@ -70,6 +72,27 @@ while (is_drained := libc.tcdrain(fd) == 0) and time.monotonic() < end:
 signal.setitimer(signal.ITIMER_REAL, 0)
 print("drained" if is_drained else "failed")
 """
+ECHOED = "os.write(fd, b'ping'); wait_for_input(); print(os.read(fd, 4).decode())\n"
+SANDBOX = """
+import errno, seccomp
+rules = seccomp.SyscallFilter(seccomp.ALLOW)
+rules.add_rule(seccomp.ERRNO(errno.ENOTTY), "ioctl", seccomp.Arg(1, seccomp.EQ, termios.TCFLSH))
+rules.load()
+tcflush(fd, TCIFLUSH)
+print("flushed")
+"""
+SERVICE = (
+    OPEN.replace(" | os.O_NOCTTY", "")
+    + """
+import signal
+signal.signal(signal.SIGINT, signal.SIG_DFL)
+modes = termios.tcgetattr(fd)
+modes[3] = termios.ISIG
+termios.tcsetattr(fd, termios.TCSANOW, modes)
+os.write(fd, b"?"); get(1)
+print("alive")
+"""
+)
 PICOCOM = ["picocom", "--quiet", "--nolock", "--exit-after", "300"]
 
 
@@ -181,6 +204,38 @@ CORPUS = {
     "unfinished line": Program(
         "Doubt", "Unfinished line", OPEN + CANONICAL + FLUSH, None, b"", NEW
     ),
+    "exit status": Program(
+        "Port", "ended with status 37", OPEN + ASK + "sys.exit(37)", None, status=37
+    ),
+    "modes": Program(
+        "Fact",
+        "19200 8N2, flow control: IXON IXOFF, modes that change bytes: none. We saw 1 byte written, "
+        "2 read and 1 left unread. It is not a controlling terminal.",
+        SERIAL + "s.baudrate, s.stopbits, s.xonxoff = 19200, 2, True\n"
+        "s.write(b'?'); time.sleep(0.1); s.read(2); sys.exit(1)",
+        None,
+        b"",
+        NEW,
+        1,
+    ),
+    "echo taken for the reply": Program(
+        "Doubt", "try --flush-echo", OPEN + ECHOED, "PING", b"", echoes(bytes.upper)
+    ),
+    "echo, libmodbus": Program(
+        "Doubt", "try --flush-echo", MBPOLL, None, b"", echoes(lambda _: register(42)), 1
+    ),
+    "fast sensor": Program(
+        "Fact",
+        "grew",
+        OPEN + "for _ in range(9): os.read(fd, 9); time.sleep(0.1)",
+        None,
+        b"",
+        streams,
+    ),
+    "no modem lines": Program(
+        "Fact", "ioctl(TIOCMGET) on /dev/pts", SERIAL + "s.cts", None, status=1
+    ),
+    "sandbox": Program("Fault", "was refused with ENOTTY", OPEN + SANDBOX, "flushed", status=None),
     # Correct programs, in awkward conditions.
     "stale input": Program(
         "Doubt", "stale input", OPEN + FLUSH + ASK + "print(get())", "new", b"old", NEW
@@ -263,6 +318,12 @@ CORPUS = {
         b"",
         NEW,
     ),
+    "reply that equals the request": Program(
+        "Nothing", "Watched", OPEN + ECHOED, "ping", b"", answers(b"ping")
+    ),
+    "reply that begins like the request": Program(
+        "Nothing", "Watched", OPEN + ECHOED + "get()", "pine", b"", answers(b"pineapple")
+    ),
     "clean request": Program(
         "Nothing", "Watched", OPEN + FLUSH + ASK + "print(get())", "new", b"", NEW
     ),
@@ -290,16 +351,23 @@ def test_the_verdict_is_deserved_and_the_command_does_no_harm(port, name):
     said, last = " ".join(watched.stderr.split()), watched.stderr.splitlines()[-1]
     verdicts = [
         it for it in ("Fault", "Doubt", "Fact", "Nothing") if f"{it}. " in said or it in last
-    ]
+    ] or re.findall("^Port", said)
     assert verdicts[:1] == [program.verdict] and program.words in said and "healthy" not in said, (
         said
     )
     assert last.startswith("termios-rs ") == (program.verdict == "Fault" and bool(program.right))
-    assert ("If the program is correct" in said) == ("--keep" in last or "--flush-keep" in last)
-    advised = re.search(r"try (--flush-before write --flush-quiet \w+)\.", said)
+    assert ("If the program is correct" in said) == last.startswith("termios-rs ")
+    advised = re.search(r"try (--flush-echo|--flush-before write --flush-quiet \w+)\.", said)
     if program.right and (advised or program.verdict == "Fault"):
         cured = [LAUNCHER, *advised[1].split(), *client] if advised else ["sh", "-c", last]
         assert program.right not in watched.stdout
         assert program.right in play(port, cured, *device).stdout
     elif program.right:
         assert program.right in watched.stdout
+
+
+def test_a_service_that_opens_its_port_without_O_NOCTTY_dies_of_0x03_as_it_does_unwatched(port):
+    for way in ([], [LAUNCHER, "--explain"]):
+        words = ["setsid", *way, sys.executable, "-c", SERVICE, port.path]
+        said = " ".join(play(port, words, answers(b"\x03"), status=-2).stderr.split())
+    assert "ISIG" in said and "It is a controlling terminal" in said and "killed by SIGINT" in said

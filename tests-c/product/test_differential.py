@@ -141,7 +141,9 @@ Threads = namedtuple(
 @pytest.fixture(scope="module")
 def threads_program(tmp_path_factory):
     bystander = ROOT / "tests-c/harness/bystander.c"
-    return build_for_guest(tmp_path_factory.mktemp("built"), "random_threads", bystander, "-pthread")
+    return build_for_guest(
+        tmp_path_factory.mktemp("built"), "random_threads", bystander, "-pthread"
+    )
 
 
 @pytest.fixture(scope="module")

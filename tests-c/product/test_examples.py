@@ -1,5 +1,6 @@
 """The programs of examples/, built as a user would build them, on the guest's ports."""
 
+import itertools
 import os
 import re
 import shutil
@@ -29,9 +30,14 @@ serial2 = "0.2"
 serial2-tokio = "0.1"
 libc = "0.2"
 tokio-serial = "5"
-tokio = {{ version = "1", features = ["macros", "net", "rt", "time"] }}
+tokio = {{ version = "1", features = ["io-util", "macros", "net", "rt", "time"] }}
+tokio-modbus = {{ version = "0.16", default-features = false, features = ["rtu"] }}
+tokio-util = {{ version = "0.7", features = ["codec"] }}
+futures-util = {{ version = "0.3", default-features = false, features = ["sink"] }}
 """
 CRATES = ["with_serial2", "with_serial2_tokio", "with_serialport", "with_tokio_serial"]
+WAYS = ["blocking-bare", "blocking", "framed-bare", "framed", "dropped"]
+WRAPPED_ON = ["ttyPACED0", "pl2303"]
 ADAPTERS = ["ftdi_sio", "cp210x", "ch341", "pl2303"]
 # The chip answers 1 ms after the last bit. Before that, it sends 100 ms of junk.
 REQUEST = """
@@ -60,10 +66,18 @@ def built(tmp_path_factory):
         )
     (work / "Cargo.toml").write_text(MANIFEST.format(repository(work)))
     shutil.copytree(ROOT / "src/core/examples", work / "src/bin")
+    shutil.copy(ROOT / "tests-c/programs/wrapped.rs", work / "src/bin")
     # It starts from the versions that we have tested.
     shutil.copy(ROOT / "Cargo.lock", work)
-    run("cargo", "build", cwd=work, env=environment(), timeout=900)
-    for name in ("rs485_tokio", *CRATES):
+    run(
+        "cargo",
+        "build",
+        "--config=profile.dev.package.termios-rs-core.opt-level=1",
+        cwd=work,
+        env=environment(),
+        timeout=900,
+    )
+    for name in ("rs485_tokio", "wrapped", *CRATES):
         run("strip", "--strip-debug", "-o", work / name, work / "target/debug" / name)
     return work
 
@@ -88,11 +102,22 @@ def said(built):
             f"client knob /dev/ch341 reset 1; {it} /dev/ch341 {'x' * 20}\n"
             "client readings /dev/ch341 accepted lost"
         )
+    for way, port in itertools.product(WAYS, WRAPPED_ON):
+        jobs[way, port] = (
+            f"wrapped {way} /dev/{port}; sleep 1; client readings /dev/{port} last_bit_ns"
+        )
+    jobs["modbus"] = (
+        "for knob in 'reset 1' 'repeats 1' 'reply 8'; do client knob /dev/pl2303 $knob; done"
+    )
+    jobs["modbus"] += "\nwrapped modbus /dev/pl2303; client readings /dev/pl2303 last_bit_ns"
+    jobs["long"] = "client knob /dev/ch341 reset 1; with_serial2 /dev/ch341 $(printf %05000d 0)"
+    jobs["long"] += "\nclient readings /dev/ch341 accepted lost"
     speeds = {"ttyPACED0": 1200, "ftdi_sio": 2400, "ch341": 4800, "cp210x": 9600}
     jobs["epoll"] = "".join(f"stty -F /dev/{port} raw {speed}\n" for port, speed in speeds.items())
     jobs["epoll"] += "epoll 0123456789 " + " ".join(f"/dev/{port}" for port in speeds)
     programs = [
-        os.path.relpath(built / it, ROOT) for it in ("rs485", "epoll", "rs485_tokio", *CRATES)
+        os.path.relpath(built / it, ROOT)
+        for it in ("rs485", "epoll", "rs485_tokio", "wrapped", *CRATES)
     ]
     return in_guest(
         jobs, build_for_guest(built, "client"), *programs, "/lib/x86_64-linux-gnu/libm.so.6"
@@ -133,3 +158,30 @@ def test_the_crate_gives_its_program_no_C_symbol(built):
     ours = {name for name in defined if re.match("tc(drain|flush)|termios_rs_", name)}
     assert all(name.startswith("termios_rs_sys") and defined[name] == "t" for name in ours)
     assert "TERMIOS_RS_" not in run("strings", built / "rs485_tokio").stdout
+
+
+def test_a_long_message_is_sent_whole_on_a_port_that_does_not_block(said):
+    assert said["long"] == "5000 bytes have left\n5000\n0\n"
+
+
+def measured(text):
+    """How late the flush was, and the longest time for which the runtime was held, in ms."""
+    returned, held, last_bit = map(int, text.split())
+    return (returned - last_bit) / 1e6, held / 1e6
+
+
+@pytest.mark.parametrize("port", WRAPPED_ON)
+def test_a_wrapped_port_flushes_on_time_and_leaves_the_runtime_free(said, port):
+    results = {way: measured(said[way, port]) for way in WAYS}
+    print(port, results)
+    for way in ("blocking", "framed", "dropped"):
+        assert 0 <= results[way][0] < 5 and results[way][1] < 2, way
+    # libc's drain holds the runtime on a UART, and is early on a pl2303.
+    late, held = results["framed-bare"]
+    assert (late < -100 and results["blocking-bare"][0] < -100) if port == "pl2303" else held > 200
+
+
+def test_tokio_modbus_takes_a_wrapped_port(said):
+    late, held = measured(said["modbus"])
+    print(late, held)
+    assert 0 <= late < 10 and held < 2

@@ -2,13 +2,13 @@
 
 import ctypes
 import os
-import pty
 import re
 import shlex
 import signal
 import subprocess
 import sys
 import time
+from pathlib import Path
 
 import pytest
 from support import LAUNCHER, OUT, SUPPORT, build, environment, python, readable, run
@@ -94,10 +94,16 @@ def test_the_command_gives_back_any_argument():
 
 
 @pytest.mark.parametrize(
-    "script, status", [("exit 7", 7), ("kill -TERM $$", -15), ("kill -PIPE $$", -13)]
+    "script, status, words",
+    [
+        ("exit 7", 7, "status 7"),
+        ("kill -TERM $$", -15, "SIGTERM"),
+        ("kill -PIPE $$", -13, "SIGPIPE"),
+    ],
 )
-def test_the_programs_end_is_ours(script, status):
-    assert NOTHING in run(*EXPLAIN, "sh", "-c", script, status=status).stderr
+def test_the_programs_end_is_ours(script, status, words):
+    said = run(*EXPLAIN, "sh", "-c", script, status=status).stderr
+    assert words in said and NOTHING not in said
 
 
 def test_the_program_inherits_signals_and_descriptors():
@@ -296,41 +302,13 @@ def test_no_signal_is_lost_after_one_to_the_group_and_sigqueue_keeps_its_value()
         assert launcher.stdout.read() == b"4711\n"
 
 
-class Terminal:
-    """An interactive shell on a pty of its own."""
-
-    def __init__(self):
-        self.pid, self.fd = pty.fork()
-        if not self.pid:
-            os.execvpe(
-                "bash", ["bash", "--norc", "-i"], environment(PATH=PATH, PS1="ready$ ", HISTFILE="")
-            )
-
-    def type(self, keys, until):
-        os.write(self.fd, keys.encode())
-        said = b""
-        while until.encode() not in said:
-            assert readable(self.fd, 30), said
-            said += os.read(self.fd, 4096)
-        return said.decode()
-
-
-@pytest.fixture
-def terminal():
-    shell = Terminal()
-    shell.type("", "ready$")
-    yield shell
-    os.close(shell.fd)
-    os.waitpid(shell.pid, 0)
-
-
 def test_job_control_and_ctrl_c_work_and_end_in_the_summary(terminal):
     terminal.type("termios-rs --explain sed s/ping/pong/\n", "pong/")
     terminal.type("one ping\n", "one pong")
     terminal.type("\x1a", "Stopped")
     terminal.type("fg\n", "--explain")
     terminal.type("two ping\n", "two pong")
-    terminal.type("\x03", NOTHING)
+    terminal.type("\x03", "killed by SIGINT")
     terminal.type("echo status=$?\n", "status=130")
 
 
@@ -356,12 +334,12 @@ def test_a_shell_that_suspends_itself_gives_the_terminal_back_and_gets_it_again(
     assert "Fault" not in terminal.type("exit\n", "ready$")
 
 
-def test_a_program_that_timeout_leaves_in_the_background_is_told_the_way_out(terminal, port):
-    picocom = f"picocom --nolock {port.path}; echo status=$((0 + $?))x\n"
-    said = terminal.type(f"termios-rs --explain timeout -k 1 1 {picocom}", "is possible")
-    assert "timeout --foreground" in said and "--background" not in said
-    time.sleep(0.1)
-    terminal.type(f"termios-rs --explain timeout --foreground 9 {picocom}", "Terminal ready")
+def test_a_program_under_timeout_keeps_the_terminal(terminal, port):
+    terminal.type(
+        f"termios-rs --explain timeout 9 picocom --nolock {port.path}\n", "Terminal ready"
+    )
+    said = " ".join(terminal.type("\x01\x18", "ready$").split())
+    assert "ended with status 0" in said and "SIGTTOU" not in said
 
 
 def test_an_interactive_picocom_works(terminal, port):
@@ -386,4 +364,35 @@ def test_it_can_store_its_trace_which_explains_alike(tmp_path):
     words = python(LOSES_A_GREETING)
     live = run(*EXPLAIN, "-o", "log", *words, cwd=tmp_path).stderr.strip().splitlines()
     stored = run(LAUNCHER, "--explain-trace", tmp_path / "log").stderr.splitlines()
-    assert stored[:-1] == live[:-1] and stored[-1] == "termios-rs --keep-greeting PROGRAM"
+    # Only a live run looks for other processes that have the port.
+    unsure = " Some processes could not be inspected, and may have it open."
+    assert (
+        " ".join(stored[:-1]).split()
+        == " ".join(" ".join(live[:-1]).split()).replace(unsure, "").split()
+    )
+    assert stored[-1] == "termios-rs --keep-greeting PROGRAM"
+
+
+def test_it_says_that_a_stored_trace_is_incomplete():
+    said = run(*EXPLAIN, "-o", "/dev/full", *python("tcdrain(slave)")).stderr
+    assert "/dev/full is incomplete: No space left" in said
+
+
+def test_it_names_another_process_that_has_the_port(port):
+    with subprocess.Popen(["cat", port.path], stdout=subprocess.DEVNULL) as cat:
+        code = f"os.write(os.open({port.path!r}, os.O_RDWR | os.O_NOCTTY), b'?')"
+        said = " ".join(run(*EXPLAIN, *python(code)).stderr.split())
+        cat.kill()
+    assert f"cat (PID {cat.pid})" in said
+
+
+@pytest.mark.parametrize("send", ["to the launcher", "to its group", "to each process"])
+def test_a_service_that_leads_its_session_gets_each_SIGTERM_once(send):
+    words, env = [*EXPLAIN, *python(COUNTS_SIGNALS)], environment(LEAVES="")
+    with subprocess.Popen(words, stdout=-1, stderr=-1, env=env, start_new_session=True) as it:
+        it.stdout.readline()
+        children = Path(f"/proc/{it.pid}/task/{it.pid}/children").read_text().split()
+        each = [it.pid, *map(int, children)]
+        for pid in {"to the launcher": [it.pid], "to its group": [-it.pid]}.get(send, each):
+            os.kill(pid, signal.SIGTERM)
+        assert it.stdout.read() == b"1\n"

@@ -21,7 +21,6 @@ FAULTS = [
     ("early", "pl2303", "Early drain", ""),
     ("cut", UART, "Output cut by a flush", "--flush-keep output"),
     ("tail", "ch341", "Tail cut off", "--all-calls"),
-    ("flushed", "ftdi_sio", "had flushed", "--no-hang 200ms"),
     ("speed", UART, "Speed changed too soon", "--drain-before speed"),
     ("speed", "cp210x", "Speed changed too soon", "--drain-before speed"),
     ("rts", UART, "RTS changed too soon", "--drain-before rts"),
@@ -37,6 +36,8 @@ FAULTS = [
 INCURABLE = {
     ("blocked", UART): "is hanging: it has waited 2.* CTS is off.*Fault. Blocked write",
     ("blocked", "cp210x"): "is hanging: it has waited .* CTS is off.*Fault. Blocked write",
+    ("held-request", UART): "flow control: CRTSCTS.*Fact. CTS was off",
+    ("held-request", "pl2303"): "flow control: CRTSCTS.*Fact. CTS was off",
     ("unplugged", "ftdi_sio"): "Fault. Hang-up",
 }
 # How often --no-hang says that it cannot tell, beside a writer that is blocked.
@@ -46,8 +47,10 @@ CORRECT = [
     *(("stuttering", port) for port in (UART, "ftdi_sio")),
     *(("careful", port) for port in (UART, "cp210x", "ch341", "pl2303")),
     ("slow", "cdc-acm"),
+    *(("same-speed", port) for port in (UART, "cp210x")),
     *(("two-writers", port) for port in (UART, "cp210x", "cdc-acm")),
     ("giving-up", UART),
+    *(("flushed", port) for port in ("ftdi_sio", "pl2303")),
     *(("printer", port) for port in (UART, "ftdi_sio")),
 ]
 PYSERIAL = (
@@ -124,7 +127,7 @@ def test_a_fault_is_found_and_the_command_cures_it(said, habit, port, finding, f
     stock, summary, cured = said[habit, port].split("----\n")
     assert stock == "fault\n" and finding in " ".join(summary.split())
     assert flags_of(summary) == flags
-    assert ("If the program is correct" in summary) == ("--no-hang" in flags or "keep" in flags)
+    assert "If the program is correct" in summary
     assert cured.endswith("fine\n")
 
 
@@ -148,13 +151,16 @@ def test_a_correct_program_gets_no_command(said, habit, port):
     assert "hanging" not in said[habit, port] or habit == "printer"
     ending = (
         "only doubts, so there is no command to run.\n"
-        if habit in ("giving-up", "printer")
+        if habit in ("giving-up", "printer", "flushed")
         else "Nothing was found.\n"
     )
     assert said[habit, port].endswith(
         (ending, "Nothing was found.\n") if habit == "printer" else ending
     )
     assert "Fault" not in said[habit, port]
+    assert ("bytes would then be lost" in " ".join(said[habit, port].split())) == (
+        habit == "flushed"
+    )
 
 
 @pytest.mark.parametrize("case", INCURABLE)

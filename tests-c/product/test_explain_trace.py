@@ -55,11 +55,10 @@ def test_a_trace_as_jq_prints_it():
         (b"\x7fELF\x00\x01\n", "line 1 is no record"),
         (gzip.compress(STORED.encode()), "zcat"),
         (STORED.encode("utf-16"), "UTF-16"),
-        (STORED.encode() + b"x" * 1_000_000, "line 5 is longer than"),
         (STORED.replace('"fd":4', '"fd":"\\u001b"').encode(), "line 1 is no record"),
         (STORED.replace('"event":"', '"event":"x').encode(), "line 1 is no record"),
     ],
-    ids=range(8),
+    ids=range(7),
 )
 def test_what_is_no_json_trace_gets_its_cause(tmp_path, data, said):
     (tmp_path / "log").write_bytes(data)
@@ -170,3 +169,17 @@ def test_memory_does_not_grow_with_the_trace():
         record.replace('"@"', str(it)).replace("@", str(it)) + "\n" for it in range(200_000)
     )
     assert "--no-hang" in run(*words, stdin=None, input=text).stderr
+
+
+@pytest.mark.parametrize(
+    "junk",
+    ['{"time":17.5,"pid":3,"ti', '{"time":17.5,"pid":3,"tid":3,"call":"tc\n', "x" * 70_000 + "\n"]
+    + ['{"time":1,"tid":"x","call":0,"waits_for":0}\n'],
+    ids=range(4),
+)
+def test_a_torn_or_foreign_line_is_left_out_and_the_rest_is_read(tmp_path, junk):
+    first, *rest = STORED.splitlines(True)
+    (tmp_path / "torn").write_text("".join([first, junk, *rest]))
+    notice, report = explained(tmp_path / "torn").split("\n", 1)
+    assert "left out 1 " in notice and "line 2" in notice
+    assert report == explained(ROOT / "tests-c/product/format-1.jsonl")

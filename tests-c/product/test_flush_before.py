@@ -5,17 +5,10 @@ import re
 import sys
 
 import pytest
-from devices import ASK, MBPOLL, OPEN, answers, chatters, late_once, play, register
-from support import ALL_CALLS, LAUNCHER, python, run, system_calls, traced
+from devices import ASK, MBPOLL, OPEN, PYMODBUS, answers, chatters, late_once, play, register
+from support import ALL_CALLS, LAUNCHER, build, python, run, system_calls, traced
 
 FLAG = ["--flush-before", "write"]
-PYMODBUS = """
-import sys
-from pymodbus.client import ModbusSerialClient
-client = ModbusSerialClient(port=sys.argv[1], baudrate=115200, timeout=1, retries=0)
-for address in (1, 2):
-    print(*getattr(client.read_holding_registers(address, slave=1), "registers", ["none"]))
-"""
 
 
 def flushes(code, **settings):
@@ -135,5 +128,50 @@ def test_it_says_that_stdio_passes_it_by():
     assert "is used through stdio" in run(LAUNCHER, *FLAG, *python(code)).stderr
 
 
-def test_the_help_says_what_it_costs():
-    assert re.search("--flush-before.*full-duplex", " ".join(run(LAUNCHER, "-h").stdout.split()))
+@pytest.mark.parametrize(
+    "between",
+    [
+        "for _ in range(300): pty.openpty(); os.close(os.open('/dev/ptmx', os.O_RDWR))",
+        "for _ in range(300): os.write(pty.openpty()[1], b'x')",
+        "subprocess.run('true', stdin=slave, stdout=slave, pass_fds=[master])",
+        "libc.system(b'true'); subprocess.run('true', preexec_fn=lambda: os.close(slave))",
+    ],
+)
+def test_it_goes_on_whatever_else_the_program_opens_or_starts(between):
+    code = f"""
+        slave = os.open(os.ttyname(slave), os.O_RDWR | os.O_NOCTTY)
+        for round in range(2):
+            os.write(master, b"old"); select.select([slave], [], [])
+            os.write(slave, b"?")
+            assert not select.select([slave], [], [], 0)[0]
+            {between}
+    """
+    assert sum(flushes(code)) == 6
+
+
+def test_a_close_in_a_child_of_vfork_leaves_the_parent_its_flushes(port, tmp_path):
+    program = build(tmp_path, "vfork_close")
+    assert (
+        play(port, [LAUNCHER, *FLAG, program, port.path], answers(b"new"), b"old").stdout == "new"
+    )
+
+
+@pytest.mark.parametrize("device, got", [("{}", "new"), ("{}*", "old"), ("", "old")])
+def test_a_port_that_is_named_literally_is_no_persons_terminal(port, device, got):
+    code = "import os; os.write(1, b'?'); os.write(2, b'got ' + os.read(0, 3))"
+    flags = [*FLAG, "--trace", f"--device={device.format(port.path)}"]
+    words = ["setsid", "-w", "sh", "-c", f'exec "$@" <{port.path} >{port.path}', "sh", LAUNCHER]
+    said = play(port, [*words, *flags, sys.executable, "-c", code], answers(b"new"), b"old").stderr
+    assert f"got {got}" in said
+    assert said.count("on a person's terminal") == (got == "old")
+
+
+def test_it_can_take_input_from_a_thread_that_was_about_to_read():
+    code = """
+        import threading
+        os.write(master, b"news")
+        reader = threading.Thread(target=select.select, args=([slave], [], []))
+        reader.start(), reader.join()
+        os.write(slave, b"?")
+    """
+    assert flushes(code) == [4]

@@ -17,6 +17,7 @@ from support import (
     preloading,
     python,
     read_exactly,
+    records,
     run,
 )
 
@@ -72,7 +73,7 @@ def test_the_drop_in_finds_the_library_however_it_was_installed(tmp_path, way):
     system += [f"/lib/x86_64-linux-gnu/{name}" for name in ("libc.so.6", "libdl.so.2")]
     run("cp", "-L", "--parents", *system, tmp_path)
     run("ldconfig", "-r", tmp_path)
-    env = dict(it.split("=") for it in setting("termios-rs.conf", "Environment"))
+    env = dict(it.split("=") for it in setting("termios-rs-watch.conf", "Environment"))
     del env["TERMIOS_RS_DEVICE"]
     assert '"fd":-1' in run("/program", env=env, preexec_fn=lambda: os.chroot(tmp_path)).stderr
 
@@ -88,17 +89,46 @@ def test_systemd_accepts_the_drop_ins(tmp_path):
     assert "termios-rs-seccomp.conf" in result.stdout and "termios-rs" not in result.stderr
 
 
-def test_the_drop_ins_variables_trace_to_a_journal(port):
-    text = "\n".join(setting("termios-rs.conf", "Environment"))
-    text = text.replace("/dev/ttyUSB0", port.path)
-    env = environment(LD_LIBRARY_PATH=OUT, **dict(line.split("=") for line in text.splitlines()))
+def under(drop_in, port, code, **more):
+    """What a service that runs `code` would put in the journal."""
+    variables = [it.replace("/dev/ttyUSB0", port.path) for it in setting(drop_in, "Environment")]
+    env = environment(LD_LIBRARY_PATH=OUT, **dict(it.split("=") for it in variables), **more)
     journal, stderr = socket.socketpair()
-    with journal, stderr:
-        run(*python("tcdrain(0); tcdrain(slave)"), env=env, stdin=port.slave, stderr=stderr)
-        lines = journal.recv(65536).decode()
-    assert '"override":"no-hang"' in lines
+    with journal:
+        with stderr:
+            run(*python(code), env=env, stdin=port.slave, stderr=stderr)
+        return journal.recv(65536).decode()
+
+
+def test_one_drop_in_only_watches(port):
+    lines = under("termios-rs-watch.conf", port, "tcdrain(0); tcdrain(slave)")
+    assert {it["override"] for it in records(lines)} == {None}
     said = run(LAUNCHER, "--explain-trace", "-", stdin=None, input=lines).stderr
     assert re.search(f"{port.path} +tcdrain +1", said) and "order of reads and writes" in said
+
+
+def test_the_other_drop_in_cures_a_hang_and_says_nothing_else(port):
+    assert under("termios-rs.conf", port, "tcdrain(0)") == ""
+    said = under("termios-rs.conf", port, "tcdrain(0)", TERMIOS_RS_INJECT="tcdrain:stall=1h")
+    assert said.count("\n") == 1 and "did not send its output" in said
+
+
+def test_a_trace_in_a_file_does_not_keep_a_daemons_pipe_open(tmp_path):
+    tmux = f"tmux -S {tmp_path}/socket"
+    try:
+        run("sh", "-c", f"{LAUNCHER} -o {tmp_path}/log {tmux} new -d 2>&1 | cat", timeout=20)
+    finally:
+        run(*tmux.split(), "kill-server")
+
+
+def test_a_trace_stays_with_a_log_that_is_renamed_and_follows_one_that_is_truncated(tmp_path):
+    code = """
+        tcdrain(slave), os.rename("log", "log.1"), tcdrain(slave)
+        assert not os.path.exists("log") and len(open("log.1").readlines()) == 2
+        os.truncate("log.1", 0), tcdrain(slave)
+        assert open("log.1").read()[0].isdigit()
+    """
+    run(*python(code), env=preloading(trace=tmp_path / "log"), cwd=tmp_path)
 
 
 def test_the_seccomp_list_is_every_system_call_in_the_source():

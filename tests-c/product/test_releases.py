@@ -23,7 +23,7 @@ CASES = [
 ]
 
 
-@pytest.mark.parametrize("version", ["1.0.0", "1.1.0", "1.2.0", "1.3.0"])
+@pytest.mark.parametrize("version", ["1.0.0", "1.1.0", "1.2.0", "1.3.0", "1.4.0"])
 def test_every_flag_symbol_and_declaration_is_still_there(version):
     for part, names in interface(ROOT).items():
         assert RELEASES[version][0][part] and set(RELEASES[version][0][part]) <= set(names), part

@@ -5,6 +5,7 @@ import re
 import sys
 
 import pytest
+from devices import MBPOLL
 from support import ROOT, build, build_for_guest, in_guest, pyserial_files, with_libraries
 
 # libc's lateness depends on where in a timer tick the last bit falls. Each byte more moves it
@@ -12,6 +13,12 @@ from support import ROOT, build, build_for_guest, in_guest, pyserial_files, with
 SIZES = ["60", "61", "62", "63", "64"]
 CLIENT = f"{{way}} {sys.executable} -S client.py /dev/{{driver}} {{pause}} {' '.join(SIZES)}"
 FAKETIME = "/usr/lib/x86_64-linux-gnu/faketime/libfaketime.so.1"
+MODBUS_WRITE = """from pymodbus.client import ModbusSerialClient as Client
+reply = Client(port="/dev/ch341", baudrate=19200, timeout=1, retries=0).write_register(1, 7, slave=1)
+print("no" if reply.isError() else "ok")"""
+CTYPES = """import time, drained_serial
+port = drained_serial.DrainedSerial("/dev/pl2303", 115200)
+port.write(bytes(9000)), port.flush(), print(time.monotonic_ns())"""
 JOBS = (
     {
         f"{driver} {way}": CLIENT.format(way=prefix, driver=driver, pause=0)
@@ -32,6 +39,19 @@ JOBS = (
         " termios-rs client false-clock /dev/ch341",
         "odd speed": "for ours in '' ./libtermios_rs_all.so; do TERMIOS_RS_DRAIN_BEFORE=speed"
         ' LD_PRELOAD="$ours ./glibc_2_42" client odd-speed /dev/ch341; done',
+        "ctypes": f"""client knob /dev/pl2303 reset 1; ln -s libtermios_rs.so libtermios_rs.so.1
+            LD_LIBRARY_PATH=. {sys.executable} -S -c '{CTYPES}'
+            client readings /dev/pl2303 last_bit_ns accepted""",
+        "no helper": "stty -F /dev/cp210x raw 9600; client no-clone termios-rs --no-hang 200ms"
+        " client slow-exit /dev/cp210x",
+        # The reply to a Modbus write equals it. So an echo looks like an answer from a dead device.
+        "echo": f"""client knob /dev/ch341 reset 1
+            for knob in echo repeats; do client knob /dev/ch341 $knob 1; done
+            for reply in 0 8; do client knob /dev/ch341 reply $reply
+            for way in '' 'termios-rs --flush-echo'; do
+                $way /usr/bin/{" ".join(MBPOLL)} /dev/ch341 7 >/dev/null 2>&1 && echo ok || echo no
+                $way {sys.executable} -S -c '{MODBUS_WRITE}' 2>/dev/null
+            done; done; client knob /dev/ch341 reset 1""",
         "list": "./termios-rs --probe",
         "uart": "stty -F /dev/ttyS1 crtscts; ./termios-rs --probe ttyS1",
         "ftdi": "./termios-rs --probe /dev/ftdi_sio",
@@ -49,7 +69,13 @@ def said(tmp_path_factory):
     work = tmp_path_factory.mktemp("built")
     shim = os.path.relpath(build(work, "glibc_2_42", "-shared", "-fPIC"), ROOT)
     files = [build_for_guest(work, "client"), shim, "tests-c/programs/client.py", "/usr/bin/dash"]
-    return in_guest(JOBS, *files, *with_libraries(FAKETIME) | pyserial_files())
+    files.append("docs/recipes/drained_serial.py")
+    return in_guest(
+        JOBS,
+        *files,
+        *with_libraries(FAKETIME, "/usr/bin/mbpoll")
+        | pyserial_files("ctypes, serial, pymodbus.client"),
+    )
 
 
 def late_ms(text):
@@ -109,3 +135,17 @@ def test_probe_send_shows_the_plain_ioctl_early_and_ours_on_time(said):
     rows = re.findall(r"\(([-+][\d.]+)\).*\(([-+][\d.]+)\)", said["send"])
     assert len(rows) == 3
     assert all(float(plain) < 0 <= float(ours) < 2 for plain, ours in rows)
+
+
+def test_modbus_masters_hear_the_device_and_not_their_own_echo(said):
+    dead_stock, dead_ours, live_stock, live_ours = zip(*[iter(said["echo"].split())] * 2)
+    assert dead_ours == ("no", "no") and dead_stock == live_stock == live_ours == ("ok", "ok")
+
+
+def test_one_line_says_that_a_close_cannot_keep_its_limit(said):
+    assert said["no helper"].count("may not start the helper") == 1
+
+
+def test_the_ctypes_recipe_returns_at_the_last_bit(said):
+    returned, last_bit, accepted = map(int, said["ctypes"].split())
+    assert accepted == 9000 and 0 <= returned - last_bit < 15_000_000

@@ -135,7 +135,8 @@ def test_an_injected_delay_is_announced_and_timed():
 
 
 def test_errno_names_are_the_systems():
-    numbers = sorted(errno.errorcode)
+    # A rule can give a newer error, such as EFTYPE, only by its number.
+    numbers = sorted(it for it in errno.errorcode if it <= 133)
     for start in range(0, len(numbers), 16):
         batch = numbers[start : start + 16]
         rules = [f"tcdrain:error={errno.errorcode[n]}:when={i + 1}" for i, n in enumerate(batch)]

@@ -143,7 +143,6 @@ static bool is_misled_by_a_false_clock(void)
 static bool habit(const char *name)
 {
 	int rts = TIOCM_RTS;
-	long long start = now();
 #define HABIT(word) if (!strcmp(name, word))
 	HABIT("drain-hang") return hangs(tcdrain, 12 * SECOND);
 	HABIT("close-hang") return hangs(close, 40 * SECOND);
@@ -153,13 +152,20 @@ static bool habit(const char *name)
 	HABIT("early") return exchange(1) < 0;
 	HABIT("cut") return put(fd, 100), tcflush(fd, TCIOFLUSH), tcdrain(fd), delivered(port) < 100;
 	HABIT("tail") return put(fd, 20), close(fd), delivered(port) < 20;
-	HABIT("flushed") return put(fd, 3000), tcflush(fd, TCOFLUSH), close(fd), now() - start > SECOND;
 	HABIT("speed") return put(fd, 20), set_line(fd, 19200, CS8), reading(port, "overtaken");
 	HABIT("rts") return put(fd, 8), ioctl(fd, TIOCMBIC, &rts), reading(port, "overtaken");
 	HABIT("short-speed") return set_line(fd, 115200, CS8), put(fd, 7), set_line(fd, 9600, CS8), reading(port, "overtaken");
 	HABIT("short-rts") return set_line(fd, 115200, CS8), put(fd, 7), ioctl(fd, TIOCMBIC, &rts), reading(port, "overtaken");
 	HABIT("turnaround") return turn_round() > 1500 * US;
 	HABIT("blocked") return blocks();
+	HABIT("held-request") {
+		set_line(fd, 9600, CS8 | CRTSCTS);
+		set_knob(port, "hold", 1);
+		put(fd, 8);
+		bool times_out = !poll(&(struct pollfd){ .fd = fd, .events = POLLIN }, 1, 100);
+		set_knob(port, "hold", 0);
+		return times_out;
+	}
 	HABIT("unplugged") return later(50 * MS, "unplugged", 1), put(fd, 900), tcdrain(fd), true;
 
 	/* The correct ones. */
@@ -181,7 +187,17 @@ static bool habit(const char *name)
 		set_knob(port, "hold", 0);
 		return tcdrain(fd) || delivered(port) == 100;
 	}
+	HABIT("flushed") return put(fd, 3000), pause_for(SECOND), tcflush(fd, TCOFLUSH), close(fd), delivered(port) < 3000;
 	HABIT("printer") return loses_bytes_to_a_printer();
+	HABIT("same-speed") {
+		/* glibc 2.42 and later spell every speed as BOTHER, and the kernel reports 9600 as B9600. */
+		unsigned modes[11];
+		OK(ioctl(fd, (int)0x802C542A /* TCGETS2 */, modes));
+		modes[2] = (modes[2] & ~CBAUD) | CBAUDEX;
+		put(fd, 20);
+		OK(ioctl(fd, 0x402C542B /* TCSETS2 */, modes) || ioctl(fd, 0x402C542B, modes));
+		return pause_for(50 * MS), reading(port, "overtaken");
+	}
 	HABIT("few") return exchange(3) < 0;
 	HABIT("slow") return put(fd, 4000), tcdrain(fd) || close(fd);
 	HABIT("slow-exit") return put(fd, 4000), false;

@@ -8,7 +8,7 @@
 static int terminal;
 static atomic_int calls;
 
-static void call_once(int signal)
+static void make_one_call(int signal)
 {
 	int saved = errno;
 	errno = EDOM;
@@ -20,7 +20,7 @@ static void call_once(int signal)
 static void *call_often(void *unused)
 {
 	for (int i = 0; i < 500; i++)
-		call_once(i);
+		make_one_call(i);
 	return unused;
 }
 
@@ -32,7 +32,7 @@ int main(int argc, char **argv)
 	if (argc == 1 && spawn() && !spawn())
 		OK(execl(argv[0], argv[0], "again", NULL));
 
-	signal(SIGALRM, call_once);
+	signal(SIGALRM, make_one_call);
 	alarm_in(500 * US, 500 * US);
 	for (size_t i = 0; i < COUNT(threads); i++)
 		OK(pthread_create(&threads[i], NULL, call_often, NULL));

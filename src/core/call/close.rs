@@ -80,7 +80,10 @@ impl Call<'_> {
         let timeout = [close_timeout, no_hang].into_iter().flatten().min().map(Span::nanos);
         // Without a helper, the kernel's whole wait would follow ours.
         let has_output = || port.is_serial() && tty::queued_out(port.fd).is_ok_and(|it| it > 0);
-        let timeout = timeout.filter(|_| !has_output() || self.has_helper());
+        let (timeout, standstill) = match timeout.is_some() && has_output() && !self.has_helper() {
+            true => (None, close::one_transfer(&port)),
+            false => (timeout, Span::FOREVER),
+        };
         let saves_tail = self.profile != Profile::Linux && close::would_lose_tail(&port);
         // A child of vfork would hold its parent up.
         let may_wait = port.is_serial()
@@ -112,7 +115,7 @@ impl Call<'_> {
         let on_signal = if is_exit { OnSignal::GoOn } else { OnSignal::Defer };
         // A handler or a cancellation runs only once the descriptor is gone, as with libc.
         let abandoned = Waiter::run(port.fd, self.request.cancellation(), on_signal, |waiter| {
-            match close::wait(&port, timeout, deadline, waiter) {
+            match close::wait(&port, timeout, deadline, standstill, waiter) {
                 Ending::Plain => None,
                 Ending::Interrupted => Some(self.abandon(BLOCKED, libc).0),
                 Ending::Stopped(patience) => Some(self.abandon(patience, libc).0),

@@ -9,7 +9,6 @@ use crate::cures::zos::{self, Peer};
 use crate::cures::{guard, no_hang};
 use crate::port::state::Flag;
 use crate::port::{Port, acm};
-use crate::posix::drain::plan::Goal;
 use crate::settings::{DrainCures, Profile};
 use crate::sys::time::{Instant, Span, has_clock, now};
 use crate::sys::wait::{INTERRUPTED, OnSignal, Waiter};
@@ -80,11 +79,11 @@ impl Call<'_> {
             report_once(config, &port, Flag::DoubtReported, ["the output queue of ", rest])
         };
         let limits = Limits {
-            goal: Goal::LastBit,
             deadline,
             unwanted_deadline: flushed_deadline,
             stall: stalls.min(),
             on_doubt: Some(&on_doubt),
+            ..Limits::NONE
         };
         if limits.are_set() && !has_clock() {
             let rest = " keeps no limit, since a sandbox refuses the clock";

@@ -79,9 +79,16 @@ fn traced(
     let port = Port::of(request.fd);
     let is_selected = config.is_none_or(|config| request.is_selected(config));
     let mut path = [0; LONGEST_PATH];
-    let report = Report::begin(config, is_selected, request, &port, &mut path);
     let (profile, cures) = (Profile::Posix, Cures::default());
-    let mut call = Call { config, request, port, profile, cures, stall: None, report };
+    let mut call = Call {
+        config,
+        request,
+        port,
+        profile,
+        cures,
+        stall: None,
+        report: Report::begin(config, is_selected, request, &port, &mut path),
+    };
     let result = body(&mut call, is_selected);
     call.report.end(result)
 }

@@ -67,9 +67,25 @@ pub fn is_left_to_parent(port: &Port) -> bool {
         && directory::find_descriptor_of(process::parent(), same).is_some()
 }
 
-/// Waits for the output. With no `timeout`, a line that has stopped is left to the kernel.
+/// The time of one USB transfer on the wire. A close whose limit cannot be kept waits no longer than that
+/// for the queue to fall, since the kernel's whole wait will follow.
+pub fn one_transfer(port: &Port) -> Span {
+    match (port.kind, port.framing()) {
+        (Kind::Adapter(chip, _), Some(framing)) => framing.frame.at_most(chip.transfer),
+        _ => Span::ZERO,
+    }
+}
+
+/// Waits for the output. With no `timeout`, a line that has stopped, or whose queue stands still for
+/// `standstill`, is left to the kernel.
 /// `deadline` ends even a healthy wait for output that the program has thrown away.
-pub fn wait(port: &Port, timeout: Option<Span>, deadline: Instant, waiter: &mut Waiter) -> Ending {
+pub fn wait(
+    port: &Port,
+    timeout: Option<Span>,
+    deadline: Instant,
+    standstill: Span,
+    waiter: &mut Waiter,
+) -> Ending {
     let is_stopped = !matches!(port.kind, Kind::Adapter(..))
         && port.state().is_some_and(|state| state.has(Flag::Stopped));
     if let (true, Some(timeout)) = (is_stopped, timeout) {
@@ -79,7 +95,8 @@ pub fn wait(port: &Port, timeout: Option<Span>, deadline: Instant, waiter: &mut 
         return Ending::Stopped(detector.allowance(Flow::Free) + timeout);
     }
     let goal = Goal::Close(closing_wait(port).unwrap_or(Span::ZERO) - GIVING_UP);
-    let limits = Limits { goal, unwanted_deadline: deadline, stall: timeout, ..Limits::NONE };
+    let limits =
+        Limits { goal, unwanted_deadline: deadline, stall: timeout, standstill, ..Limits::NONE };
     match limits::drain(port, &limits, Then::KernelDrains, waiter) {
         Err(TIMED_OUT) if timeout.is_some() => Ending::Overdue,
         Err(INTERRUPTED) => Ending::Interrupted,

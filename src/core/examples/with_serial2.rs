@@ -7,8 +7,8 @@ fn main() -> io::Result<()> {
         return Err(io::Error::other("usage: with_serial2 DEVICE MESSAGE"));
     };
     let port = serial2::SerialPort::open(device, 9600)?;
-    let taken = termios_rs_core::write(&port, message.as_bytes())?;
+    termios_rs_core::write_all(&port, message.as_bytes())?;
     termios_rs_core::drain(&port)?;
-    println!("{taken} bytes have left");
+    println!("{} bytes have left", message.len());
     Ok(())
 }

@@ -2,17 +2,19 @@
 //!
 //! It needs the feature `serialport`.
 
-use std::io;
-use termios_rs_core::serialport::fd;
+use std::io::{self, Write};
+use std::time::Duration;
+use termios_rs_core::Drained;
 
 fn main() -> io::Result<()> {
     let [_, device, message] = &Vec::from_iter(std::env::args())[..] else {
         return Err(io::Error::other("usage: with_serialport DEVICE MESSAGE"));
     };
     // The boxed port that `open` gives does not show its descriptor.
-    let port = serialport::new(device, 9600).open_native()?;
-    let taken = termios_rs_core::write(fd(&port), message.as_bytes())?;
-    termios_rs_core::drain(fd(&port))?;
-    println!("{taken} bytes have left");
+    let port = serialport::new(device, 9600).timeout(Duration::from_secs(10)).open_native()?;
+    let mut port = Drained::from_serialport(port);
+    port.write_all(message.as_bytes())?;
+    port.flush()?;
+    println!("{} bytes have left", message.len());
     Ok(())
 }

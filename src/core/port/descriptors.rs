@@ -8,15 +8,17 @@
 #![forbid(unsafe_code)]
 
 use crate::sys::{Fd, process};
-use core::sync::atomic::{AtomicI32, AtomicU16, AtomicU32, Ordering::Relaxed};
+use core::sync::atomic::{AtomicBool, AtomicI32, AtomicU16, AtomicU32, Ordering::Relaxed};
 
 const DESCRIPTORS: usize = 65536;
 
 static TABLE: [AtomicU32; DESCRIPTORS] = [const { AtomicU32::new(0) }; DESCRIPTORS];
 /// One more than the highest descriptor that has been anything but [`Class::Other`].
 static LIMIT: AtomicI32 = AtomicI32::new(0);
-/// The process whose descriptors the table describes, or 0 until it has had a terminal.
+/// The process whose descriptors the table describes, or 0 until it has had a port.
 static OWNER: AtomicI32 = AtomicI32::new(0);
+/// Whether a setting follows ptys too, so that their entries matter as those of ports do.
+static FOLLOWS_PTYS: AtomicBool = AtomicBool::new(false);
 static OPENINGS: AtomicU16 = AtomicU16::new(0);
 
 #[derive(Clone, Copy, Default, PartialEq, Eq, Debug)]
@@ -84,6 +86,10 @@ impl Entry {
         matches!(self.class, Class::Maybe | Class::Port(_))
     }
 
+    fn matters(self) -> bool {
+        self.may_be_port() || self.class != Class::Other && FOLLOWS_PTYS.load(Relaxed)
+    }
+
     fn pack(self) -> u32 {
         let class = match self.class {
             Class::Other => 0,
@@ -144,7 +150,7 @@ fn store(fd: Fd, entry: Entry) {
     }
 }
 
-/// Only a change to or from a terminal costs system calls.
+/// Only a change to or from a possible port costs system calls.
 #[inline]
 pub fn set(fd: Fd, entry: Entry) {
     if TABLE.get(fd as usize).is_some_and(|word| word.load(Relaxed) != entry.pack()) {
@@ -154,7 +160,7 @@ pub fn set(fd: Fd, entry: Entry) {
 
 #[cold]
 fn change(fd: Fd, entry: Entry) {
-    if (entry.class != Class::Other || get(fd).class != Class::Other) && !claim() {
+    if (entry.matters() || get(fd).matters()) && !claim() {
         return;
     }
     if entry.class != Class::Other {
@@ -224,13 +230,20 @@ pub fn claim() -> bool {
     true
 }
 
-pub fn has_had_a_terminal() -> bool {
+/// At load, for a setting that takes a pty for a port.
+pub fn follow_ptys() {
+    FOLLOWS_PTYS.store(true, Relaxed);
+    claim();
+}
+
+pub fn has_had_a_port() -> bool {
     OWNER.load(Relaxed) != 0
 }
 
 /// For the child of a `fork`, which has a copy of the table to itself.
 pub fn after_fork() {
-    OWNER.store(process::pid(), Relaxed);
+    let is_needed = FOLLOWS_PTYS.load(Relaxed) || possible_ports().next().is_some();
+    OWNER.store(if is_needed { process::pid() } else { 0 }, Relaxed);
 }
 
 /// What lies under `/dev` and is no terminal, by the first word of its name.

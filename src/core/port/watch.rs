@@ -45,7 +45,7 @@ pub fn at_load() {
 pub fn after_fork() {
     helper::after_fork();
     // Each page that the child touches costs it a fault.
-    if !descriptors::has_had_a_terminal() {
+    if !descriptors::has_had_a_port() {
         return;
     }
     descriptors::after_fork();

@@ -48,6 +48,10 @@ static struct line line = { .baud = 9600, .bits = 10, .cts = true };
 static long long held_since;
 static long long next_status, next_chatter, answered;
 static bool must_report;
+/* What the chip will hear of its own output, and when each byte will have left. */
+#define ECHOES 8192
+static struct { char byte; long long time; } echoes[ECHOES];
+static unsigned echoes_made, echoes_heard;
 
 static long long now(void)
 {
@@ -144,6 +148,10 @@ static long long accept_packets(struct transfer *transfer)
 		if (is_emptying || fits > time)
 			return held_since ? NEVER : is_emptying ? end : fits;
 		state->last_bit_ns = (end > time ? end : time) + size * frame();
+		for (int at = 0; (state->echo || state->repeats) && at < size; at++, echoes_made++) {
+			echoes[echoes_made % ECHOES].byte = transfer->data[transfer->done + at];
+			echoes[echoes_made % ECHOES].time = state->last_bit_ns - (size - 1 - at) * frame();
+		}
 		state->accepted += size;
 		transfer->done += size;
 	}
@@ -159,8 +167,17 @@ static long long sooner(long long one, long long other)
 static long long hand_in(struct transfer *it)
 {
 	long long reply = state->reply && state->accepted > answered && !held_since ? state->last_bit_ns + 1000000 : NEVER;
+	if (!state->echo)
+		echoes_heard = echoes_made;
+	long long echo = echoes_heard != echoes_made ? echoes[echoes_heard % ECHOES].time : NEVER;
+	if (echo <= now()) {
+		it->done = model->status ? model->status(it->data, &line) : 0;
+		for (int room = 16; room-- && echoes_heard != echoes_made && echoes[echoes_heard % ECHOES].time <= now();)
+			it->data[it->done++] = echoes[echoes_heard++ % ECHOES].byte;
+		return 0;
+	}
 	long long chatter = state->chatter_us ? next_chatter : NEVER;
-	long long due = sooner(sooner(reply, chatter), model->status ? next_status : NEVER), time = now();
+	long long due = sooner(sooner(sooner(reply, echo), chatter), model->status ? next_status : NEVER), time = now();
 	if (due > time)
 		return due;
 	int received = reply <= time ? state->reply : chatter <= time;
@@ -171,6 +188,9 @@ static long long hand_in(struct transfer *it)
 	next_status = time + LATENCY_TIMER;
 	it->done = model->status ? model->status(it->data, &line) : 0;
 	memset(it->data + it->done, reply <= time ? 'R' : '.', received);
+	if (reply <= time && state->repeats)
+		for (int at = 0; at < received; at++)
+			it->data[it->done + at] = echoes[(echoes_made - received + at) % ECHOES].byte;
 	it->done += received;
 	return 0;
 }
@@ -318,7 +338,7 @@ static void heed_the_knobs(void)
 	if (state->reset) {
 		*state = (struct chip_state){ .pid = getpid(), .heard = state->heard, .clock = 1000,
 					      .depth = model->depth, .latency_us = 200, .control_us = 100 };
-		held_since = answered = 0;
+		held_since = answered = echoes_made = echoes_heard = 0;
 	}
 	if (state->hold != (held_since != 0)) {
 		if (held_since && unsent())

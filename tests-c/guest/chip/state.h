@@ -30,6 +30,8 @@ struct chip_state {
 	volatile long long rate;       /* the receiver slows the line to so many characters a second */
 	volatile long long pulses;     /* it does so by CTS, which is high too briefly for any report */
 	volatile long long stops_at;   /* it lowers CTS as the byte of this number begins to leave */
+	volatile long long echo;       /* it receives each byte that it sends, as on a two-wire line */
+	volatile long long repeats;    /* its reply is the end of what it has sent, as that of a Modbus write is */
 	/* Another reading. */
 	volatile long long rts_fell_ns;
 };

@@ -145,8 +145,15 @@ static void start_tx(struct uart_port *p)
 {
 	struct paced *c = CHIP(p, port);
 
-	if (!c->ticking && start_frame(c))
+	if (c->ticking)
+		return;
+	/* As in the 8250's emulation of RS-485, the transmitter stays idle behind its queue meanwhile. */
+	if (p->rs485.flags & SER_RS485_ENABLED && p->rs485.delay_rts_before_send) {
+		c->ticking = true;
+		hrtimer_start(&c->timer, ktime_add_ms(ktime_get(), p->rs485.delay_rts_before_send), HRTIMER_MODE_ABS);
+	} else if (start_frame(c)) {
 		hrtimer_start(&c->timer, ktime_add_ns(ktime_get(), c->frame_ns), HRTIMER_MODE_ABS);
+	}
 }
 
 static void set_termios(struct uart_port *p, struct ktermios *new, const struct ktermios *old)
@@ -232,7 +239,7 @@ static int set_ports(const char *text, const struct kernel_param *unused)
 		c->port = (struct uart_port){
 			.type = PORT_16550A, .fifosize = 16, .line = count, .uartclk = 64000000,
 			.dev = &device->dev, .ops = &operations, .rs485_config = rs485_config,
-			.rs485_supported = { .flags = SER_RS485_ENABLED | SER_RS485_RTS_ON_SEND, .delay_rts_after_send = 1 },
+			.rs485_supported = { .flags = SER_RS485_ENABLED | SER_RS485_RTS_ON_SEND, .delay_rts_before_send = 1, .delay_rts_after_send = 1 },
 		};
 		error = uart_add_one_port(&driver, &c->port);
 	}

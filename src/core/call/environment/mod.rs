@@ -204,6 +204,9 @@ pub fn load(library: Library) {
         || cures.flush.keep.input
         || cures.follow_requests();
     let tells_consoles = cures.keep_greeting || cures.follow_requests() || settings.evidence;
+    if has_all_calls && tells_consoles {
+        descriptors::follow_ptys();
+    }
     let first_terminal = tells_consoles.then(sysfs::controlling_terminal).flatten();
     let stderr = may_speak.then(|| place::identify(2).ok().map(|it| it.0)).flatten();
     let is_idle = sink.is_none()

@@ -41,7 +41,8 @@ pub fn alone(config: &Config, request: &Request, write: &dyn Fn(&mut Report)) {
 }
 
 impl<'a> Report<'a> {
-    /// `path` is room for the descriptor's path.
+    /// `path` is room for the descriptor's path. It stands apart so that its stack is free for the call.
+    #[inline(never)]
     pub fn begin(
         config: Option<&'a Config>,
         is_selected: bool,
@@ -211,7 +212,7 @@ impl<'a> Report<'a> {
         self.emit(EventKind::Write);
     }
 
-    pub fn end(mut self, result: Result) -> Result {
+    pub fn end(&mut self, result: Result) -> Result {
         // libc's drain succeeds when a hang-up ends it.
         if self.wants_evidence && (self.has_waited || result.is_err()) && !self.is_close {
             self.record.evidence.hung_up = Some(tty::has_hung_up(self.port.fd));

@@ -23,6 +23,8 @@ pub struct Limits<'a> {
     pub unwanted_deadline: Instant,
     /// How overdue the output may be.
     pub stall: Option<Span>,
+    /// In a close with no such limit, how long the queue may stand still before the kernel takes over.
+    pub standstill: Span,
     /// Is told when a level queue may or may not be moving, and the wait goes on. With none
     /// the wait ends, for a caller that loses nothing by that.
     pub on_doubt: Option<&'a dyn Fn()>,
@@ -34,6 +36,7 @@ impl Limits<'_> {
         deadline: Instant::NEVER,
         unwanted_deadline: Instant::NEVER,
         stall: None,
+        standstill: Span::FOREVER,
         on_doubt: None,
     };
 
@@ -110,6 +113,9 @@ impl Limit for Limiter<'_> {
             detector.see(self.port, look);
             end = end.min(match (limits.stall, limits.goal) {
                 (_, Goal::Close(_)) if detector.has_other_writer() => return Err(IN_USE),
+                (None, _) if look.queued > Some(0) => {
+                    detector.slowed().min(detector.moved() + limits.standstill) + PATIENCE
+                }
                 (None, _) => detector.slowed() + PATIENCE,
                 (Some(stall), Goal::Close(longest)) => stalled(detector, limits, stall, time)
                     .min(detector.moved() + longest.max(stall)),

@@ -9,6 +9,21 @@ use tokio::time::timeout;
 
 #[tokio::test]
 #[allow(unsafe_code)]
+async fn write_all_does_not_hold_the_runtime_where_output_processing_adds_bytes() {
+    let [_master, slave] = pty();
+    // SAFETY: the structure is all integers, and the first call fills it.
+    unsafe {
+        let mut modes = std::mem::zeroed();
+        libc::tcgetattr(slave.as_raw_fd(), &mut modes);
+        modes.c_oflag = libc::OPOST | libc::ONLCR | libc::XTABS;
+        libc::tcsetattr(slave.as_raw_fd(), libc::TCSANOW, &modes);
+    }
+    let bytes = b"a\tb\n".repeat(100_000);
+    assert!(timeout(Duration::from_millis(300), write_all(&slave, &bytes)).await.is_err());
+}
+
+#[tokio::test]
+#[allow(unsafe_code)]
 async fn write_all_lets_other_tasks_run_until_there_is_room() {
     for flags in [0, libc::O_NONBLOCK] {
         let ([mut master, slave], bytes) =
