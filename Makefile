@@ -42,7 +42,7 @@ deps: ## Install what the tests need, as far as this machine allows, and name th
 check: all ## Run every suite that this machine can, or only SUITES="..."
 	@tests-c/check.sh $(SUITES)
 
-quick: all ## Run the suites that need no guest or other compiler, in under two minutes
+quick: all ## Run the suites that need no guest or other compiler
 	@tests-c/check.sh unit glibc glibc-traced glibc-minimal trace hosts settings probe all_calls bystanders explain corpus
 
 soak: all ## Run the long sweeps, the harness 50 times on busy cores, 2,600 seeded programs, and other people's builds

@@ -7,7 +7,7 @@ mkdir -p target
 work=$(mktemp -d)
 trap 'rm -rf "$work"' EXIT
 mkdir "$work/$name"
-cp -R .cargo .ci .gitignore .rustfmt.toml ARCHITECTURE.md CONTRIBUTING.md Cargo.lock Cargo.toml LICENSE Makefile README.md \
+cp -R .cargo .ci .gitignore .rustfmt.toml ARCHITECTURE.md CHANGELOG.md CONTRIBUTING.md Cargo.lock Cargo.toml LICENSE Makefile README.md \
 	build.rs completions docs examples include pkgconfig scripts src tests-c "$work/$name"
 "${CARGO:-cargo}" vendor -q --locked --respect-source-config "$work/$name/vendor" >/dev/null
 grep -q vendored .cargo/config.toml || cat >>"$work/$name/.cargo/config.toml" <<CONFIG

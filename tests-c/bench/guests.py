@@ -28,6 +28,7 @@ class Run(NamedTuple):
     worst: int
     cpu: int
     cycle: int
+    cycle_cpu: int
 
     @property
     def wire(self) -> int:
@@ -105,7 +106,7 @@ def judge(every: list[Run]) -> None:
         for run in select(every, peer=peer, group="16550", baud=115200, count=8):
             target("16550, with writes seen: 60 µs of CPU for 8 B", run.cpu <= 60 * US, run.where)
     for run in select(every, peer="ours", group="16550", baud=115200, count=8, detail="8N1"):
-        met = run.cpu <= run.cycle / 10 and run.cycle <= 1e9 / 1400
+        met = run.cycle_cpu <= run.cycle / 10 and run.cycle <= 1e9 / 1400
         target("16550, library alone: 1,400 messages a second on 10% of a core", met, run.where)
     for run in select(every, peer=POLLED):
         target("Polled: never early", run.earliest >= 0, run.where)
@@ -167,13 +168,17 @@ def costs(shown: list[Run]) -> str:
         row = [name]
         for count in (8, 256, 4096):
             run = select(shown, peer=peer, group="16550", detail="8N1", count=count)[0]
-            row += [f"{1e9 / run.cycle:,.1f}", f"{run.cpu / US:,.0f} µs, {run.cpu / run.cycle:.1%}"]
+            row += [
+                f"{1e9 / run.cycle:,.1f}",
+                f"{run.cycle_cpu / run.cycle:.1%}",
+                f"{run.cpu / US:,.0f} µs",
+            ]
         rows.append(row)
-    head = [f"{it} B, {part}" for it in (8, 256, 4096) for part in ("a second", "CPU")]
+    head = [f"{it} B, {part}" for it in (8, 256, 4096) for part in ("a second", "CPU", "one drain")]
     title = "Writing and draining in a loop, on a 16550 at 115200 baud"
     rate = {it[1]: 1e9 / int(it[4]) for it in lines() if it[0] == SHOWN and it[2] == "dmx"}
     return table(title, ["", *head], rows) + (
-        "\nThe CPU columns give the time of one drain, and its share of a core.\n"
+        "\nCPU is the loop's share of a core. One drain is the CPU time of a drain after a pause.\n"
         f"A DMX loop of a break and 513 bytes sends {rate['plain']:.0f} frames a second with libc, "
         f"and {rate['ours-all']:.0f} under `--all-calls`.\n"
     )

@@ -1,6 +1,6 @@
 /* Times tcdrain on the guest's ports. Usage: wire LABEL GROUP...
  * Prints one line for each scenario, with times in nanoseconds:
- * LABEL|group|port|detail|baud|bytes|frame|allowed|earliest|median|worst|cpu|cycle
+ * LABEL|group|port|detail|baud|bytes|frame|allowed|earliest|median|worst|cpu|cycle|cycle's cpu
  * `allowed` is the extra lateness that the port's kind excuses, and the label "plain"
  * makes the bare ioctl. "ours-linked" writes with termios_rs_write, and "ours-polled" also drains
  * with termios_rs_drain_poll. */
@@ -70,7 +70,7 @@ static void await_the_last_bit(enum port port, int fd)
 static void measure(const struct scenario *s, int fd)
 {
 	long long frame = frame_of(s->baud, s->format), wire = frame * s->bytes;
-	long long late[SAMPLES], cpu[SAMPLES], cycle = 0;
+	long long late[SAMPLES], cpu[SAMPLES], cycle = 0, cycle_cpu = 0;
 	/* Every frame costs the emulator an interrupt. */
 	int count = s->bytes > 1024 ? 5 : s->bytes > 64 ? 15 : s->samples, cycles = count / 4 + 1;
 	set_line(fd, s->baud, s->format);
@@ -90,17 +90,19 @@ static void measure(const struct scenario *s, int fd)
 		late[i] = lateness(s->port, end);
 	}
 	if (!strcmp(s->group, "16550")) {
-		cycle = -now();
+		send_bytes(fd, s->bytes);
+		OK(drain(fd));
+		cycle = -now(), cycle_cpu = -cpu_time();
 		for (int i = 0; i < cycles; i++) {
 			send_bytes(fd, s->bytes);
 			OK(drain(fd));
 		}
-		cycle += now();
+		cycle += now(), cycle_cpu += cpu_time();
 	}
 	long long middle = median(late, count);
-	printf("%s|%s|%s|%s|%u|%d|%lld|%lld|%lld|%lld|%lld|%lld|%lld\n", label, s->group, s->port_name,
+	printf("%s|%s|%s|%s|%u|%d|%lld|%lld|%lld|%lld|%lld|%lld|%lld|%lld\n", label, s->group, s->port_name,
 	       s->detail, s->baud, s->bytes, frame, s->allowed, late[0], middle, late[count - 1],
-	       median(cpu, count), cycle / cycles);
+	       median(cpu, count), cycle / cycles, cycle_cpu / cycles);
 }
 
 static void the_16550(void)

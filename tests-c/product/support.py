@@ -20,6 +20,8 @@ LAUNCHER = OUT / "termios-rs"
 SUPPORT = ROOT / "tests-c/harness/support.c"
 PORTS = ROOT / "tests-c/harness/port.c"
 STRICT = ["-O2", "-Wall", "-Wextra", "-Werror"]
+# --explain adds this to a port on a machine that has other users' processes.
+UNINSPECTED = " Some processes could not be inspected, and may have it open."
 # What make passes down would otherwise steer the makes that tests run.
 INHERITED = ("TERMIOS_RS_", "MAKE", "PREFIX", "LIBDIR", "DESTDIR", "LD_PRELOAD")
 INHERITED += ("BINDIR", "INCLUDEDIR", "DATADIR", "MANDIR", "EMBEDDED_LIBRARIES")
@@ -73,7 +75,7 @@ def run(*words, status=0, **options):
     pipes = dict(stdout=subprocess.PIPE, stderr=subprocess.PIPE, stdin=subprocess.DEVNULL)
     defaults = dict(env=environment(), timeout=60, text=True, **pipes)
     result = subprocess.run([str(word) for word in words], **defaults | options)
-    assert status in (None, result.returncode), (result.stdout, result.stderr)
+    assert status in (None, result.returncode), f"{result.stdout}\n{result.stderr}"
     return result
 
 

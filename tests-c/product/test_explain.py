@@ -11,7 +11,7 @@ import time
 from pathlib import Path
 
 import pytest
-from support import LAUNCHER, OUT, SUPPORT, build, environment, python, readable, run
+from support import LAUNCHER, OUT, SUPPORT, UNINSPECTED, build, environment, python, readable, run
 
 EXPLAIN = [LAUNCHER, "--explain"]
 NOTHING = "Nothing was found."
@@ -364,11 +364,9 @@ def test_it_can_store_its_trace_which_explains_alike(tmp_path):
     words = python(LOSES_A_GREETING)
     live = run(*EXPLAIN, "-o", "log", *words, cwd=tmp_path).stderr.strip().splitlines()
     stored = run(LAUNCHER, "--explain-trace", tmp_path / "log").stderr.splitlines()
-    # Only a live run looks for other processes that have the port.
-    unsure = " Some processes could not be inspected, and may have it open."
     assert (
         " ".join(stored[:-1]).split()
-        == " ".join(" ".join(live[:-1]).split()).replace(unsure, "").split()
+        == " ".join(" ".join(live[:-1]).split()).replace(UNINSPECTED, "").split()
     )
     assert stored[-1] == "termios-rs --keep-greeting PROGRAM"
 

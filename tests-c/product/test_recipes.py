@@ -13,6 +13,7 @@ from support import (
     LAUNCHER,
     OUT,
     ROOT,
+    UNINSPECTED,
     environment,
     preloading,
     python,
@@ -44,11 +45,14 @@ def shell(script, **options):
 def test_the_readmes_commands_print_what_it_shows():
     env = environment(PATH=f"{OUT}:{os.environ['PATH']}")
     readme = (ROOT / "README.md").read_text()
-    blocks = re.findall(r"```console\n(.*?)```", readme, re.S)
+    blocks = re.findall(
+        r"```console\n(.*?)```", readme + (ROOT / "docs/cures.md").read_text(), re.S
+    )
     examples = [it.split("\n", 1) for block in blocks for it in block.split("$ ")[1:]]
     assert len(examples) >= 2
     for command, shown in examples:
         said = shell(command, env=env, cwd=ROOT, stderr=subprocess.STDOUT).stdout
+        said = " ".join(said.split()).replace(UNINSPECTED, "")
         assert re.sub(r"[\d.]+", "0", said).split() == re.sub(r"[\d.]+", "0", shown).split()
     # The rest build, install or test, which test_packages.py and this very run do.
     lines = "".join(re.findall(r"```sh\n(.*?)```", readme, re.S)).splitlines()

@@ -1,5 +1,6 @@
 """pyserial and the probe in the guest, on the kernel's real drivers."""
 
+import _ctypes
 import os
 import re
 import sys
@@ -73,7 +74,7 @@ def said(tmp_path_factory):
     return in_guest(
         JOBS,
         *files,
-        *with_libraries(FAKETIME, "/usr/bin/mbpoll")
+        *with_libraries(FAKETIME, _ctypes.__file__, "/usr/bin/mbpoll")
         | pyserial_files("ctypes, serial, pymodbus.client"),
     )
 

@@ -67,8 +67,7 @@ impl Port {
             Kind::Adapter(chip, _) => Transmitter::Adapter(chip),
             Kind::Acm => Transmitter::Acm {
                 transfer: acm::transfer(self),
-                unsent: acm::unsent(self, queued)
-                    .filter(|&it| it == 0 || !self.may_be_written_unseen()),
+                unsent: acm::unsent(self, queued).filter(|&it| it == 0 || !self.is_shared()),
                 recorded: self.backlog(frame, time).end - time,
             },
             _ => Transmitter::Unknown,
@@ -100,12 +99,16 @@ impl Port {
         (state.has_every_write() && !self.may_be_written_unseen()).then(|| state.unconfirmed())
     }
 
-    /// Whether stdio, our parent or a child may write to the port. Only `libtermios_rs_all.so` has ports
-    /// in the table of descriptors. A caller of `termios_rs_write` vouches for its own record.
+    /// Whether stdio or another process may write to the port.
     pub fn may_be_written_unseen(&self) -> bool {
+        descriptors::may_be_written_unseen(self.fd, &[1, 2]) || self.is_shared()
+    }
+
+    /// Whether our parent or a child may have the port. Only `libtermios_rs_all.so` has ports in the table
+    /// of descriptors. A caller of `termios_rs_write` vouches for its own record.
+    fn is_shared(&self) -> bool {
         matches!(descriptors::get(self.fd).class, Class::Port(_))
-            && (descriptors::may_be_written_unseen(self.fd, &[1, 2])
-                || self.state().is_some_and(|state| state.has(Flag::Inherited))
+            && (self.state().is_some_and(|state| state.has(Flag::Inherited))
                 || helper::may_have_had_a_child())
     }
 }

@@ -43,6 +43,9 @@ pub trait Limit {
     }
 }
 
+/// Between looks that are closer than this, the modes are not read again.
+const MODES_PERIOD: Span = Span::micros(250);
+
 struct NoLimit;
 impl Limit for NoLimit {}
 
@@ -83,6 +86,7 @@ fn follow_plan(
     // The kernel's drain keeps no limit, and fails with `EINTR` where the call should restart.
     let may_confirm = !limit.is_set() && waiter.on_signal != OnSignal::Restart;
     let (mut questions, mut is_confirmed) = (plan.first_questions(), false);
+    let mut modes_read = Instant::BOOT;
     loop {
         let look = look(port, limit.questions(questions));
         let step = plan.next(&look);
@@ -122,9 +126,9 @@ fn follow_plan(
                 let is_over = finding == Finding::Sent && is_confirmed;
                 return Ok(Some(if is_over { Finding::Confirmed } else { finding }));
             }
-            Step::Look(..) if nap == Span::ZERO => {}
+            Step::Look(..) if look.time + nap < modes_read + MODES_PERIOD => {}
             Step::Look(..) => match port.framing() {
-                Some(framing) if framing == *plan.framing() => {}
+                Some(framing) if framing == *plan.framing() => modes_read = look.time + nap,
                 Some(framing) => {
                     state.change_speed(framing.frame, now());
                     return Ok(None);

@@ -14,14 +14,14 @@ use crate::port::frame::{Frame, Framing};
 use crate::sys::time::{Instant, Span};
 
 /// The CPU time of one sleep and look, as `make bench` measures it.
-const LOOK: Span = Span::micros(6);
+const LOOK: Span = Span::micros(8);
 /// A drain has a budget of this many looks, and of one more in each `STEADY_PERIOD`. That period
-/// keeps a long drain under a tenth of the CPU's time.
+/// keeps a long drain near an eighth of the CPU's time.
 const LOOKS_PER_DRAIN: u32 = 80;
 const STEADY_PERIOD: Span = Span::micros(66);
 /// The looks that are spread over the window in which the last bit should leave. While the budget
 /// lasts, two looks are at most `EAGER_PERIOD` apart.
-const LOOKS_PER_WINDOW: u32 = 104;
+const LOOKS_PER_WINDOW: u32 = 84;
 const EAGER_PERIOD: Span = Span::micros(42);
 /// The time between two looks at a driver that may lose a receive error at each.
 const SELDOM: Span = Span::millis(2);
