@@ -12,7 +12,7 @@ object=$work/termios_rs.o machine=$("${tools}readelf" -h "$raw" | grep Machine:)
 
 # The API is whatever is global with default visibility and has one of our names.
 "${tools}readelf" -sW "$raw" | awk '$5 == "GLOBAL" && $6 == "DEFAULT" && !/ UND / &&
-	$NF ~ /^(tcdrain|tcflush|termios_rs_.*)$/ { print $NF }' | sort -u >"$work/api"
+	$NF ~ /^(tcdrain|tcflush|termios_rs_.*)$/ && $NF !~ /^termios_rs_sys/ { print $NF }' | sort -u >"$work/api"
 # On RISC-V, binutils 2.40 spoils the unwind tables when it collects garbage here.
 case $machine in *RISC-V*) collect=--no-gc-sections ;; *) collect=--gc-sections ;; esac
 # shellcheck disable=SC2046 # one word for each name

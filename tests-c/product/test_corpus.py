@@ -209,8 +209,8 @@ CORPUS = {
     ),
     "modes": Program(
         "Fact",
-        "19200 8N2, flow control: IXON IXOFF, modes that change bytes: none. We saw 1 byte written, "
-        "2 read and 1 left unread. It is not a controlling terminal.",
+        "19200 8N2, flow control: IXON IXOFF, modes that change bytes: none. We saw 1 byte "
+        "written, 2 read and 1 left unread. It is not a controlling terminal.",
         SERIAL + "s.baudrate, s.stopbits, s.xonxoff = 19200, 2, True\n"
         "s.write(b'?'); time.sleep(0.1); s.read(2); sys.exit(1)",
         None,

@@ -264,7 +264,7 @@ def test_manual_has_the_flags_of_help():
     flags = set(re.findall(r"^ +(?:-\w, )?--([a-z-]+)", text, re.M))
     manual = (ROOT / "docs/termios-rs.1").read_text()
     assert set(re.findall(r"^\.It .*Fl -([a-z-]+)", manual, re.M)) == flags
-    assert len(flags) == 28 and "Examples:" in text
+    assert len(flags) == 29 and "Examples:" in text
 
 
 def test_completions_load():

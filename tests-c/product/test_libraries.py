@@ -78,7 +78,8 @@ gcc -shared port.o -Wl,-Bstatic $(flags termios_rs) -Wl,-Bdynamic -o libbundled.
 gcc ../main.c -DPLUG_IN='"libbundled.so"' -o loads_bundled
 # A distribution puts the archives into a package of their own.
 rm ../prefix/lib/*.a
-gcc -fcf-protection -fPIC -shared -nostartfiles ../port.c $(flags termios_rs) $(flags termios_rs) -o marked.so
+gcc -fcf-protection -fPIC -shared -nostartfiles ../port.c -o marked.so \\
+    $(flags termios_rs) $(flags termios_rs)
 for cc in gcc musl-gcc; do
     $cc -fPIC -shared -Wl,--as-needed ../port.c $(flags termios_rs) -o lib$cc.so
     $cc ../main.c -L. -lc -l$cc -o by_$cc

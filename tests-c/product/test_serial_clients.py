@@ -15,7 +15,8 @@ SIZES = ["60", "61", "62", "63", "64"]
 CLIENT = f"{{way}} {sys.executable} -S client.py /dev/{{driver}} {{pause}} {' '.join(SIZES)}"
 FAKETIME = "/usr/lib/x86_64-linux-gnu/faketime/libfaketime.so.1"
 MODBUS_WRITE = """from pymodbus.client import ModbusSerialClient as Client
-reply = Client(port="/dev/ch341", baudrate=19200, timeout=1, retries=0).write_register(1, 7, slave=1)
+client = Client(port="/dev/ch341", baudrate=19200, timeout=1, retries=0)
+reply = client.write_register(1, 7, slave=1)
 print("no" if reply.isError() else "ok")"""
 CTYPES = """import time, drained_serial
 port = drained_serial.DrainedSerial("/dev/pl2303", 115200)

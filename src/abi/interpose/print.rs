@@ -30,8 +30,8 @@ pub unsafe extern "C" fn __vdprintf_chk(
     format: *const c_char,
     list: usize,
 ) -> c_int {
-    // SAFETY: the caller's own arguments.
     unseen(fd, || {
+        // SAFETY: the caller's own arguments.
         next::VDPRINTF_CHK.get_or_look_up().map(|print| unsafe { print(fd, flag, format, list) })
     })
 }

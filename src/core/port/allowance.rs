@@ -74,8 +74,7 @@ pub fn allowance(transmitter: Transmitter, output: Output) -> Span {
         }
         Transmitter::Uart(driver, stated) => {
             // amba-pl011's buffer for DMA is a page, which is 64 KiB on some ARM kernels.
-            let dma =
-                if driver.quirk == Quirk::HidesDma { LARGEST_BUFFER.max(page_size()) } else { 0 };
+            let dma = if driver.quirk == Quirk::HidesDma { page_size() } else { 0 };
             // DMA may also count a chunk as queued until its last byte has gone.
             let bytes =
                 queued.saturating_add(driver.largest_fifo.max(likely_fifo(stated)) + 2 + dma);

@@ -26,6 +26,7 @@ pub mod arch {
     include!(concat!(env!("OUT_DIR"), "/arch.rs"));
 }
 
+use core::sync::atomic::{AtomicU32, Ordering::Relaxed};
 pub use errno::Errno;
 use libc::{c_int, c_long};
 
@@ -103,10 +104,17 @@ fn output<T: ?Sized>(value: &mut T) -> usize {
     core::ptr::from_mut(value).expose_provenance()
 }
 
-/// `getauxval(AT_PAGESZ)`.
+/// The size of a page, which is asked once. A small libc may have no `getauxval`, but `madvise` with no
+/// length does nothing except refuse an address that is not on a page's boundary.
 pub fn page_size() -> u32 {
-    // SAFETY: getauxval only reads the vector that the kernel passed in.
-    keeping_errno(|| unsafe { libc::getauxval(libc::AT_PAGESZ) }) as u32
+    static SIZE: AtomicU32 = AtomicU32::new(0);
+    if SIZE.load(Relaxed) == 0 {
+        // SAFETY: with a length of 0, no memory is touched.
+        let is_boundary =
+            |&size: &u32| unsafe { call(libc::SYS_madvise, [size as usize, 0, 0]) }.is_ok();
+        SIZE.store((12..20).map(|bits| 1 << bits).find(is_boundary).unwrap_or(4096), Relaxed);
+    }
+    SIZE.load(Relaxed)
 }
 
 /// Runs a libc function that may set errno, and puts errno back.

@@ -39,8 +39,8 @@ pub fn short_name() -> [u8; 16] {
         signal::with_held(|_| file::start_of(c"/proc/self/comm", &mut name).map(<[u8]>::len));
     match length.and_then(|length| name.get_mut(length.checked_sub(1)?)) {
         Some(line_feed) => *line_feed = 0,
-        // SAFETY: the request fills 16 bytes.
         None => {
+            // SAFETY: the request fills 16 bytes.
             _ = unsafe { call(libc::SYS_prctl, [libc::PR_GET_NAME as usize, output(&mut name)]) }
         }
     }

@@ -279,7 +279,9 @@ impl Waiter {
         if let (true, Some(thread)) = (core::mem::take(&mut self.is_holding), self.thread) {
             signal::set_mask(&thread.own_mask);
         }
-        self.window.take().map(CancellationWindow::close);
+        if let Some(window) = self.window.take() {
+            window.close();
+        }
     }
 
     /// Releases the thread before a wait in the kernel, which would not notice a signal that came earlier.

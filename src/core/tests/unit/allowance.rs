@@ -53,3 +53,11 @@ fn each_port_and_flow_has_its_allowance() {
         );
     }
 }
+
+#[test]
+#[allow(unsafe_code)]
+fn the_page_that_dma_may_hide_has_the_systems_size() {
+    // SAFETY: it takes a number.
+    let size = unsafe { libc::sysconf(libc::_SC_PAGESIZE) };
+    assert_eq!(termios_rs_core::sys::page_size(), size as u32);
+}

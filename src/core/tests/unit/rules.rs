@@ -38,7 +38,7 @@ fn all_means_the_two_functions_of_posix() {
 fn delays_add_up_and_the_first_result_wins() {
     let rules =
         Rules::parse(b"all:delay=1us:error=eintr;tcdrain:delay_enter=2us:delay_exit=5ns:error=EIO");
-    let effect = Effect { delay_enter: 3000, delay_exit: 5, result: Some(libc::EINTR) };
+    let effect = Effect { delay_enter: 3000, delay_exit: 5, stall: 0, result: Some(libc::EINTR) };
     assert_eq!(rules.unwrap().effect(Function::Tcdrain, 1), effect);
 }
 

@@ -2,8 +2,9 @@ use proptest::prelude::*;
 use termios_rs_core::sys::Errno;
 use termios_rs_core::sys::text::{Text, stat_fields};
 use termios_rs_core::sys::time::Span;
+use termios_rs_core::sys::tty::Modes;
 use termios_rs_core::trace::event::{
-    EventKind, Evidence, LONGEST_PATH, LONGEST_RECORD, TraceEvent,
+    EventKind, Evidence, Job, LONGEST_PATH, LONGEST_RECORD, TraceEvent,
 };
 
 fn written(write: impl FnOnce(&mut Text)) -> String {
@@ -42,7 +43,17 @@ fn the_longest_record_fits() {
         cts: Some(false),
         job_control: Some("not-controlling"),
         gave_up: no,
+        job: Some(Job { program: [1; 16], group: i32::MIN, foreground_group: Some(i32::MIN) }),
+        may_lose_line: true,
         evidence: Evidence {
+            // SAFETY: it is all integers. With every bit set, it has every flag.
+            #[allow(unsafe_code)]
+            modes: Some(unsafe {
+                std::mem::transmute::<[u8; size_of::<Modes>()], Modes>([0xFF; size_of::<Modes>()])
+            }),
+            counts: Some((u32::MAX, u32::MAX)),
+            echoed: Some(false),
+            status: Some(255),
             overdue: Some(Span::FOREVER),
             unfinished: Some(u32::MAX),
             canonical: Some(false),
