@@ -209,7 +209,8 @@ impl Scenario {
 
 fn our_close(port: &impl AsFd, timeout: Option<u64>) -> Result<(), ErrorKind> {
     let (port, timeout) = (Port::of(port.as_fd().as_raw_fd()), timeout.map(Span::nanos));
-    let wait = |waiter: &mut Waiter| close::wait(&port, timeout, Instant::NEVER, waiter);
+    let wait =
+        |waiter: &mut Waiter| close::wait(&port, timeout, Instant::NEVER, Span::FOREVER, waiter);
     let waits = timeout.is_some() || close::would_lose_tail(&port);
     if waits && Waiter::run(port.fd, Cancel::Never, OnSignal::GoOn, wait) == Ending::Overdue {
         kernel::with(|kernel| kernel.line.shut_down());
