@@ -44,11 +44,12 @@ impl<P> Drained<P> {
     }
 
     /// The port, for a change of its settings. What you write through it is not on record.
+    /// [`Drained`] has an example of the wrapper.
     pub fn get_mut(&mut self) -> &mut P {
         &mut self.port
     }
 
-    /// Gives the port back, with no drain.
+    /// Gives the port back, with no drain. [`Drained`] has an example of the wrapper.
     pub fn into_inner(self) -> P {
         self.port
     }

@@ -58,17 +58,18 @@ impl Drained {
         Ok(Self { port, timer: Timer::new()? })
     }
 
-    /// The port.
+    /// The port. [`Drained`] has an example of the wrapper.
     pub fn get_ref(&self) -> &SerialStream {
         &self.port
     }
 
     /// The port, for a change of its settings. What you write through it is not on record.
+    /// [`Drained`] has an example of the wrapper.
     pub fn get_mut(&mut self) -> &mut SerialStream {
         &mut self.port
     }
 
-    /// Gives the port back, with no drain.
+    /// Gives the port back, with no drain. [`Drained`] has an example of the wrapper.
     pub fn into_inner(self) -> SerialStream {
         self.port
     }

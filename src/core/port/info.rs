@@ -10,7 +10,7 @@ use crate::sys::{Errno, Fd, Result, inspect, tty};
 /// The room for a driver's name, with the zero byte that ends it.
 pub const NAME: usize = 32;
 
-/// What kind of terminal a descriptor is.
+/// What kind of terminal a descriptor is. [`port_info`](crate::port_info) has an example.
 #[derive(Clone, Copy, PartialEq, Eq, Hash, Debug)]
 #[non_exhaustive]
 pub enum PortKind {
@@ -26,7 +26,7 @@ pub enum PortKind {
     Other,
 }
 
-/// How exact a drain is on a port.
+/// How exact a drain is on a port. [`port_info`](crate::port_info) has an example.
 #[derive(Clone, Copy, PartialEq, Eq, Hash, Debug)]
 #[non_exhaustive]
 pub enum Exactness {

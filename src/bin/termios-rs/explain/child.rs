@@ -11,6 +11,7 @@ use nix::unistd::{self, Pid};
 use std::fs::File;
 use std::time::{Duration, Instant};
 use std::{io, mem};
+use termios_rs_core::port::sysfs;
 use termios_rs_core::sys::Fd;
 use termios_rs_core::sys::signal::{self, Set};
 
@@ -99,7 +100,8 @@ impl Child {
         signal::restore_default(SIGCHLD);
         signal::set_mask(&Set::ALL);
         // Only a session's leader gets a controlling terminal by opening a port.
-        let leads_session = unistd::getsid(None) == Ok(Pid::this()) && terminal().is_none();
+        let leads_session =
+            unistd::getsid(None) == Ok(Pid::this()) && sysfs::controlling_terminal() == Some(0);
         let pid = fork(|| {
             if leads_session {
                 let _ = unistd::setsid();

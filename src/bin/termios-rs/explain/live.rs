@@ -113,7 +113,8 @@ impl Run {
         loop {
             // A program such as timeout makes its own group as it starts, and must soon have the terminal.
             let event = self.child.wait(PERIOD.min(start.elapsed() / 2 + Duration::from_millis(1)));
-            if self.child.keep_in_foreground() {
+            let has_stopped_itself = matches!(event, Event::Stopped(libc::SIGSTOP | libc::SIGTSTP));
+            if !has_stopped_itself && self.child.keep_in_foreground() {
                 self.analysis.jobs.forgive_stops(now());
                 // If it was stopped, that came of being in the background, and it has been continued.
                 if !matches!(event, Event::Ended(_)) {
