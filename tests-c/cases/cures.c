@@ -219,16 +219,6 @@ EACH_PORT(close_timeout_ends_a_hang_in_close, .needs = GUEST | ALL, .settings = 
 	expect_no_child();
 }
 
-/* It lasts beyond the port's last close. */
-static int with_closing_wait(int fd, int seconds)
-{
-	int serial[18];
-	OK(ioctl(fd, TIOCGSERIAL, serial));
-	serial[10] = 100 * seconds;
-	OK(ioctl(fd, TIOCSSERIAL, serial));
-	return fd;
-}
-
 /* The bytes may still be in stdio's buffer. A short closing_wait spares the test 30 s. */
 static void exit_with_a_held_port(int way)
 {

@@ -1,7 +1,6 @@
 /* A limit gives up only on what it has seen, and no cure harms a healthy port. */
 #include "../harness/api.h"
 
-#include <linux/serial.h>
 #include <pthread.h>
 #include <spawn.h>
 #include <sys/mount.h>
@@ -152,18 +151,9 @@ EACH_PORT(a_limit_asks_again_after_the_freezer_has_held_the_process, .needs = GU
 	WITHIN(now() - start, 0, port >= CH341 ? 150 * MS : 50 * MS);
 }
 
-static void set_closing_wait(int fd, int hundredths)
-{
-	struct serial_struct serial;
-	OK(ioctl(fd, TIOCGSERIAL, &serial));
-	serial.closing_wait = hundredths;
-	OK(ioctl(fd, TIOCSSERIAL, &serial));
-}
-
 CASE(with_no_helper_a_close_waits_only_one_transfer_longer_than_libcs, .needs = GUEST | ALL, .settings = "NO_HANG=200ms")
 {
-	int fd = open_port(CP210X);
-	set_closing_wait(fd, 100);
+	int fd = with_closing_wait(open_port(CP210X), 1);
 	set_line(fd, 9600, CS8);
 	set_knob(CP210X, "depth", -1);
 	put(fd, 1000);
@@ -173,7 +163,7 @@ CASE(with_no_helper_a_close_waits_only_one_transfer_longer_than_libcs, .needs = 
 	long long start = now();
 	OK(close(fd));
 	long long took = now() - start;
-	set_closing_wait(open_port(CP210X), 3000);
+	with_closing_wait(open_port(CP210X), 30);
 	WITHIN(took, SECOND, 1200 * MS + !stock * 256 * 1075 * US);
 }
 
@@ -190,12 +180,13 @@ CASE(with_no_helper_a_close_still_sends_the_last_bytes, NO_HANG)
 CASE(a_limit_allows_for_the_delay_of_RTS_before_a_message, .needs = GUEST | FULL, .settings = "DRAIN_STALL=10ms")
 {
 	int fd = open_port(PACED);
-	OK(ioctl(fd, TIOCSRS485, &(struct serial_rs485){ .flags = SER_RS485_ENABLED | SER_RS485_RTS_ON_SEND, .delay_rts_before_send = 80 }));
+	/* SER_RS485_ENABLED and SER_RS485_RTS_ON_SEND, and then the delay. */
+	OK(ioctl(fd, TIOCSRS485, (unsigned[8]){ 3, 80 }));
 	long long start = now();
 	put(fd, 8);
 	int error = error_of(tcdrain(fd));
 	long long took = now() - start;
-	OK(ioctl(fd, TIOCSRS485, &(struct serial_rs485){ .flags = 0 }));
+	OK(ioctl(fd, TIOCSRS485, (unsigned[8]){ 0 }));
 	EQUAL(error, 0);
 	WITHIN(took, 80 * MS, 100 * MS);
 }

@@ -315,3 +315,12 @@ void expect_end_within(pid_t child, long long time)
 	expect_success(child);
 	WITHIN(now() - start, 0, time);
 }
+
+int with_closing_wait(int fd, int seconds)
+{
+	int serial[18];
+	OK(ioctl(fd, TIOCGSERIAL, serial));
+	serial[10] = 100 * seconds;
+	OK(ioctl(fd, TIOCSSERIAL, serial));
+	return fd;
+}

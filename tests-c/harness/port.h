@@ -27,6 +27,8 @@ int held_fifo(int count);
 int hang_up(int fd);
 /* `format` is the character size, parity, stop bits and CRTSCTS. */
 void set_line(int fd, unsigned baud, unsigned format);
+/* Sets how long the last close waits, which lasts beyond that close. Returns `fd`. */
+int with_closing_wait(int fd, int seconds);
 int queued(int fd);
 /* The same, with what ADAPTER hides. */
 int unsent(enum port port, int fd);

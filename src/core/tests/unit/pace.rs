@@ -99,7 +99,7 @@ proptest! {
         let mut line = line(4, baud, if is_stated { depth as u32 } else { 0 }, time);
         while time < end {
             let taken = (time / frame + 1) / depth * depth + depth;
-            time += nap(&mut line, bytes.saturating_sub(taken) as u32, false, time).as_nanos() + 6 * MICROSECOND;
+            time += nap(&mut line, bytes.saturating_sub(taken) as u32, false, time).as_nanos() + 8 * MICROSECOND;
             looks += 1;
         }
         prop_assert!(time - end <= frame / 3 + 80 * MICROSECOND, "{} late", time - end);
