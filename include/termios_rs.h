@@ -160,11 +160,7 @@ termios_rs_ssize_t termios_rs_write(int fd, const void *bytes, termios_rs_size_t
  * `*written` gets the bytes that the kernel has taken, on failure too; it may be null.
  * Other errors are those of write and tcdrain. Async-signal-safe; a cancellation point.
  */
-int termios_rs_send(int fd,
-                    const void *bytes,
-                    termios_rs_size_t count,
-                    int timeout_ms,
-                    termios_rs_size_t *written);
+int termios_rs_send(int fd, const void *bytes, termios_rs_size_t count, int timeout_ms, termios_rs_size_t *written);
 
 /**
  * One step of a drain, for an event loop. Returns 0 once the last bit has left.
