@@ -37,12 +37,3 @@ ctor::declarative::ctor! {
         environment::load(LIBRARY);
     }
 }
-
-extern "C" fn at_exit() {
-    environment::unload();
-}
-
-// The library is never unloaded, so this runs at exit.
-#[used]
-#[unsafe(link_section = ".fini_array")]
-static AT_EXIT: extern "C" fn() = at_exit;

@@ -42,7 +42,7 @@ ctor::declarative::ctor! {
 }
 
 extern "C" fn at_exit() {
-    environment::unload();
+    environment::at_exit();
 }
 
 // The library is never unloaded, so this runs at exit.

@@ -4,7 +4,7 @@ use super::next;
 use core::ffi::c_void;
 use core::ptr::null_mut;
 use libc::c_int;
-use termios_rs_core::call::{close, io_trace};
+use termios_rs_core::call::{close, environment, io_trace};
 use termios_rs_core::port::{descriptors, watch};
 use termios_rs_core::sys::{Cancel, raw};
 
@@ -60,6 +60,7 @@ fn at_exit(status: Option<c_int>) {
         close::exit(&flush_streams);
     }
     io_trace::ends(status);
+    environment::at_exit();
 }
 
 #[unsafe(no_mangle)]

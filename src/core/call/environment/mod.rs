@@ -229,7 +229,7 @@ pub fn load(library: Library) {
 }
 
 /// At exit, `--verbose` names each rule of `--inject` that never fired.
-pub fn unload() {
+pub fn at_exit() {
     let is_wanted =
         loaded().is_some_and(|it| it.settings.verbose && !it.settings.inject.is_empty());
     let Some(config) = loaded().filter(|_| is_wanted).and_then(|it| get(it.library)) else {
