@@ -8,7 +8,7 @@
 #define NO_HANG .needs = GUEST | FULL | ALL, .settings = "NO_HANG=200ms"
 #define STALL .needs = GUEST | FULL, .settings = "DRAIN_STALL=100ms"
 
-enum { UNSEEN = 500 };
+enum { UNSEEN = 500, SET_RS485 = 0x542F };
 static int shared;
 
 static void *write_soon(void *unused)
@@ -181,12 +181,12 @@ CASE(a_limit_allows_for_the_delay_of_RTS_before_a_message, .needs = GUEST | FULL
 {
 	int fd = open_port(PACED);
 	/* SER_RS485_ENABLED and SER_RS485_RTS_ON_SEND, and then the delay. */
-	OK(ioctl(fd, TIOCSRS485, (unsigned[8]){ 3, 80 }));
+	OK(ioctl(fd, SET_RS485, (unsigned[8]){ 3, 80 }));
 	long long start = now();
 	put(fd, 8);
 	int error = error_of(tcdrain(fd));
 	long long took = now() - start;
-	OK(ioctl(fd, TIOCSRS485, (unsigned[8]){ 0 }));
+	OK(ioctl(fd, SET_RS485, (unsigned[8]){ 0 }));
 	EQUAL(error, 0);
 	WITHIN(took, 80 * MS, 100 * MS);
 }

@@ -121,7 +121,7 @@ static void note_value(int signal, siginfo_t *info, void *context)
 	order[handled++] = info->si_value.sival_int;
 }
 
-CASE(real_time_signals_reach_a_draining_thread_in_their_order, .needs = GUEST)
+CASE(tcdrain_lets_real_time_signals_in_in_their_order, .needs = GUEST)
 {
 	OK(sigaction(SIGRTMIN, &(struct sigaction){ .sa_sigaction = note_value, .sa_flags = SA_SIGINFO }, NULL));
 	int fd = sending_port(PACED);
@@ -140,7 +140,7 @@ CASE(real_time_signals_reach_a_draining_thread_in_their_order, .needs = GUEST)
 	EQUAL(order[0] * 1000 + order[1] * 100 + order[2] * 10 + order[3], 1234);
 }
 
-CASE(a_deadline_thread_is_no_later_than_in_the_kernels_drain, .needs = GUEST)
+CASE(tcdrain_is_no_later_than_libc_in_a_deadline_thread, .needs = GUEST)
 {
 	struct {
 		unsigned size, policy;

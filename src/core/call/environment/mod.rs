@@ -204,7 +204,7 @@ pub fn load(library: Library) {
         || cures.flush.keep.input
         || cures.follow_requests();
     let tells_consoles = cures.keep_greeting || cures.follow_requests() || settings.evidence;
-    if has_all_calls && tells_consoles {
+    if has_all_calls && (cures.follow_requests() || settings.evidence) {
         descriptors::follow_ptys();
     }
     let first_terminal = tells_consoles.then(sysfs::controlling_terminal).flatten();
