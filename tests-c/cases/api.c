@@ -118,7 +118,11 @@ CASE(deadline_helper_dies_with_its_host, IN_GUEST)
 	pid_t host = spawn();
 	if (!host)
 		_exit(drain_for_an_hour(fd));
-	pause_for(100 * MS);
+	char path[64], byte;
+	sprintf(path, "/proc/%d/task/%d/children", host, host);
+	for (int list = open(path, O_RDONLY); pread(list, &byte, 1, 0) != 1;)
+		pause_for(MS);
+	pause_for(20 * MS);
 	OK(kill(host, SIGKILL));
 	for (int process = 0; process < 2; process++)
 		CHECK(waitpid(-1, &status, __WALL) > 0 && WIFSIGNALED(status));
