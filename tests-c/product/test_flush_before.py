@@ -131,8 +131,7 @@ def test_it_says_that_stdio_passes_it_by():
 @pytest.mark.parametrize(
     "between",
     [
-        "for _ in range(300): pty.openpty(); os.close(os.open('/dev/ptmx', os.O_RDWR))",
-        "for _ in range(300): os.write(pty.openpty()[1], b'x')",
+        "for _ in range(300): os.write(os.open('/dev/ptmx', os.O_RDWR), b'x')",
         "subprocess.run('true', stdin=slave, stdout=slave, pass_fds=[master])",
         "libc.system(b'true'); subprocess.run('true', preexec_fn=lambda: os.close(slave))",
     ],
