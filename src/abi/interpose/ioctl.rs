@@ -6,7 +6,6 @@ use super::termios::{control_flags, local_flags, read_checked};
 use crate::to_c;
 use libc::{TIOCM_RTS, c_int, c_ulong};
 use termios_rs_core::call::interpose::{self, Setters, Takes};
-use termios_rs_core::call::io_trace;
 use termios_rs_core::call::request::Request;
 use termios_rs_core::call::transfers::{self, Interest};
 use termios_rs_core::cures::drain_before::Change;
@@ -192,9 +191,7 @@ fn take(
         }
         RequestKind::RaiseLines => return interpose::set_lines(request, &rts_to(true), libc),
         RequestKind::LowerLines => return interpose::set_lines(request, &rts_to(false), libc),
-        RequestKind::GetLines => {
-            return libc().inspect_err(|&error| io_trace::failed(request, error));
-        }
+        RequestKind::GetLines => return interpose::noting_failure(request, libc),
         RequestKind::SetGroup => return interpose::under_job_control(request, libc, libc),
         RequestKind::Flow => {
             return interpose::under_job_control(request, libc, libc)

@@ -184,7 +184,8 @@ pub fn set_lines(request: &Request, rts: &dyn Fn() -> Option<Change>, libc: Rest
     change(request, rts, &|| noting_failure(request, libc))
 }
 
-fn noting_failure(request: &Request, libc: Rest) -> Result {
+/// Makes a call that leaves a record only if it fails.
+pub fn noting_failure(request: &Request, libc: Rest) -> Result {
     libc().inspect_err(|&error| io_trace::failed(request, error))
 }
 

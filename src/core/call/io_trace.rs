@@ -7,6 +7,7 @@ use super::request::Request;
 use super::route;
 use crate::port::descriptors::{self, Class};
 use crate::port::terminals::Terminal;
+use crate::port::traffic::Traffic;
 use crate::port::turns::Turn;
 use crate::port::watch;
 use crate::settings::function::Function;
@@ -63,13 +64,9 @@ pub fn describe_if_changed(fd: Fd) {
     }
 }
 
-/// After a read or a write of these `count` bytes.
-pub(super) fn count(function: Function, fd: Fd, count: usize, bytes: impl Iterator<Item = u8>) {
-    let Some(Terminal { traffic, .. }) = terminal_of(fd) else { return };
-    if function == Function::Write {
-        return traffic.wrote(count, bytes);
-    }
-    traffic.has_read(count, bytes);
+/// What counts the bytes on `fd`, if its reads and writes are recorded.
+pub(super) fn traffic_of(fd: Fd) -> Option<&'static Traffic> {
+    terminal_of(fd).map(|terminal| &terminal.traffic)
 }
 
 fn record_with(request: &Request, write: &dyn Fn(&mut Report)) {
@@ -81,7 +78,7 @@ fn record(function: Function, fd: Fd, event: EventKind) {
 }
 
 /// Records a call on a terminal that has failed, and that no other record shows.
-pub fn failed(request: &Request, error: Errno) {
+pub(super) fn failed(request: &Request, error: Errno) {
     if is_on()
         && !tty::is_master(request.fd)
         && (inspect::is_terminal(request.fd) || tty::has_hung_up(request.fd))
@@ -109,13 +106,11 @@ pub(super) fn timed_out(fd: Fd) {
 pub(super) fn has_read(fd: Fd, result: Result<usize>) {
     match result {
         Ok(0) | Err(Errno(libc::EAGAIN | libc::EINTR)) => timed_out(fd),
-        Ok(_) if turn_of(fd).is_some_and(Turn::read_needs_record) => {
-            record(Function::Read, fd, EventKind::Read)
-        }
-        Ok(_) if terminal_of(fd).is_some_and(|it| now() - it.traffic.recorded.load() > PERIOD) => {
-            describe(fd)
-        }
-        Ok(_) => {}
+        Ok(_) => match terminal_of(fd) {
+            Some(it) if it.turn.read_needs_record() => record(Function::Read, fd, EventKind::Read),
+            Some(it) if now() - it.traffic.recorded.load() > PERIOD => describe(fd),
+            _ => {}
+        },
         Err(error) => failed(&Request::new(Function::Read, fd), error),
     }
 }

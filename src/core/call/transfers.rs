@@ -43,13 +43,13 @@ pub fn write(fd: Fd, count: usize, write: &dyn Fn() -> Result<usize>) -> Result<
 
 /// After a write of these `count` bytes.
 pub fn wrote(fd: Fd, count: usize, mut bytes: impl Iterator<Item = u8> + Clone) {
-    io_trace::count(Function::Write, fd, count, bytes.clone());
+    io_trace::traffic_of(fd).inspect(|traffic| traffic.wrote(count, bytes.clone()));
     flush_echo::wrote(fd, count, &mut bytes);
 }
 
 /// Within a read, once that has brought these `count` bytes.
 pub fn brought(fd: Fd, count: usize, bytes: impl Iterator<Item = u8>) {
-    io_trace::count(Function::Read, fd, count, bytes);
+    io_trace::traffic_of(fd).inspect(|traffic| traffic.has_read(count, bytes));
 }
 
 /// Runs a `read`.

@@ -7,7 +7,7 @@ use super::trace_line::{TraceLine, seconds};
 use super::words::{flag_time, shortened};
 use std::collections::BTreeMap;
 
-const MOST_PORTS: usize = 200;
+pub const MOST_PORTS: usize = 200;
 const MOST_CALLS: usize = 32;
 const MOST_FACTS: usize = 8;
 /// The least that we advise for `--no-hang`, in seconds.

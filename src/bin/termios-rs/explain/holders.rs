@@ -1,12 +1,12 @@
 //! Finds the other processes that have a port open, and so may take its input.
 
+use super::processes::MOST_NAMED;
 use super::procfs;
 use std::collections::{BTreeMap, BTreeSet};
 use std::os::unix::fs::MetadataExt;
 use std::path::Path;
 use std::{fs, io};
 
-const MOST_NAMED: usize = 5;
 /// The seconds between two scans, unless there is a new port.
 const PERIOD: f64 = 2.0;
 

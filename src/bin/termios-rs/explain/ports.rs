@@ -1,12 +1,11 @@
 //! Facts about each port, which need no judgement: how it is set, what has passed, and who else has it.
 
 use super::doubt::Doubt;
-use super::findings::Findings;
+use super::findings::{Findings, MOST_PORTS};
 use super::trace_line::TraceLine;
 use super::words::{counted, shortened};
 use std::collections::{BTreeMap, BTreeSet};
 
-const MOST_PORTS: usize = 200;
 const MOST_CALLS: usize = 8;
 /// Unread input that has grown by fewer bytes than this may be the rest of one reply.
 const GROWTH: u64 = 256;
@@ -100,8 +99,8 @@ impl PortFacts {
     pub fn describe(&self, name: &str) -> String {
         let words = Vec::from_iter(self.modes.iter().flat_map(|modes| modes.split(' ')));
         let (line, flags) = words.split_at(words.len().min(2));
-        let list = |flags: Vec<&str>, none: &str| {
-            if flags.is_empty() { none.into() } else { flags.join(" ") }
+        let list = |flags: Vec<&str>| {
+            if flags.is_empty() { "none".into() } else { flags.join(" ") }
         };
         let (flow, others) =
             flags.iter().partition(|&&it| matches!(it, "CRTSCTS" | "IXON" | "IXOFF"));
@@ -110,8 +109,8 @@ impl PortFacts {
             _ => format!(
                 "{}, flow control: {}, modes that change bytes: {}",
                 line.join(" "),
-                list(flow, "none"),
-                list(others, "none")
+                list(flow),
+                list(others)
             ),
         };
         format!(
