@@ -7,6 +7,7 @@ import pytest
 from support import LAUNCHER, ROOT, records, run
 
 NOTHING = "Nothing was found."
+NO_FAULT = "These records show no fault, but they do not say how the program ended."
 
 
 def explained(path, status=0):
@@ -83,6 +84,7 @@ def test_text_from_a_trace_stays_text(tmp_path):
 
 WAIT = dict(event="wait", waits_for="output", result=None, queued_out=100)
 HELD = WAIT | dict(cts="off", due_ns=0)
+END = dict(event="end", call="exit")
 FLUSH = dict(call="tcflush", selector="TCIFLUSH", discarded_in=5)
 
 
@@ -125,7 +127,7 @@ FLUSH = dict(call="tcflush", selector="TCIFLUSH", discarded_in=5)
 def test_the_advice_for_a_stored_trace(tmp_path, changes, flags):
     last = trace_of(tmp_path, *changes).splitlines()[-1]
     if flags is None:
-        assert last == NOTHING or "only doubts" in last
+        assert last == NO_FAULT or "only doubts" in last
     else:
         assert last.split() == ["termios-rs", *flags.split(), "PROGRAM"]
 
@@ -153,13 +155,28 @@ def test_a_wait_of_unknown_length_is_no_hang(tmp_path, changes, words):
     "errno", ["EINTR", "EIO", "EINVAL", "EPERM", "ETIMEDOUT", "EAGAIN", "4095"]
 )
 def test_no_failed_call_gets_an_all_clear(tmp_path, call, errno):
-    said = trace_of(tmp_path, dict(call=call, errno=errno, result=-1))
+    said = trace_of(tmp_path, dict(call=call, errno=errno, result=-1), END | dict(status=0))
     assert errno in said and NOTHING not in said
 
 
 def test_a_process_whose_end_is_not_in_the_trace_gets_no_all_clear(tmp_path):
-    said = trace_of(tmp_path, dict(event="fork", path="/bin/poller"), {})
+    child = dict(event="fork", path="/bin/poller", pid=99_999)
+    said = trace_of(tmp_path, {}, child, END | dict(status=0))
     assert "does not show the end of /bin/poller" in said and NOTHING not in said
+
+
+@pytest.mark.parametrize(
+    "ending, last",
+    [
+        ([END | dict(status=0)], NOTHING),
+        ([END | dict(status=37)], "No rule explains how it ended, so there is no command to run."),
+        # The trace of a program on musl has no status, nor has one from before 1.5.0.
+        ([END], NO_FAULT),
+        ([], NO_FAULT),
+    ],
+)
+def test_nothing_was_found_is_only_for_a_status_of_0(tmp_path, ending, last):
+    assert trace_of(tmp_path, {}, *ending).splitlines()[-1] == last
 
 
 def test_memory_does_not_grow_with_the_trace():

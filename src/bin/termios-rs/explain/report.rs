@@ -111,14 +111,23 @@ fn coverage(analysis: &Analysis) -> String {
             "Watched: only the calls above. Without --trace-evidence, a trace has no reads or writes."
         }
     };
-    let ending = if analysis.processes.ending.is_none() { "how the program ended, " } else { "" };
     paragraph(&format!(
-        "{watched} Not seen: {ending}the bytes themselves, what stdio reads and writes, and any child that is \
+        "{watched} Not seen: the bytes themselves, what stdio reads and writes, and any child that is \
          static, setuid, written in Go or started without our variables."
     ))
 }
 
-/// In such a trace each wait follows its return, and would look like a hang.
+/// The last line of a report that has no fault, doubt or fact.
+fn without_findings(ending: Option<Ending>) -> &'static str {
+    match ending {
+        Some(Ending::Status(0)) => "Nothing was found.\n",
+        Some(_) => "No rule explains how it ended, so there is no command to run.\n",
+        None => "These records show no fault, but they do not say how the program ended.\n",
+    }
+}
+
+/// The report on a trace with its newest line first. Each wait there follows its return, and would look
+/// like a hang.
 pub fn of_reversed(analysis: &Analysis) -> String {
     table(analysis)
         + &wrapped(
@@ -175,9 +184,6 @@ pub fn summary(
         None if !facts.is_empty() => {
             "No rule explains that, so there is no command to run.\n".into()
         }
-        None if analysis.processes.has_failed() => {
-            coverage(analysis) + "No rule explains how it ended, so there is no command to run.\n"
-        }
-        None => coverage(analysis) + "Nothing was found.\n",
+        None => coverage(analysis) + without_findings(analysis.processes.ending),
     }
 }

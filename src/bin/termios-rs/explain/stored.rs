@@ -84,48 +84,37 @@ fn read(mut source: impl BufRead) -> Result<(Analysis, Order), String> {
     let (mut analysis, mut order, mut pieces) =
         (Analysis::default(), Order::default(), Splitter::new(source));
     // How many pieces were passed over, and the line of the first.
-    let (mut others, mut first_other, mut has_text) = (0, 0, false);
+    let (mut others, mut first_other, mut has_text) = (0, None, false);
     while let Some(piece) = pieces.piece().map_err(unreadable)? {
-        let number = piece.line;
         let line = trace_line::unwrapped(&piece.bytes);
-        let parsed = trace_line::parse(&line);
-        match parsed {
-            Parsed::Record(_) => {}
-            Parsed::Cut
-                if pieces.start().is_ok_and(|next| next.is_none())
-                    && trace_line::after_tear(&line).is_none() =>
-            {
-                say(&format!("line {number}, the last, is cut short, and was left out"))
+        let mut parsed = trace_line::parse(&line);
+        if !matches!(parsed, Parsed::Record(_)) {
+            let rest = trace_line::after_tear(&line);
+            let is_cut = matches!(parsed, Parsed::Cut) && rest.is_none();
+            if is_cut && pieces.start().is_ok_and(|next| next.is_none()) {
+                say(&format!("line {}, the last, is cut short, and was left out", piece.line));
+            } else {
+                others += 1;
+                first_other.get_or_insert(piece.line);
             }
-            _ => {
-                (others, first_other) = (others + 1, if others == 0 { number } else { first_other })
-            }
+            has_text |= matches!(parsed, Parsed::Text);
+            parsed = rest.map_or(parsed, trace_line::parse);
         }
-        has_text |= matches!(parsed, Parsed::Text);
-        let parsed = match parsed {
-            Parsed::Record(_) => parsed,
-            _ => trace_line::after_tear(&line).map_or(parsed, trace_line::parse),
-        };
         if let Parsed::Record(record) = parsed {
             order.see(&record);
             analysis.add(&record);
         }
     }
-    match (analysis.processes.first.is_some(), has_text) {
-        (false, true) => Err(format!("is a text trace, which lacks the evidence. {HOW_TO_RECORD}")),
-        (false, false) if others > 0 => {
-            Err(format!("line {first_other} is no record, nor is any other. {HOW_TO_RECORD}"))
-        }
-        (false, false) => {
-            Err(format!("has no record, so the library may not have been loaded. {HOW_TO_RECORD}"))
-        }
-        (true, _) => {
-            if others > 0 {
-                say(&format!(
-                    "left out {others} of the lines as no records; the first is line {first_other}"
-                ));
-            }
-            Ok((analysis, order))
-        }
+    if analysis.processes.first.is_none() {
+        let cause = match first_other {
+            _ if has_text => "is a text trace, which lacks the evidence".into(),
+            Some(first) => format!("line {first} is no record, nor is any other"),
+            None => "has no record, so the library may not have been loaded".into(),
+        };
+        return Err(format!("{cause}. {HOW_TO_RECORD}"));
     }
+    if let Some(first) = first_other {
+        say(&format!("left out {others} of the lines as no records; the first is line {first}"));
+    }
+    Ok((analysis, order))
 }
