@@ -21,6 +21,7 @@ print("no" if reply.isError() else "ok")"""
 CTYPES = """import time, drained_serial
 port = drained_serial.DrainedSerial("/dev/pl2303", 115200)
 port.write(bytes(9000)), port.flush(), print(time.monotonic_ns())"""
+HELD_PORTS = ["ttyPACED0", "ftdi_sio", "cp210x"]
 JOBS = (
     {
         f"{driver} {way}": CLIENT.format(way=prefix, driver=driver, pause=0)
@@ -35,6 +36,11 @@ JOBS = (
         f"{driver} late {way}": CLIENT.format(way=way, driver=driver, pause=2)
         for driver in ("ch341", "pl2303")
         for way in ("", "termios-rs")
+    }
+    | {
+        (port, way): f"client no-clone {way} client held-close /dev/{port}"
+        for port in HELD_PORTS
+        for way in ("", "termios-rs --no-hang 200ms")
     }
     | {
         "false clock": f"FAKETIME='+1d x3' LD_PRELOAD={FAKETIME}"
@@ -146,6 +152,13 @@ def test_modbus_masters_hear_the_device_and_not_their_own_echo(said):
 
 def test_one_line_says_that_a_close_cannot_keep_its_limit(said):
     assert said["no helper"].count("may not start the helper") == 1
+
+
+@pytest.mark.parametrize("port", HELD_PORTS)
+def test_with_no_helper_bytes_held_in_a_chip_delay_a_close_no_more_than_on_libc(said, port):
+    assert said[port, ""] == "fine\n"
+    notice, verdict = said[port, "termios-rs --no-hang 200ms"].splitlines()
+    assert "may not start the helper" in notice and verdict == "fine"
 
 
 def test_the_ctypes_recipe_returns_at_the_last_bit(said):

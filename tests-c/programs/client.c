@@ -22,6 +22,22 @@ static bool hangs(int (*call)(int), long long patience)
 	return now() - start > 10 * SECOND;
 }
 
+/* CTS holds a message that is short enough to have left the kernel's queue. */
+static bool outlasts_the_kernels_close(void)
+{
+	set_line(with_closing_wait(fd, 1), 9600, CS8 | CRTSCTS);
+	set_knob(port, "hold", 1);
+	put(fd, 8);
+	pause_for(20 * MS);
+	EQUAL(queued(fd), 0);
+	long long start = now();
+	OK(close(fd));
+	long long took = now() - start;
+	release_ports();
+	with_closing_wait(open_port(port), 30);
+	return took > 1100 * MS;
+}
+
 static int send_break(int fd)
 {
 	return ioctl(fd, TIOCSBRK, 0);
@@ -146,6 +162,7 @@ static bool habit(const char *name)
 #define HABIT(word) if (!strcmp(name, word))
 	HABIT("drain-hang") return hangs(tcdrain, 12 * SECOND);
 	HABIT("close-hang") return hangs(close, 40 * SECOND);
+	HABIT("held-close") return outlasts_the_kernels_close();
 	HABIT("break-hang") return hangs(send_break, 12 * SECOND);
 	HABIT("interrupted") return was_interrupted();
 	HABIT("late") return exchange(60) > 60 * MS;

@@ -79,8 +79,8 @@ impl Call<'_> {
         let (no_hang, close_timeout) = (self.cures.no_hang, self.cures.close_timeout);
         let timeout = [close_timeout, no_hang].into_iter().flatten().min().map(Span::nanos);
         // Without a helper, the kernel's whole wait would follow ours.
-        let has_output = || port.is_serial() && tty::queued_out(port.fd).is_ok_and(|it| it > 0);
-        let (timeout, standstill) = match timeout.is_some() && has_output() && !self.has_helper() {
+        let needs_helper = timeout.is_some() && close::may_wait_in_kernel(&port);
+        let (timeout, standstill) = match needs_helper && !self.has_helper() {
             true => (None, close::one_transfer(&port)),
             false => (timeout, Span::FOREVER),
         };

@@ -38,6 +38,18 @@ pub fn closing_wait(port: &Port) -> Option<Span> {
     }
 }
 
+/// Whether the kernel's close may have to wait: for the queue, or for a chip that flow control holds.
+pub fn may_wait_in_kernel(port: &Port) -> bool {
+    let waits_for_chip = || match port.kind {
+        Kind::Uart(..) => tty::transmitter_empty(port.fd) == Ok(false),
+        Kind::Adapter(chip, _) => chip.empty != TxEmpty::IgnoresChip,
+        _ => false,
+    };
+    port.is_serial()
+        && (tty::queued_out(port.fd).is_ok_and(|it| it > 0)
+            || port.framing().is_some_and(|it| it.may_be_held()) && waits_for_chip())
+}
+
 /// Whether the port is sending, and the kernel's close would cut off the last of it.
 pub fn would_lose_tail(port: &Port) -> bool {
     let (Kind::Adapter(driver, first), Some(framing)) = (port.kind, port.framing()) else {
