@@ -3,8 +3,7 @@
 #![forbid(unsafe_code)]
 
 use crate::port::write_all::without_a_wait;
-use crate::tokio_timer::{Timer, register};
-use crate::{Drain, drain_poll};
+use crate::tokio_timer::{poll_drain, register};
 use ::tokio::io::Interest;
 use std::future::poll_fn;
 use std::io;
@@ -49,7 +48,7 @@ pub async fn write_all(port: impl AsFd, mut bytes: &[u8]) -> io::Result<()> {
 ///
 /// It is safe to cancel, as by `tokio::time::timeout`: nothing is discarded, and the next drain
 /// goes on where this one stopped. The runtime must have its I/O driver enabled.
-/// [`drain_poll`] says when it starts a helper process.
+/// [`drain_poll`](crate::drain_poll) says when it starts a helper process.
 ///
 /// ```no_run
 /// # async fn send(port: std::fs::File) -> std::io::Result<()> {
@@ -59,11 +58,8 @@ pub async fn write_all(port: impl AsFd, mut bytes: &[u8]) -> io::Result<()> {
 /// ```
 ///
 /// # Errors
-/// Those of [`drain_poll`], and those of making a timer.
+/// Those of [`drain_poll`](crate::drain_poll), and those of making a timer.
 pub async fn drain(port: impl AsFd) -> io::Result<()> {
-    if drain_poll(&port)? == Drain::Sent {
-        return Ok(());
-    }
-    let timer = Timer::new()?;
-    poll_fn(move |context| timer.poll_drain(&port, context)).await
+    let mut timer = None;
+    poll_fn(move |context| poll_drain(&port, &mut timer, context)).await
 }

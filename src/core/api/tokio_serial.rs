@@ -1,7 +1,7 @@
 //! For ports of the `tokio-serial` crate, which do not implement `AsFd`.
 
 use crate::port::writes;
-use crate::tokio_timer::Timer;
+use crate::tokio_timer::{Timer, poll_drain};
 use ::tokio::io::{AsyncRead, AsyncWrite, ReadBuf};
 use ::tokio_serial::SerialStream;
 use std::io;
@@ -43,7 +43,7 @@ pub fn fd(port: &SerialStream) -> BorrowedFd<'_> {
 #[derive(Debug)]
 pub struct Drained {
     port: SerialStream,
-    timer: Timer,
+    timer: Option<Timer>,
 }
 
 impl Drained {
@@ -55,7 +55,7 @@ impl Drained {
     /// # Panics
     /// Outside a runtime with its I/O driver enabled, where the port cannot be opened either.
     pub fn new(port: SerialStream) -> io::Result<Self> {
-        Ok(Self { port, timer: Timer::new()? })
+        Ok(Self { port, timer: Some(Timer::new()?) })
     }
 
     /// The port. [`Drained`] has an example of the wrapper.
@@ -105,7 +105,8 @@ impl AsyncWrite for Drained {
     }
 
     fn poll_flush(self: Pin<&mut Self>, context: &mut Context<'_>) -> Poll<io::Result<()>> {
-        self.timer.poll_drain(fd(&self.port), context)
+        let Self { port, timer } = self.get_mut();
+        poll_drain(fd(port), timer, context)
     }
 
     fn poll_shutdown(self: Pin<&mut Self>, context: &mut Context<'_>) -> Poll<io::Result<()>> {

@@ -12,6 +12,22 @@ pub fn register(fd: OwnedFd, interest: Interest) -> io::Result<AsyncFd<OwnedFd>>
     AsyncFd::with_interest(fd, interest)
 }
 
+/// One step of a drain. It keeps no state, so a caller may stop at any time. If there is no `timer` yet,
+/// it makes one once it has to wait.
+pub fn poll_drain(
+    port: impl AsFd,
+    timer: &mut Option<Timer>,
+    context: &mut Context,
+) -> Poll<io::Result<()>> {
+    let Drain::Pending(wait) = drain_poll(port)? else { return Poll::Ready(Ok(())) };
+    let timer = match timer {
+        Some(timer) => timer,
+        None => timer.insert(Timer::new()?),
+    };
+    timer.wake_after(wait, context)?;
+    Poll::Pending
+}
+
 /// tokio's own timers count whole milliseconds, which is eleven characters at 115200 baud.
 #[derive(Debug)]
 pub struct Timer(AsyncFd<OwnedFd>);
@@ -29,13 +45,6 @@ impl Timer {
             }
         };
         register(fd, Interest::READABLE).map(Self)
-    }
-
-    /// One step of a drain. It keeps no state, so a caller may stop at any time.
-    pub fn poll_drain(&self, port: impl AsFd, context: &mut Context) -> Poll<io::Result<()>> {
-        let Drain::Pending(wait) = drain_poll(port)? else { return Poll::Ready(Ok(())) };
-        self.wake_after(wait, context)?;
-        Poll::Pending
     }
 
     fn wake_after(&self, time: Duration, context: &mut Context) -> io::Result<()> {
