@@ -25,6 +25,7 @@ archive | shared)
 	# A program with no part of ours shows whether the target runs here at all.
 	link scripts/probe.c || fail "$cc cannot link any program. Is the target's libc installed?"
 	"$work/probe" >/dev/null 2>&1 || can_run=
+	[ "$kind" = archive ] || set -- -DSHARED "$@"
 	link scripts/probe.c "$file" "$@"
 	;;
 *)

@@ -57,6 +57,22 @@ def test_a_file_that_cannot_give_our_functions_is_not_left_behind(source):
     assert not list((source / "target/out").iterdir())
 
 
+IGNORES_DEFSYM = """#!/bin/sh
+for word; do shift && set -- "$@" "${word%%,--defsym=*}"; done
+exec cc "$@"
+"""
+
+
+def test_a_library_whose_dprintf_would_print_nothing_is_not_left_behind(source, tmp_path):
+    linker = tmp_path / "cc"
+    linker.write_text(IGNORES_DEFSYM)
+    linker.chmod(0o755)
+    shutil.rmtree(source / "target/out", ignore_errors=True)
+    said = make(source, "LAUNCHER=", status=2, RUSTFLAGS=f"-Clinker={linker}").stderr
+    assert "libtermios_rs_all.so was not kept" in said
+    assert not (source / "target/out/libtermios_rs_all.so").exists()
+
+
 def test_a_musl_target_has_the_libraries_and_the_launcher(source, tmp_path):
     make(source, f"TARGET={MUSL_TARGET}")
     out = source / f"target/{MUSL_TARGET}/out"
