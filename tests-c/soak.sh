@@ -5,9 +5,11 @@ set -eu
 differential() {
 	SEEDS=$1 THREAD_SEEDS=$2 /usr/bin/python3 -B -m pytest -q -p no:cacheprovider tests-c/product/test_differential.py
 }
-# sweep LIBRARY BUILD
+# sweep LIBRARY BUILD: every case once, and then the sweeps at length.
 sweep() {
-	GUEST_LIMIT=3600 tests-c/guest/run.sh 6.12 "ROUNDS=100 LD_PRELOAD=./$1 ./glibc $2 --limit=900 nor_much_later" \
+	GUEST_LIMIT=3600 tests-c/guest/run.sh 6.12 "export LD_PRELOAD=./$1
+		./glibc $2
+		ROUNDS=100 ./glibc $2 --limit=900 nor_much_later" \
 		target/check/glibc "target/out/$1"
 }
 

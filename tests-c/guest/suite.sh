@@ -10,8 +10,10 @@ if [ "$1" = 6.1 ]; then
 	./dietlibc minimal uart signals.c
 	./glibc stock harmless_cures.c echoes.c other_threads.c cures.c other_calls.c closes.c one_flag.c no_hang_loses_nothing no_hang_drops_nothing_from'
 else
+	# The two libraries share the code of the limits, so the smaller one runs those long cases in `make soak`.
+	files=$(printf '%s\n' tests-c/cases/*.c | grep -v -e /stalls.c -e /writers.c -e /flow_control.c -e cures.c | xargs)
 	variants='glibc musl-patched' more='
-	LD_PRELOAD=./libtermios_rs.so ./glibc full
+	LD_PRELOAD=./libtermios_rs.so ./glibc full '$files'
 	./musl-patched minimal uart adapters.c interruptions.c changes.c threads.c signals.c
 	export LD_PRELOAD=./libtermios_rs_all.so
 	TERMIOS_RS_TRACE=/tmp/trace ./glibc all cures.c api.c threads.c

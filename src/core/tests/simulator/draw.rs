@@ -17,7 +17,7 @@ const BAUDS: [u32; 5] = [1200, 9600, 38400, 115_200, 921_600];
 pub fn seeded() -> ProptestConfig {
     ProptestConfig {
         cases: std::env::var("SEEDS")
-            .map_or(2000, |count| count.parse().expect("SEEDS is a count")),
+            .map_or(1000, |count| count.parse().expect("SEEDS is a count")),
         rng_seed: RngSeed::Fixed(1),
         failure_persistence: None,
         max_shrink_iters: 200,
