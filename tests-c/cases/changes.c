@@ -31,23 +31,24 @@ CASE(a_hold_ends_when_CRTSCTS_is_cleared, IN_GUEST)
 	WITHIN(now() - start, SECOND, SECOND + 50 * MS);
 }
 
-EACH_PORT(tcdrain_follows_a_rise_of_the_speed, IN_GUEST)
+static void drain_across_a_change_of_speed(int port, int count, unsigned before, long long delay, unsigned after)
 {
 	int fd = open_port(port);
-	set_line(fd, 300, CS8);
-	put(fd, 600);
-	set_line_later(fd, 200 * MS, 115200, CS8);
+	set_line(fd, before, CS8);
+	put(fd, count);
+	set_line_later(fd, delay, after, CS8);
 	OK(tcdrain(fd));
+}
+
+EACH_PORT(tcdrain_follows_a_rise_of_the_speed, IN_GUEST)
+{
+	drain_across_a_change_of_speed(port, 600, 300, 200 * MS, 115200);
 	expect_sent(port, 50 * MS);
 }
 
 EACH_PORT(tcdrain_follows_a_fall_of_the_speed, IN_GUEST)
 {
-	int fd = open_port(port);
-	set_line(fd, 9600, CS8);
-	put(fd, 100);
-	set_line_later(fd, 50 * MS, 2400, CS8);
-	OK(tcdrain(fd));
+	drain_across_a_change_of_speed(port, 100, 9600, 50 * MS, 2400);
 	expect_sent(port, 60 * MS);
 }
 
