@@ -59,7 +59,8 @@ modes[3] = termios.ICANON
 termios.tcsetattr(fd, termios.TCSANOW, modes)
 os.write(fd, b"?"); wait_for_input()
 """
-XOFF = SERIAL + "s.xonxoff = True; s.write(b'?'); s.read(1)\n"
+# pyserial's own write ends with a select, which would race with the XOFF that this byte provokes.
+XOFF = SERIAL + "import os; s.xonxoff = True; os.write(s.fd, b'?'); s.read(1)\n"
 # The signal is already pending when the drain looks for one, sooner or later.
 TIMER = """
 import ctypes, signal
