@@ -5,16 +5,16 @@ set -eu
 differential() {
 	SEEDS=$1 THREAD_SEEDS=$2 /usr/bin/python3 -B -m pytest -q -p no:cacheprovider tests-c/product/test_differential.py
 }
-# sweep LIBRARY BUILD: every case once, and then the sweeps at length.
+# sweep LIBRARY BUILD
 sweep() {
-	GUEST_LIMIT=3600 tests-c/guest/run.sh 6.12 "export LD_PRELOAD=./$1
-		./glibc $2
-		ROUNDS=100 ./glibc $2 --limit=900 nor_much_later" \
+	GUEST_LIMIT=3600 tests-c/guest/run.sh 6.12 "ROUNDS=100 LD_PRELOAD=./$1 ./glibc $2 --limit=900 nor_much_later" \
 		target/check/glibc "target/out/$1"
 }
 
 SEEDS=100000 cargo test -q --locked --package termios-rs-core --test simulator
 tests-c/build.sh glibc
+# `make check` leaves out the long cases of the limits on the smaller library.
+tests-c/guest/run.sh 6.12 'LD_PRELOAD=./libtermios_rs.so ./glibc full' target/check/glibc target/out/libtermios_rs.so
 { sweep libtermios_rs.so full && differential 1-300 1-1000; } &
 sweep libtermios_rs_all.so all
 differential 301-600 1001-2000
