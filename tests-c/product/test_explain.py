@@ -377,11 +377,31 @@ def test_it_says_that_a_stored_trace_is_incomplete():
 
 
 def test_it_names_another_process_that_has_the_port(port):
-    with subprocess.Popen(["cat", port.path], stdout=subprocess.DEVNULL) as cat:
+    with subprocess.Popen(["cat"], stdin=port.slave, stdout=subprocess.DEVNULL) as cat:
         code = f"os.write(os.open({port.path!r}, os.O_RDWR | os.O_NOCTTY), b'?')"
         said = " ".join(run(*EXPLAIN, *python(code)).stderr.split())
         cat.kill()
     assert f"cat (PID {cat.pid})" in said
+
+
+def test_it_names_no_process_that_has_a_later_port_of_the_same_name():
+    code = """
+        os.write(slave, b"?")
+        print(os.ttyname(slave), end=" ")
+        os.close(slave), os.close(master), print(flush=True), os.read(0, 1)
+    """
+    words = [*EXPLAIN, *python(code)]
+    # Any process on the machine may be given the free number before we are.
+    for _ in range(100):
+        with subprocess.Popen(words, stdin=-1, stdout=-1, stderr=-1, text=True) as launcher:
+            name = launcher.stdout.readline().strip()
+            master, slave = os.openpty()
+            is_same_name = os.ttyname(slave) == name
+            said = " ".join(launcher.communicate(timeout=30)[1].split())
+            os.close(slave), os.close(master)
+        if is_same_name:
+            break
+    assert is_same_name and f"Port {name}:" in said and "also open" not in said
 
 
 @pytest.mark.parametrize("send", ["to the launcher", "to its group", "to each process"])

@@ -6,6 +6,7 @@ use super::holders::Holders;
 use super::memory_trace::{MemoryTrace, open_copy};
 use super::proc_monitor::ProcMonitor;
 use super::processes::{Ending, MOST_NAMED};
+use super::trace_line::now;
 use super::waits::{End, TaskState};
 use super::words::escaped;
 use super::{procfs, report};
@@ -16,7 +17,7 @@ use crate::variables::GivenFlags;
 use libc::c_int;
 use std::collections::BTreeSet;
 use std::io::{self, Write};
-use std::time::{Duration, Instant, SystemTime};
+use std::time::{Duration, Instant};
 use termios_rs_core::settings::Profile;
 use termios_rs_core::sys::inspect;
 
@@ -35,10 +36,6 @@ struct Run {
     holders: Holders,
     /// After a signal has ended the job, it is no wonder that its processes are not seen to end.
     was_signalled: bool,
-}
-
-fn now() -> f64 {
-    SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default().as_secs_f64()
 }
 
 /// Writes to stderr, where the program may have left a terminal raw.
@@ -167,15 +164,15 @@ impl Run {
 
     fn find_holders(&mut self, time: f64) {
         let Analysis { ports, processes, .. } = &self.analysis;
-        let ports =
-            ports.0.iter().filter(|(_, port)| !port.is_console).map(|(name, _)| name.as_str());
+        let ports = ports.0.iter().filter(|(_, port)| !port.is_console);
+        let ports = ports.map(|(name, port)| (name.as_str(), port.open_at));
         let ours = || {
             procfs::family(std::process::id().into())
                 .into_iter()
                 .chain(processes.running.keys().copied())
                 .collect()
         };
-        self.holders.scan(&Vec::from_iter(ports), time, ours);
+        self.holders.scan(&ports.collect(), time, ours);
     }
 
     /// Takes the last records, and returns the programs of the processes that are still there.

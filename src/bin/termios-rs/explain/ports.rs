@@ -17,6 +17,8 @@ pub struct PortFacts {
     /// The modes of the latest read or write, or else the latest of all.
     modes: Option<String>,
     is_used: bool,
+    /// When the program last read or wrote, or else the time of the first record.
+    pub open_at: f64,
     written: u64,
     read: u64,
     unread: u64,
@@ -49,6 +51,9 @@ impl Ports {
             port.modes = Some(shortened(modes).into());
         }
         port.is_used |= is_use;
+        if is_use || !is_known {
+            port.open_at = record.time;
+        }
         if let Some(queued) = record.queued_in {
             port.unread = queued.saturating_sub(record.discarded_in.unwrap_or(0));
         }

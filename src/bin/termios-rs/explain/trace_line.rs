@@ -2,9 +2,15 @@
 
 use serde::Deserialize;
 use std::borrow::Cow;
+use std::time::SystemTime;
 
 const EVENTS: [&str; 11] =
     ["wait", "return", "unselected", "skip", "load", "fork", "end", "write", "ask", "read", "port"];
+
+/// The time that a record would have if it were made now.
+pub fn now() -> f64 {
+    SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default().as_secs_f64()
+}
 
 #[derive(Deserialize)]
 pub struct TraceLine<'a> {
