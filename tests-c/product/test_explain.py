@@ -155,6 +155,16 @@ def test_a_SIGTERM_comes_once(send, leaves):
             assert launcher.stdout.read() == b"1\n"
 
 
+def test_a_SIGTERM_comes_once_though_the_launcher_is_slow_to_start():
+    slowly = ["strace", "-DD", "-o", "/dev/null", "-e", "inject=clone:delay_exit=150000"]
+    words = [*slowly, *EXPLAIN, *python(COUNTS_SIGNALS.replace("0.2", "0.6"))]
+    env = environment(LEAVES="")
+    with subprocess.Popen(words, stdout=-1, stderr=-1, env=env, process_group=0) as launcher:
+        launcher.stdout.readline()
+        os.killpg(launcher.pid, signal.SIGTERM)
+        assert launcher.stdout.read() == b"1\n"
+
+
 @pytest.mark.parametrize("continued", ["the launcher", "the program"])
 def test_the_launcher_stops_with_a_program_that_stops_itself(continued):
     script = "echo $$; kill -STOP $$; echo back"

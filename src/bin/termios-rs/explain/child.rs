@@ -5,10 +5,12 @@ use super::helper_child::{HelperChild, close_all_but, fork};
 use super::procfs;
 use super::signal_sentinel::SignalSentinel;
 use libc::{SIGCHLD, SIGHUP, SIGINT, SIGQUIT, SIGTERM, SIGTSTP, SIGTTIN, SIGTTOU, c_int};
+use nix::fcntl::OFlag;
 use nix::sys::prctl;
 use nix::sys::signal::SigSet;
 use nix::unistd::{self, Pid};
 use std::fs::File;
+use std::os::fd::AsRawFd;
 use std::time::{Duration, Instant};
 use std::{io, mem};
 use termios_rs_core::port::sysfs;
@@ -102,23 +104,24 @@ impl Child {
         // Only a session's leader gets a controlling terminal by opening a port.
         let leads_session =
             unistd::getsid(None) == Ok(Pid::this()) && sysfs::controlling_terminal() == Some(0);
+        // The program waits for a byte from this pipe. If it ran before the sentinels, a signal to the
+        // group could be taken for one to us alone, and so reach it twice.
+        let (reader, writer) = unistd::pipe2(OFlag::O_CLOEXEC)?;
         let pid = fork(|| {
             if leads_session {
                 let _ = unistd::setsid();
             }
+            let _ = unistd::read(&reader, &mut [0]);
             // SAFETY: we have installed no handler, so this is `SIG_DFL` or `SIG_IGN`.
             unsafe { libc::signal(SIGCHLD, on_child) };
             signal::set_mask(&mask);
             exec()
         })?;
-        close_all_but(&[ours, &[2]].concat());
-        Ok(Self {
-            pid,
-            interrupted: None,
-            sentinel: SignalSentinel::new(false),
-            outer_sentinel: leads_session.then(|| SignalSentinel::new(true)),
-            waker: None,
-        })
+        close_all_but(&[ours, &[2, reader.as_raw_fd(), writer.as_raw_fd()]].concat());
+        let sentinel = SignalSentinel::new(false);
+        let outer_sentinel = leads_session.then(|| SignalSentinel::new(true));
+        unistd::write(&writer, &[0])?;
+        Ok(Self { pid, interrupted: None, sentinel, outer_sentinel, waker: None })
     }
 
     /// The process group that the program has made for itself, if it has.

@@ -30,7 +30,12 @@ impl SignalSentinel {
             }
             unistd::pause();
         };
-        Self { helper: HelperChild::start(wait), received: 0, is_apart }
+        let helper = HelperChild::start(wait);
+        // Either of us may run first, and it must have left our group when we return.
+        if let Some(&HelperChild(pid)) = helper.as_ref().filter(|_| is_apart) {
+            let _ = unistd::setpgid(pid, pid);
+        }
+        Self { helper, received: 0, is_apart }
     }
 
     fn pid(&self) -> Option<Pid> {
