@@ -32,6 +32,11 @@ total() {
 		awk '{ sum += $1 } END { print sum + 0 }'
 }
 
+# The lines of log $1 in which the harness, pytest or Cargo names a failed test, or else its last line.
+failures() {
+	{ grep -m 3 -E '^(not ok|Bail out!|FAILED|ERROR) |FAILED$' "$1" || tail -n 1 "$1"; } | cut -c 1-300
+}
+
 # suite NAME NEEDS COMMAND...: runs it, unless another worker has taken it.
 suite() {
 	name=$1 needs=$2 log=target/check/$1.log missing='' known="$known $1" start=$(date +%s)
@@ -49,7 +54,10 @@ suite() {
 	# A suite that has counted no failure must still have succeeded, and have run something.
 	if [ "$bad" = 0 ] && { [ $status != 0 ] || [ "$good" = 0 ]; }; then bad=1; fi
 	[ "$(total skipped "$log")" = 0 ] || echo "$name(in part)" >>"$results/.skipped"
-	[ "$bad" = 0 ] || grep -v '^ok ' "$log" | tail -n 80
+	if [ "$bad" != 0 ]; then
+		grep -v '^ok ' "$log" | tail -n 80
+		failures "$log" | sed "s/^/$name: /" >>"$results/.failures"
+	fi
 	printf '%-20s %s passed, %s failed, in %s s\n' "$name" "$good" "$bad" $(($(date +%s) - start))
 	printf '%s passed, %s failed\n' "$good" "$bad" >>"$results/.counts"
 }
@@ -59,7 +67,7 @@ harness() {
 }
 
 product() {
-	suite "$1" "python:pytest debian $2" /usr/bin/python3 -m pytest -q -rs -p no:cacheprovider \
+	suite "$1" "python:pytest debian $2" /usr/bin/python3 -m pytest -q -rsfE -p no:cacheprovider \
 		--basetemp="$results/$1/tmp" "tests-c/product/test_$1.py"
 }
 
@@ -120,7 +128,8 @@ for _ in $(seq "$(nproc)"); do suites & done
 suites
 wait
 
-touch "$results/.counts"
+touch "$results/.counts" "$results/.failures"
+cat "$results/.failures"
 passed=$(total passed "$results/.counts") failed=$(total failed "$results/.counts")
 for name in $wanted; do
 	case "$known " in *" $name "*) ;; *) echo "No suite $name. There are:$known" && failed=$((failed + 1)) ;; esac
