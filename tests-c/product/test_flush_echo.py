@@ -85,6 +85,21 @@ os.write(fd, b"one")
     assert result.stdout == "oneONE\n" and "another thread" in result.stderr
 
 
+def test_a_thread_that_has_taken_the_echo_before_the_write_returns_keeps_the_reply(port):
+    code = """
+import threading
+listener = threading.Thread(target=lambda: print(os.read(fd, 3).decode()))
+listener.start()
+time.sleep(0.1)
+os.write(fd, b"one")
+listener.join()
+print(get())
+"""
+    slowly = ["strace", "-o", os.devnull, "-P", port.path, "-e", "inject=write:delay_exit=200000"]
+    result = play(port, [*slowly, *FLAG, *client(port, OPEN + code)], echoes(bytes.upper))
+    assert result.stdout == "one\nONE\n" and "another thread" in result.stderr
+
+
 def test_it_says_that_it_does_not_act_on_a_port_that_is_not_raw(port):
     code = "modes = termios.tcgetattr(fd); modes[1] |= termios.OPOST\n"
     code += "termios.tcsetattr(fd, 0, modes)" + TWICE.removeprefix(OPEN)

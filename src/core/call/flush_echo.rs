@@ -26,15 +26,29 @@ pub fn has_given_up(fd: Fd) -> bool {
     terminal_of(fd).is_some_and(|terminal| terminal.lacks_echo.load(Relaxed))
 }
 
-/// Runs a `read` of the program's. Ours would block behind it.
-pub fn reading<T>(fd: Fd, read: impl FnOnce() -> T) -> T {
-    Caller::during(terminal_of(fd).map(|terminal| &terminal.reader), read)
+/// The state of the port behind `fd`, if we are to drop the echo of a write to it.
+fn echoing_port(fd: Fd) -> Option<&'static Terminal> {
+    let terminal = (descriptors::get(fd).role == Role::Port).then(|| terminal_of(fd))?;
+    terminal.filter(|it| !it.lacks_echo.load(Relaxed))
+}
+
+/// Runs a `read` of the program's. Ours would block behind it. If it has taken the echo, ours
+/// would take the reply.
+pub fn reading(fd: Fd, read: &dyn Fn() -> Result<usize>) -> Result<usize> {
+    let Some(terminal) = terminal_of(fd) else { return read() };
+    Caller::during(Some(&terminal.reader), || {
+        read().inspect(|&count| _ = terminal.was_read.fetch_or(count > 0, Relaxed))
+    })
+}
+
+/// Before a write.
+pub fn writing(fd: Fd) {
+    echoing_port(fd).inspect(|terminal| terminal.was_read.store(false, Relaxed));
 }
 
 /// After a write of these `count` bytes.
 pub fn wrote(fd: Fd, count: usize, bytes: &mut dyn Iterator<Item = u8>) {
-    let terminal = (descriptors::get(fd).role == Role::Port).then(|| terminal_of(fd)).flatten();
-    if let Some(terminal) = terminal.filter(|it| !it.lacks_echo.load(Relaxed)) {
+    if let Some(terminal) = echoing_port(fd) {
         environment::get(Library::AllCalls).inspect(|it| drop_echo(it, fd, terminal, count, bytes));
     }
 }
@@ -96,7 +110,7 @@ fn next_byte(fd: Fd, terminal: &Terminal, end: Instant) -> Result<u8> {
     loop {
         // The clock comes first, so that we give up only on a look that was taken after the end.
         let time = now();
-        if terminal.reader.is_another_thread() {
+        if terminal.reader.is_another_thread() || terminal.was_read.load(Relaxed) {
             return Err(Errno(libc::EBUSY));
         }
         if inspect::queued_in(fd)? > 0 {

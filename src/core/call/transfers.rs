@@ -37,6 +37,7 @@ pub fn stream_opened(fd: Fd) {
 pub fn write(fd: Fd, count: usize, write: &dyn Fn() -> Result<usize>) -> Result<usize> {
     if count > 0 {
         flush_before::writing(fd);
+        flush_echo::writing(fd);
     }
     io_trace::write(fd, count, write)
 }

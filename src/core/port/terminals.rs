@@ -23,6 +23,8 @@ pub struct Terminal {
     pub flushed: AtomicU32,
     pub drainer: Caller,
     pub reader: Caller,
+    /// Whether a read of the program's has brought input since its last write began.
+    pub was_read: AtomicBool,
     /// Whether `--flush-echo` has met a write with no echo, and whether it has met unsuitable modes.
     pub lacks_echo: AtomicBool,
     pub was_unsuitable: AtomicBool,
@@ -34,7 +36,7 @@ impl Terminal {
     const fn new() -> Self {
         let [device, flushed] = [const { AtomicU32::new(0) }; 2];
         let [drainer, reader] = [const { Caller(AtomicI32::new(0)) }; 2];
-        let [lacks_echo, was_unsuitable] = [const { AtomicBool::new(false) }; 2];
+        let [was_read, lacks_echo, was_unsuitable] = [const { AtomicBool::new(false) }; 3];
         Self {
             device,
             turn: Turn::new(),
@@ -42,6 +44,7 @@ impl Terminal {
             flushed,
             drainer,
             reader,
+            was_read,
             lacks_echo,
             was_unsuitable,
         }
