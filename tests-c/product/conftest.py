@@ -1,5 +1,6 @@
 import os
 import pty
+import shutil
 import signal
 import tempfile
 import termios
@@ -10,7 +11,7 @@ from types import SimpleNamespace
 import pytest
 
 pytest.register_assert_rewrite("support")
-from support import OUT, environment, readable  # noqa: E402
+from support import ALL_CALLS, LAUNCHER, LIBRARY, OUT, environment, readable  # noqa: E402
 
 # A shell starts a background job with these ignored, which our programs would inherit.
 signal.signal(signal.SIGINT, signal.default_int_handler)
@@ -33,6 +34,18 @@ def reachable(tmp_path):
     for folder in (tmp_path, *tmp_path.parents):
         if folder.is_relative_to(tempfile.gettempdir()) and not folder.stat().st_mode & 0o001:
             folder.chmod(0o711)
+
+
+@pytest.fixture(scope="session")
+def installed(tmp_path_factory):
+    """A folder with the launcher and its libraries that any user can reach. The checkout may be
+    private, and root's launcher would then unpack a library in place of the one beside it."""
+    folder = tmp_path_factory.mktemp("installed")
+    for file in (LAUNCHER, LIBRARY, ALL_CALLS):
+        shutil.copy(file, folder)
+    for path in (folder, *folder.iterdir()):
+        path.chmod(0o755)
+    return folder
 
 
 class Terminal:

@@ -10,8 +10,8 @@ import pytest
 from support import ALL_CALLS, LAUNCHER, LIBRARY, ROOT, SUPPORT, build, environment, python, run
 
 
-def variables(*flags, **options):
-    lines = run(LAUNCHER, *flags, "env", **options).stdout.splitlines()
+def variables(*flags, launcher=LAUNCHER, **options):
+    lines = run(launcher, *flags, "env", **options).stdout.splitlines()
     return dict(line.split("=", 1) for line in lines if line.startswith(("LD_", "TERMIOS_RS_")))
 
 
@@ -51,9 +51,10 @@ def test_the_plain_library_names_the_variable_that_it_cannot_obey():
     assert "TERMIOS_RS_KEEP_GREETING needs libtermios_rs_all.so" in said and "--" not in said
 
 
-def test_an_existing_preload_is_kept_and_ours_is_added_once():
-    found = variables(LAUNCHER, env=environment(LD_PRELOAD="libm.so.6"))
-    assert found["LD_PRELOAD"] == f"libm.so.6:{ALL_CALLS}"
+def test_an_existing_preload_is_kept_and_ours_is_added_once(installed):
+    launcher = installed / LAUNCHER.name
+    found = variables(launcher, launcher=launcher, env=environment(LD_PRELOAD="libm.so.6"))
+    assert found["LD_PRELOAD"] == f"libm.so.6:{installed / ALL_CALLS.name}"
 
 
 @pytest.mark.parametrize(
@@ -70,8 +71,11 @@ def test_an_existing_preload_is_kept_and_ours_is_added_once():
         (["--all-calls=off"], {"TERMIOS_RS_ALL_CALLS": "y"}, LIBRARY),
     ],
 )
-def test_which_library_is_preloaded(flags, inherited, library):
-    assert variables(*flags, env=environment(**inherited))["LD_PRELOAD"] == str(library)
+def test_which_library_is_preloaded(installed, flags, inherited, library):
+    launcher = installed / LAUNCHER.name
+    flags = [launcher if word == LAUNCHER else word for word in flags]
+    found = variables(*flags, launcher=launcher, env=environment(**inherited))
+    assert found["LD_PRELOAD"] == str(installed / library.name)
 
 
 @pytest.mark.parametrize("flags", [[], ["--all-calls"]])

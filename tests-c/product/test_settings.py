@@ -131,10 +131,11 @@ def test_a_device_as_people_type_it(tmp_path, port, form):
     ],
 )
 @pytest.mark.parametrize("as_flag", [False, True])
-def test_a_trace_goes_where_it_was_meant_to(tmp_path, value, place, as_flag):
+def test_a_trace_goes_where_it_was_meant_to(tmp_path, installed, value, place, as_flag):
     prefix, env = [], preloading(trace=value)
     if as_flag:
-        prefix, env = [LAUNCHER, "--all-calls=off", f"--trace={value}"], environment()
+        prefix = [installed / LAUNCHER.name, "--all-calls=off", f"--trace={value}"]
+        env = environment()
     result = run(
         *prefix, *python("tcdrain(slave)"), env=env | {"HOME": str(tmp_path)}, cwd=tmp_path
     )
