@@ -50,14 +50,14 @@ WHEREVER_STUCK(deadline_holds_and_loses_nothing)
 {
 	int fd = stuck(place), free = next_descriptor(), timeouts[] = { 0, 1, 50, 333 };
 	catch_signal(SIGCHLD, 0);
-	set_timer_slack(50 * MS);
+	set_timer_slack(2 * MS);
 	for (size_t i = 0; i < COUNT(timeouts); i++) {
 		long long start = now();
 		FAILS(termios_rs_drain_timeout(fd, timeouts[i]), ETIMEDOUT);
 		WITHIN(now() - start - timeouts[i] * MS, 0, 10 * MS);
 	}
 	EQUAL(caught, 0);
-	EQUAL(timer_slack(), 50 * MS);
+	EQUAL(timer_slack(), 2 * MS);
 	EQUAL(next_descriptor(), free);
 	expect_no_child();
 	EQUAL(place == IN_FIFO ? 8 - reading(PACED, "sent") : unsent(place, fd), 8);

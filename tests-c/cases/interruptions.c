@@ -23,7 +23,9 @@ EACH_ADAPTER(tcdrain_gives_EINTR_and_the_next_one_goes_on, IN_GUEST)
 	int fd = open_port(port);
 	set_line(fd, 9600, CS8);
 	put(fd, 300);
-	WITHIN(drain_under_a_timer(fd, 7 * MS, 7 * MS), 43, 46);
+	/* The last 10 ms are spared, and so is the time in which libc's drain would have returned. */
+	int most = port == PL2303 ? 7 : port == CH341 ? 40 : 44;
+	WITHIN(drain_under_a_timer(fd, 7 * MS, 7 * MS), most - 2, most);
 	expect_sent(port, 10 * MS);
 }
 
@@ -33,7 +35,8 @@ EVERY_ADAPTER(an_interrupted_drain_does_not_count_a_half_sent_transfer_twice, IN
 	int fd = open_port(port);
 	set_line(fd, 9600, CS8);
 	put(fd, 300);
-	CHECK(drain_under_a_timer(fd, 127 * MS, 9 * MS) > 0);
+	drain_under_a_timer(fd, 127 * MS, 9 * MS);
+	CHECK(caught > 10);
 	expect_sent(port, 12 * MS);
 }
 

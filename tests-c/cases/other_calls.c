@@ -108,16 +108,14 @@ CASE(inject_counts_the_other_calls_apart_from_all, OURS_ONLY,
 	OK(close(fd));
 }
 
-CASE(a_guard_before_tcsetattr_restarts_as_its_handler_asks, OURS_ONLY, .settings = "DRAIN_GUARD=100ms")
+CASE(a_guard_before_the_other_calls_goes_on_after_a_handler, OURS_ONLY, .settings = "DRAIN_GUARD=100ms")
 {
 	int fd = raw_pty().slave;
-	catch_signal(SIGALRM, SA_RESTART);
-	alarm_in(10 * MS, 10 * MS);
-	OK(set_modes(fd, TCSADRAIN));
-	CHECK(caught > 0);
-	FAILS(tcsendbreak(fd, 0), EINTR);
+	long long start = now();
 	catch_signal(SIGALRM, 0);
-	FAILS(set_modes(fd, TCSADRAIN), EINTR);
+	alarm_in(10 * MS, 10 * MS);
+	OK(set_modes(fd, TCSADRAIN) || ioctl(fd, TCSBRK, 1));
+	CHECK(caught > 0 && now() - start >= 200 * MS);
 }
 
 EACH_PORT(the_other_calls_drain_on_time, .needs = ALL | FULL | GUEST)
@@ -132,7 +130,7 @@ EACH_PORT(the_other_calls_drain_on_time, .needs = ALL | FULL | GUEST)
 	EQUAL(reading(PACED, "breaks"), port == PACED ? 2 : 0);
 }
 
-EACH_PORT(TCSADRAIN_restarts_under_SA_RESTART_alone, .needs = ALL | GUEST)
+EACH_PORT(TCSADRAIN_restarts_under_SA_RESTART_and_else_a_signal_ends_it_on_a_held_line, .needs = ALL | GUEST)
 {
 	int fd = open_port(port);
 	catch_signal(SIGALRM, SA_RESTART);
@@ -140,8 +138,10 @@ EACH_PORT(TCSADRAIN_restarts_under_SA_RESTART_alone, .needs = ALL | GUEST)
 	alarm_in(3 * MS, 3 * MS);
 	OK(set_modes(fd, TCSADRAIN));
 	CHECK(caught > 5);
-	put(fd, 1000);
+	alarm_in(0, 0);
+	fd = held_port(port);
 	catch_signal(SIGALRM, 0);
+	alarm_in(100 * MS, 100 * MS);
 	FAILS(set_modes(fd, TCSADRAIN), EINTR);
 	FAILS(ioctl(fd, TCSBRK, 1), EINTR);
 }

@@ -126,12 +126,14 @@ CASE(drain_guard_ends_at_the_deadline_and_discards_nothing, .needs = FULL,
 	EQUAL(take(pty.master), BACKLOG);
 }
 
-CASE(drain_guard_gives_EINTR, .needs = FULL, .settings = "DRAIN_GUARD=1h")
+CASE(drain_guard_goes_on_after_a_handler, .needs = FULL, .settings = "DRAIN_GUARD=100ms")
 {
 	int fd = raw_pty().slave;
-	catch_signal(SIGALRM, SA_RESTART);
+	long long start = now();
+	catch_signal(SIGALRM, 0);
 	alarm_in(10 * MS, 10 * MS);
-	FAILS(tcdrain(fd), EINTR);
+	OK(tcdrain(fd));
+	CHECK(caught > 0 && now() - start >= 100 * MS);
 }
 
 BOTH_CALLS(under_the_linux_profile_is_the_bare_ioctl, .needs = FULL, .settings = "PROFILE=linux")

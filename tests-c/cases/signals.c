@@ -36,16 +36,30 @@ BOTH_UARTS(tcdrain_gives_EINTR_even_with_SA_RESTART, .asked_by = EVERYONE)
 	EQUAL(queued(fd), 100);
 }
 
-CASE(tcdrain_gives_EINTR_whenever_the_signal_comes, .asked_by = EVERYONE, .needs = GUEST)
+CASE(tcdrain_gives_EINTR_while_more_than_10_ms_are_left, .asked_by = EVERYONE, .needs = GUEST)
+{
+	int fd = open_port(PACED), interrupted = 0;
+	catch_signal(SIGALRM, SA_RESTART);
+	/* 200 bytes take 17 ms. A handler that runs between two sleeps is not noticed, so a few may go on. */
+	for (long long delay = 100 * US; delay < 3600 * US; delay += 35 * US) {
+		put(fd, 200);
+		alarm_in(delay, 0);
+		interrupted += error_of(tcdrain(fd)) == EINTR;
+		OK(tcdrain(fd));
+	}
+	WITHIN(interrupted, 95, 100);
+}
+
+CASE(tcdrain_goes_on_after_a_handler_in_the_last_10_ms, .needs = GUEST)
 {
 	int fd = open_port(PACED);
-	catch_signal(SIGALRM, SA_RESTART);
+	catch_signal(SIGALRM, 0);
 	/* 40 bytes take 3.47 ms. The steps land in sleeps and between them. */
 	for (long long delay = 100 * US; delay < 3400 * US; delay += 7 * US) {
 		put(fd, 40);
 		alarm_in(delay, 0);
-		FAILS(tcdrain(fd), EINTR);
 		OK(tcdrain(fd));
+		CHECK(transmitter_empty(fd));
 	}
 }
 
@@ -73,7 +87,7 @@ CASE(tcdrain_leaves_mask_and_timer_slack_as_they_were_even_after_longjmp, .needs
 	signal(SIGALRM, jump_out);
 	for (delay = 100 * US; delay < 4 * MS; delay += 97 * US) {
 		if (!setjmp(escape)) {
-			/* The short one ends among sleeps with the slack removed. */
+			/* The short one ends among looks with no sleep between them. */
 			put(fd, delay / US % 2 ? 40 : 8);
 			alarm_in(delay, 0);
 			OK(tcdrain(fd));

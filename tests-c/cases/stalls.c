@@ -113,13 +113,23 @@ CASE(close_timeout_ends_a_hang_in_dup2, CLOSE)
 	CHECK(!isatty(fd));
 }
 
-CASE(close_ends_on_a_signal_as_the_kernels_does, .needs = GUEST | ALL, .settings = "CLOSE_TIMEOUT=1h")
+CASE(close_timeout_goes_on_after_a_handler_until_its_limit, .needs = GUEST | FULL | ALL, .settings = "CLOSE_TIMEOUT=200ms")
 {
 	int fd = held_fifo(100);
-	catch_signal(SIGALRM, SA_RESTART);
-	alarm_in(50 * MS, 0);
+	catch_signal(SIGALRM, 0);
+	alarm_in(50 * MS, 50 * MS);
 	long long start = now();
 	OK(close(fd));
-	WITHIN(now() - start, 45 * MS, 100 * MS);
+	WITHIN(now() - start, 200 * MS, 300 * MS);
+}
+
+EACH_PORT(close_of_a_held_line_ends_on_a_signal_as_the_kernels_does, .needs = GUEST | ALL)
+{
+	int fd = held_port(port);
+	catch_signal(SIGALRM, SA_RESTART);
+	alarm_in(200 * MS, 0);
+	long long start = now();
+	OK(close(fd));
+	WITHIN(now() - start, 195 * MS, 250 * MS);
 	FAILS(close(fd), EBADF);
 }

@@ -105,8 +105,11 @@ static void *jump_out_of_a_drain(void *fd)
 /* First as the only thread, and then beside another. */
 static void leave_by_longjmp(int port)
 {
-	int fd = port < 0 ? raw_pty().slave : stalled_port(port, 1000);
+	int fd = port < 0 ? raw_pty().slave : open_port(port);
 	pthread_t thread;
+	/* The line moves, so the wait is ours. In the kernel's, glibc up to 2.40 leaves the type changed too. */
+	if (port >= 0)
+		set_line(fd, 1200, CS8), put(fd, 30);
 	jump_out_of_a_drain(&fd);
 	OK(pthread_create(&thread, NULL, jump_out_of_a_drain, &fd));
 	OK(pthread_join(thread, NULL));

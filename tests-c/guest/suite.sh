@@ -8,7 +8,7 @@ if [ "$1" = 6.1 ]; then
 	# Not the UARTs on which the kernel is early.
 	./musl-tiny tiny uart.c queues.c signals.c threads.c
 	./dietlibc minimal uart signals.c
-	./glibc stock harmless_cures.c echoes.c other_threads.c cures.c other_calls.c closes.c one_flag.c no_hang_loses_nothing no_hang_drops_nothing_from'
+	./glibc stock harmless_cures.c echoes.c other_threads.c rivals.c thread_state.c cures.c other_calls.c closes.c one_flag.c no_hang_loses_nothing no_hang_drops_nothing_from'
 else
 	# The two libraries share the code of the limits, so the smaller one runs those long cases in `make soak`.
 	files=$(printf '%s\n' tests-c/cases/*.c | grep -v -e /stalls.c -e /writers.c -e /flow_control.c -e cures.c | xargs)

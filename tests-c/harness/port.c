@@ -176,7 +176,7 @@ void release_ports(void)
 	} knobs[] = { { "hold", 0 }, { "never_empty", 0 }, { "dma", 0 }, { "sent", 0 },
 		      { "breaks", 0 }, { "looks", 0 }, { "unseen", 0 }, { "look_us", 0 },
 		      { "clock", 1000 }, { "depth", 16 }, { "stated", 16 }, { "type", 4 },
-		      { "inverted", 0 }, { "name", 0 }, { "overtaken", 0 } };
+		      { "inverted", 0 }, { "name", 0 }, { "overtaken", 0 }, { "echo", 0 } };
 	if (!in_guest())
 		return;
 	signal(SIGTTOU, SIG_IGN);
@@ -251,14 +251,20 @@ long long delivered(enum port port)
 	return port == PACED ? reading(port, "sent") : reading(port, "accepted") - reading(port, "lost");
 }
 
-void forbid_call(int number)
+void filter_call(int number, int argument, unsigned action)
 {
-	/* Classic BPF, spelled out because musl has no kernel headers. It loads the call's number. */
+	/* Classic BPF, spelled out because musl has no kernel headers. It loads the call's number, and then its argument. */
 	struct { unsigned short code; unsigned char yes, no; unsigned value; } steps[] = {
-		{ 0x20, 0, 0, 0 }, { 0x15, 0, 1, number }, { 6, 0, 0, 0x50000 | EPERM }, { 6, 0, 0, 0x7FFF0000 },
+		{ 0x20, 0, 0, 0 }, { 0x15, 0, 3, number }, { 0x20, 0, 0, 16 }, { 0x15, 0, argument != ANY_ARGUMENT, argument },
+		{ 6, 0, 0, action }, { 6, 0, 0, 0x7FFF0000 },
 	};
 	struct { unsigned short count; void *steps; } filter = { COUNT(steps), steps };
 	OK(prctl(22 /* PR_SET_SECCOMP */, 2 /* SECCOMP_MODE_FILTER */, (unsigned long)&filter, 0, 0));
+}
+
+void forbid_call(int number)
+{
+	filter_call(number, ANY_ARGUMENT, REFUSE);
 }
 
 void forbid_clone(void)

@@ -60,6 +60,13 @@ int depth_of(const struct uart_kind *kind, int depth);
 void set_bus(enum port port, int microseconds);
 /* The bytes that have left the port, or will, since it was reset. */
 long long delivered(enum port port);
+/* What a seccomp filter does with a call: the kernel's SECCOMP_RET_ numbers. */
+#define KILL 0x80000000
+#define TRAP 0x30000
+#define REFUSE (0x50000 | EPERM)
+#define ANY_ARGUMENT -1
+/* Filters that system call, if it has that first argument, for this thread and its children. */
+void filter_call(int number, int argument, unsigned action);
 /* Makes that system call fail with EPERM for this process and its children, by a seccomp filter. */
 void forbid_call(int number);
 /* Makes clone fail with EPERM for this process and its children, by a seccomp filter. */

@@ -127,14 +127,14 @@ def test_ours_is_never_worse(said, way, program):
     compare(said, way, program, SEEDS, faults)
 
 
-THREAD_SEEDS = os.environ.get("THREAD_SEEDS", "1-40")
+THREAD_SEEDS = os.environ.get("THREAD_SEEDS", "1-60")
 FRAME = 10 * 1000 * MS // 57600
 # The frames that the kernel's last close cuts off or not, by where its tick falls.
 LUCK = {"cp210x": 1, "ch341": 1}
 THREAD_WAYS = {"library alone": "LD_PRELOAD=./libtermios_rs.so"}
 THREAD_WAYS |= {name: WAYS[name] for name in ("no flag", "all calls")}
 Threads = namedtuple(
-    "Threads", "seed port story status error handled disturbed intruder sent returned last_bit"
+    "Threads", "seed port story status error handled disturbed intruder sent returned last_bit second"
 )
 
 
@@ -160,26 +160,26 @@ def threads_said(threads_program):
 def thread_faults(ours, stock, _way):
     _, event, intrusion, *_ = stock.story.split()
     is_caught = event in ("caught", "restarting")
-    is_blind = stock.port in ("ch341", "pl2303")
-    # libc's drain may have returned before a signal that still finds the bytes leaving.
-    # On any port, a signal after the last bit finds one drain still waiting and not the other.
+    # A signal may be passed over in the last 10 ms. After the last bit, it finds one drain still
+    # waiting and not the other.
+    errors = {stock.error}
+    is_near_the_end = stock.returned > ours.returned - 11 * MS - 2 * FRAME
     is_too_late = min(run.returned - run.last_bit for run in (ours, stock)) > -MS
-    errors = {stock.error, errno.EINTR} if is_caught and is_blind else {stock.error}
+    errors |= {0} if is_caught and is_near_the_end else set()
     errors |= {0, errno.EINTR} if is_caught and is_too_late else set()
     # We wait for the 400 bytes of a later write only if libc's drain has waited for some of them.
-    is_left_out = intrusion == "write" and stock.last_bit - stock.returned > 300 * FRAME
+    is_left_out = intrusion in ("write", "both") and stock.last_bit - stock.returned > 300 * FRAME
     own_end = ours.last_bit - is_left_out * 400 * FRAME
-    # The kernel's last close then happens in the draining thread, as it does with libc. Signals are
-    # held during it, so a caught one goes to another thread. docs/behaviour.md says so.
-    is_closed = intrusion in ("close", "dup2")
-    closing, goes_elsewhere = is_closed * close_delay(stock), is_closed and is_caught
+    # The kernel's last close then happens in the draining thread, as it does with libc.
+    closing = (intrusion in ("close", "dup2")) * close_delay(stock)
     checks = {
         "story": (ours.story, ours.status, ours.handled) == (stock.story, 0, stock.handled),
-        "error": ours.error in errors or goes_elsewhere and ours.error == 0,
-        "bystanders": ours.disturbed & ~stock.disturbed == 0 or goes_elsewhere,
+        "error": ours.error in errors,
+        "bystanders": ours.disturbed & ~stock.disturbed == 0,
         "intruder": ours.intruder <= stock.intruder + BEYOND["close"],
         "bytes": ours.sent >= stock.sent - LUCK.get(stock.port, 0),
         "time": ours.returned <= max(stock.returned, own_end + closing) + MARGIN,
+        "second drain": ours.second <= max(stock.second, ours.last_bit) + MARGIN,
     }
     return [name for name, holds in checks.items() if not holds]
 
@@ -188,6 +188,7 @@ def test_the_threads_are_undisturbed_on_libc_and_meet_every_event(threads_said):
     assert all(run.status == 0 == run.disturbed for run in threads_said["stock"])
     words = {word for run in threads_said["stock"] for word in run.story.split()}
     assert words >= set("SIGCHLD SIGWINCH ignored caught restarting dup2 faster slower".split())
+    assert words >= {"write", "drain", "both", "profiled", "input"}
 
 
 @pytest.mark.parametrize("way", THREAD_WAYS)

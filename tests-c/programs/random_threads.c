@@ -2,23 +2,24 @@
  * each thread saw. test_differential.py compares the lines with those of a stock libc.
  * Usage: random_threads stock|ours SEED...   where a SEED may be FIRST-LAST
  *
- * A line is: seed|port|story|status|error|handled|disturbed|intruder's time|bytes|return|last bit
- * Times are in nanoseconds, the last two from the program's start. */
+ * A line is: seed|port|story|status|error|handled|disturbed|intruder's time|bytes|return|last bit|intruder's return
+ * Times are in nanoseconds, the last three from the program's start. */
 #include "../harness/bystander.h"
 
 #include <sys/mman.h>
 #include <sys/socket.h>
+#include <sys/time.h>
 
 enum event { NO_SIGNAL, CHILD_EXITS, RESIZED, IGNORED, CAUGHT, RESTARTING, EVENTS };
-enum intrusion { NO_INTRUSION, CLOSES, REPLACES, SPEEDS_UP, SLOWS_DOWN, WRITES, INTRUSIONS };
+enum intrusion { NO_INTRUSION, CLOSES, REPLACES, SPEEDS_UP, SLOWS_DOWN, WRITES, DRAINS, WRITES_AND_DRAINS, INTRUSIONS };
 static const char *const events[] = { "-", "SIGCHLD", "SIGWINCH", "ignored", "caught", "restarting" };
-static const char *const intrusions[] = { "-", "close", "dup2", "faster", "slower", "write" };
+static const char *const intrusions[] = { "-", "close", "dup2", "faster", "slower", "write", "drain", "both" };
 static const char *const bystandings[] = { "epoll_wait", "recv", "write", "close" };
 
 static struct outcome {
 	char story[120];
 	int error, handled, disturbed;
-	long long intruders_time, returned;
+	long long intruders_time, intruder_returned, returned;
 } *outcome;
 
 static enum port port;
@@ -34,12 +35,27 @@ static void *intrude(void *delay)
 		OK(close(fd));
 	else if (intrusion == REPLACES)
 		EQUAL(dup2(other, fd), fd);
-	else if (intrusion == WRITES)
+	else if (intrusion == WRITES || intrusion == WRITES_AND_DRAINS)
 		put(fd, 400);
-	else if (intrusion != NO_INTRUSION)
+	else if (intrusion == SPEEDS_UP || intrusion == SLOWS_DOWN)
 		set_line(fd, intrusion == SPEEDS_UP ? 230400 : 38400, CS8);
 	outcome->intruders_time += now();
+	while (intrusion >= DRAINS && tcdrain(fd))
+		EQUAL(errno, EINTR);
+	outcome->intruder_returned = intrusion >= DRAINS ? now() : 0;
 	return NULL;
+}
+
+static void take_a_sample(int signal)
+{
+	(void)signal;
+}
+
+/* At 100 Hz of CPU time. The first sample comes at any point of its period. */
+static void profile(void)
+{
+	OK(sigaction(SIGPROF, &(struct sigaction){ .sa_handler = take_a_sample, .sa_flags = SA_RESTART }, NULL));
+	OK(setitimer(ITIMER_PROF, &(struct itimerval){ { 0, 10000 }, { 0, 1 + rand() % 10000 } }, NULL));
 }
 
 static void program(void)
@@ -55,8 +71,9 @@ static void program(void)
 	struct bystander bystanders[COUNT(calls)];
 	pthread_t intruder;
 	intrusion = rand() % INTRUSIONS;
-	sprintf(outcome->story, "write%d %s %s %s %s", size, events[event], intrusions[intrusion],
-		bystandings[calls[0]], bystandings[calls[1]]);
+	bool is_profiled = rand() % 3 == 0, has_input = rand() % 3 == 0;
+	sprintf(outcome->story, "write%d %s %s %s %s %s %s", size, events[event], intrusions[intrusion],
+		bystandings[calls[0]], bystandings[calls[1]], is_profiled ? "profiled" : "-", has_input ? "input" : "-");
 	signal(SIGUSR2, SIG_IGN);
 	if (event >= CAUGHT)
 		catch_signal(SIGUSR1, event == RESTARTING ? SA_RESTART : 0);
@@ -73,10 +90,15 @@ static void program(void)
 	for (size_t i = 0; i < COUNT(calls); i++)
 		start_bystander(&bystanders[i], calls[i], F81232);
 	OK(pthread_create(&intruder, NULL, intrude, &intruded));
+	if (has_input)
+		set_knob(port, "echo", 1);
+	if (is_profiled)
+		profile();
 	put(go[1], 1);
 	put(fd, size);
 	outcome->error = error_of(tcdrain(fd));
 	outcome->returned = now();
+	OK(setitimer(ITIMER_PROF, &(struct itimerval){ 0 }, NULL));
 	/* libc's drain may have been early, and the signal must still find this thread waiting. */
 	if (event != NO_SIGNAL)
 		expect_success(child);
@@ -96,6 +118,7 @@ static void run(int seed)
 	port = ports[seed % COUNT(ports)];
 	*outcome = (struct outcome){ 0 };
 	set_knob(port, port == PACED ? "sent" : "reset", port != PACED);
+	set_knob(PACED, "echo", 0);
 	set_knob(F81232, "reset", 1);
 	long long start = now();
 	pid_t child = spawn();
@@ -105,9 +128,10 @@ static void run(int seed)
 		program();
 	}
 	EQUAL(waitpid(child, &status, 0), child);
-	printf("%d|%s|%s|%d|%d|%d|%d|%lld|%lld|%lld|%lld\n", seed, port_path(port) + 5, outcome->story, status,
+	printf("%d|%s|%s|%d|%d|%d|%d|%lld|%lld|%lld|%lld|%lld\n", seed, port_path(port) + 5, outcome->story, status,
 	       outcome->error, outcome->handled, outcome->disturbed, outcome->intruders_time, delivered(port),
-	       outcome->returned - start, reading(port, "last_bit_ns") - start);
+	       outcome->returned - start, reading(port, "last_bit_ns") - start,
+	       outcome->intruder_returned ? outcome->intruder_returned - start : 0);
 }
 
 int main(int argc, char **argv)

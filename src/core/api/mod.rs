@@ -9,7 +9,7 @@ pub use crate::port::info::{Exactness, PortKind};
 pub use drained::Drained;
 pub use info::{PortInfo, port_info};
 
-use crate::cures::limits::{self, Limits, TIMED_OUT, Then};
+use crate::cures::limits::{self, Limits, TIMED_OUT};
 use crate::cures::quiet::{self, Flusher, Outcome};
 use crate::poll::{self, Polled};
 use crate::port::{Port, watch, write_all, writes};
@@ -79,10 +79,11 @@ pub fn drain(port: impl AsFd) -> io::Result<()> {
 fn drain_within(port: impl AsFd, limits: &Limits) -> io::Result<()> {
     on(port, |fd| {
         job_control::admit(fd, Cancel::Never)?;
-        let port = Port::of(fd);
-        Waiter::run(fd, Cancel::Never, OnSignal::Interrupt, |it| {
-            limits::drain(&port, limits, Then::Return, it)
-        })
+        limits::drain(
+            &Port::of(fd),
+            limits,
+            &mut Waiter::new(fd, Cancel::Never, OnSignal::Interrupt),
+        )
     })
 }
 

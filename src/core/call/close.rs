@@ -9,14 +9,14 @@ use crate::cures::close_at_once::{self, BLOCKED, Output};
 use crate::cures::no_hang;
 use crate::port::descriptors::{self, Class, Entry};
 use crate::port::flow::WAKEUP_CHARS;
-use crate::port::state::Flag;
-use crate::port::{acm, watch};
+use crate::port::record::Notice;
+use crate::port::{Presence, acm, watch};
 use crate::settings::Profile;
 use crate::settings::function::Function;
 use crate::sys::signal::{self, Set};
 use crate::sys::time::{Instant, Span};
 use crate::sys::wait::{OnSignal, Waiter};
-use crate::sys::{Fd, Result, directory, file, helper, inspect, thread, tty};
+use crate::sys::{Cancel, Fd, Result, directory, file, helper, inspect, thread, tty};
 use crate::trace::event::{LONGEST_PATH, Note};
 
 /// The settings, if closes are ours and there is room for them.
@@ -73,6 +73,13 @@ pub fn exit(flush_streams: &dyn Fn()) {
     }
 }
 
+/// Closes `fd` with no cancellation point.
+fn give_up(fd: Fd) -> Result {
+    descriptors::set(fd, Entry::default());
+    file::close(fd);
+    Ok(())
+}
+
 impl Call<'_> {
     fn close(&mut self, libc: Rest) -> Result {
         let (port, is_exit) = (self.port, self.request.function == Function::Exit);
@@ -106,50 +113,61 @@ impl Call<'_> {
             // No signal reaches a process in that wait either, and none will from here on.
             match thread::has_others() {
                 true => signal::ignore_all(),
-                false => _ = signal::set_mask(&Set::ALL),
+                false => _ = signal::set_mask(&Set::all_but_sigsys()),
             }
         }
         let deadline = no_hang
             .filter(|_| timeout.is_some())
             .map_or(Instant::NEVER, |it| no_hang::deadline(&port, Span::nanos(it)));
-        let on_signal = if is_exit { OnSignal::GoOn } else { OnSignal::Defer };
-        // A handler or a cancellation runs only once the descriptor is gone, as with libc.
-        let abandoned = Waiter::run(port.fd, self.request.cancellation(), on_signal, |waiter| {
-            match close::wait(&port, timeout, deadline, standstill, waiter) {
-                Ending::Plain => None,
-                Ending::Interrupted => Some(self.abandon(BLOCKED, libc).0),
-                Ending::Stopped(patience) => Some(self.abandon(patience, libc).0),
-                Ending::Overdue => {
-                    let is_no_hang =
-                        no_hang.map(Span::nanos) == timeout || deadline != Instant::NEVER;
-                    self.report.note(if is_no_hang { Note::NoHang } else { Note::CloseTimeout });
-                    self.report.gave_up();
-                    let may_be_topped_up =
-                        tty::queued_out(port.fd).is_ok_and(|it| it >= WAKEUP_CHARS);
-                    let mut path = [0; LONGEST_PATH];
-                    let path = directory::path_of(port.fd, &mut path);
-                    // A long queue may be that of a waiting writer, who still has the port.
-                    let (result, output) = self.abandon(BLOCKED, libc);
-                    if is_no_hang && (output == Output::Dropped || !may_be_topped_up) {
-                        self.report_drop_at(path, false);
-                    }
-                    Some(result)
-                }
+        let (mut ending, mut has_tested_cancel) = (Ending::Plain, false);
+        let mut wait = |cancel| {
+            let cancel = if cancel == Cancel::Point { self.request.cancellation() } else { cancel };
+            let mut waiter = Waiter::new(port.fd, cancel, OnSignal::GoOn);
+            ending = close::wait(&port, timeout, deadline, standstill, &mut waiter);
+            has_tested_cancel = waiter.test_cancel().is_ok() && cancel == Cancel::Point;
+        };
+        // libc's close gives the descriptor up before it waits. So it must be gone too after a cancellation, or a
+        // handler's `longjmp`, either of which would have ended the kernel's wait.
+        thread::with_clean_up(&mut wait, &mut || {
+            if self.request.function == Function::Close && port.presence() != Presence::Closed {
+                let _ = close_at_once::close(port.fd, BLOCKED, &|| give_up(port.fd));
             }
         });
-        abandoned.unwrap_or_else(libc)
+        match ending {
+            // A handler or another thread has closed it meanwhile, and its number may be another file's by now.
+            _ if self.request.function == Function::Close
+                && port.presence() == Presence::Closed =>
+            {
+                Ok(())
+            }
+            // libc's would act on a cancellation first, and leave the descriptor open.
+            Ending::Plain if self.request.function == Function::Close && !has_tested_cancel => {
+                give_up(port.fd)
+            }
+            Ending::Plain => libc(),
+            Ending::Stopped(patience) => self.abandon(patience, libc).0,
+            Ending::Overdue => {
+                let is_no_hang = no_hang.map(Span::nanos) == timeout || deadline != Instant::NEVER;
+                self.report.note(if is_no_hang { Note::NoHang } else { Note::CloseTimeout });
+                self.report.gave_up();
+                let may_be_topped_up = tty::queued_out(port.fd).is_ok_and(|it| it >= WAKEUP_CHARS);
+                let mut path = [0; LONGEST_PATH];
+                let path = directory::path_of(port.fd, &mut path);
+                // A long queue may be that of a waiting writer, who still has the port.
+                let (result, output) = self.abandon(BLOCKED, libc);
+                if is_no_hang && (output == Output::Dropped || !may_be_topped_up) {
+                    self.report_drop_at(path, false);
+                }
+                result
+            }
+        }
     }
 
     fn has_helper(&self) -> bool {
         helper::can_start()
             || {
                 let rest = " keeps no limit, since this process may not start the helper that would end the kernel's wait";
-                report_once(
-                    self.config,
-                    &self.port,
-                    Flag::UnkeptLimitReported,
-                    ["a close of ", rest],
-                );
+                report_once(self.config, &self.port, Notice::UnkeptLimit, ["a close of ", rest]);
                 false
             }
     }
@@ -158,20 +176,12 @@ impl Call<'_> {
     fn abandon(&mut self, patience: Span, libc: Rest) -> (Result, Output) {
         let (port, function) = (self.port, self.request.function);
         let queued = acm::queued_bytes(&port).ok();
-        let give_up = |fd| {
-            descriptors::set(fd, Entry::default());
-            file::close(fd);
-        };
-        let (result, output) = close_at_once::close(port.fd, patience, &|| {
-            match function {
-                Function::Exit => {
-                    close::other_descriptors(&port).chain([port.fd]).for_each(give_up)
-                }
-                // libc's would act on a cancellation first, and leave the descriptor open.
-                Function::Close => give_up(port.fd),
-                _ => return libc(),
+        let (result, output) = close_at_once::close(port.fd, patience, &|| match function {
+            Function::Exit => {
+                close::other_descriptors(&port).chain([port.fd]).try_for_each(give_up)
             }
-            Ok(())
+            Function::Close => give_up(port.fd),
+            _ => libc(),
         });
         if output == Output::Dropped {
             self.report.dropped_output(queued);

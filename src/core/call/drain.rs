@@ -4,10 +4,10 @@ use super::admit::Admission;
 use super::environment::Config;
 use super::environment::messages::show;
 use super::route::Call;
-use crate::cures::limits::{self, Limits, TIMED_OUT, Then};
+use crate::cures::limits::{self, Limits, TIMED_OUT};
 use crate::cures::zos::{self, Peer};
 use crate::cures::{guard, no_hang};
-use crate::port::state::Flag;
+use crate::port::record::Notice;
 use crate::port::{Port, acm};
 use crate::settings::{DrainCures, Profile};
 use crate::sys::time::{Instant, Span, has_clock, now};
@@ -42,7 +42,7 @@ impl Call<'_> {
             self.observe_drain(OnSignal::Interrupt)?;
             tty::drain(self.port.fd, self.request.cancellation())?;
             self.report.note_lateness();
-        } else if self.our_drain(OnSignal::Interrupt, Then::Return)? == Drained::Dropped {
+        } else if self.our_drain(OnSignal::Interrupt)? == Drained::Dropped {
             self.report_drop(false);
         }
         Ok(())
@@ -56,14 +56,16 @@ impl Call<'_> {
         self.report.wait_for_output();
         self.announce(verdict);
         match verdict.clears() && self.report.wants_queue_watched() {
-            true => Waiter::run(self.port.fd, self.request.cancellation(), on_signal, |it| {
-                self.report.watch_queue(it)
-            }),
+            true => self.report.watch_queue(&mut Waiter::new(
+                self.port.fd,
+                self.request.cancellation(),
+                on_signal,
+            )),
             false => Ok(()),
         }
     }
 
-    pub fn our_drain(&mut self, on_signal: OnSignal, then: Then) -> Result<Drained> {
+    pub fn our_drain(&mut self, on_signal: OnSignal) -> Result<Drained> {
         let (cures, no_hang) = (self.cures.drain, self.cures.no_hang.map(Span::nanos));
         let deadline = cures.timeout.map_or(Instant::NEVER, |timeout| now() + Span::nanos(timeout));
         let stall = cures.stall.map(Span::nanos);
@@ -76,7 +78,7 @@ impl Call<'_> {
         let (config, port) = (self.config, self.port);
         let on_doubt = || {
             let rest = " stays level, as it does beside another writer; nothing shows a stall, so the drain goes on waiting";
-            report_once(config, &port, Flag::DoubtReported, ["the output queue of ", rest])
+            report_once(config, &port, Notice::Doubt, ["the output queue of ", rest])
         };
         let limits = Limits {
             deadline,
@@ -87,7 +89,7 @@ impl Call<'_> {
         };
         if limits.are_set() && !has_clock() {
             let rest = " keeps no limit, since a sandbox refuses the clock";
-            report_once(config, &port, Flag::UnkeptLimitReported, ["a drain of ", rest]);
+            report_once(config, &port, Notice::UnkeptLimit, ["a drain of ", rest]);
         }
         let on_signal = if cures.retry { OnSignal::GoOn } else { on_signal };
 
@@ -96,8 +98,11 @@ impl Call<'_> {
             if self.admit()? == Admission::Skip {
                 return Ok(Drained::Skipped);
             }
-            match self.waiting(on_signal, &|call, waiter| call.until_sent(&limits, then, waiter)) {
-                Err(INTERRUPTED) if cures.retry => self.report.note(Note::DrainRetry),
+            match self.waiting(on_signal, &|call, waiter| call.until_sent(&limits, waiter)) {
+                Err(INTERRUPTED) if cures.retry => {
+                    self.report.note(Note::DrainRetry);
+                    self.port = self.port.sampled_again();
+                }
                 result => break result,
             }
         };
@@ -132,16 +137,15 @@ impl Call<'_> {
         on_signal: OnSignal,
         body: &dyn Fn(&mut Call, &mut Waiter) -> Result,
     ) -> Result {
-        Waiter::run(self.port.fd, self.request.cancellation(), on_signal, |waiter| {
-            let result = body(self, waiter);
-            if waiter.has_gone_on() {
-                self.report.note(Note::DrainRetry);
-            }
-            result
-        })
+        let mut waiter = Waiter::new(self.port.fd, self.request.cancellation(), on_signal);
+        let result = body(self, &mut waiter);
+        if waiter.has_caught && self.cures.drain.retry {
+            self.report.note(Note::DrainRetry);
+        }
+        result
     }
 
-    fn until_sent(&mut self, limits: &Limits, then: Then, waiter: &mut Waiter) -> Result {
+    fn until_sent(&mut self, limits: &Limits, waiter: &mut Waiter) -> Result {
         if let Some(stall) = self.stall {
             self.report.note(Note::InjectStall);
             self.report.wait("stall");
@@ -166,7 +170,7 @@ impl Call<'_> {
             // What the queue held when the call began is out of date.
             self.port = self.port.sampled_again();
         }
-        limits::drain(&self.port, limits, then, waiter)
+        limits::drain(&self.port, limits, waiter)
     }
 
     /// Says on stderr, once for each port, that `--no-hang` has given up on its output.
@@ -180,8 +184,7 @@ impl Call<'_> {
     /// Reports a drop of output on stderr, for a port whose descriptor may be gone.
     pub fn report_drop_at(&self, path: Option<&[u8]>, is_undone: bool) {
         // A pty has no state, and only an injected stall makes its output overdue.
-        let is_repeated =
-            self.port.state().is_some_and(|state| state.set(Flag::DropReported, true));
+        let is_repeated = self.port.slot().is_some() && !is_news(&self.port, Notice::Drop);
         let Some(config) = self.config.filter(|_| !is_repeated || is_undone) else { return };
         let (path, is_open) = (path.unwrap_or(b"a port"), !self.request.function.closes());
         let left = is_open.then(|| acm::queued_bytes(&self.port).ok()).flatten();
@@ -199,10 +202,16 @@ impl Call<'_> {
     }
 }
 
-/// Says a line on stderr, with the port's path between its two parts, unless `flag` shows that it was said.
-pub fn report_once(config: Option<&Config>, port: &Port, flag: Flag, parts: [&str; 2]) {
-    let is_news = || port.state().is_some_and(|state| !state.set(flag, true));
-    if let Some(config) = config.filter(|_| is_news()) {
+/// Notes that `notice` is being given for `port`, and returns whether that is for the first time.
+fn is_news(port: &Port, notice: Notice) -> bool {
+    let mut is_news = false;
+    port.slot().map(|slot| slot.try_change(&mut |state| is_news = state.record.give(notice)));
+    is_news
+}
+
+/// Says a line on stderr, with the port's path between its two parts, unless that `notice` has been given.
+pub fn report_once(config: Option<&Config>, port: &Port, notice: Notice, parts: [&str; 2]) {
+    if let Some(config) = config.filter(|_| is_news(port, notice)) {
         config.say_of(port.fd, parts);
     }
 }

@@ -130,8 +130,10 @@ fn is_busy(port: &Port) -> bool {
 /// After libc's drain. A port that can say so has sent it all, whatever the record expected.
 pub fn assume_drained(port: &Port) {
     let is_asked = !matches!(port.kind, Kind::Adapter(driver, _) if driver.empty != TxEmpty::Exact);
-    if let Some(state) = port.state().filter(|_| is_asked) {
-        state.clear();
-        state.confirm(state.unconfirmed());
+    if is_asked {
+        port.change(&mut |state| {
+            state.clear();
+            state.record.unconfirmed = 0;
+        });
     }
 }

@@ -124,6 +124,6 @@ fn next_byte(fd: Fd, terminal: &Terminal, end: Instant) -> Result<u8> {
             return Err(Errno(libc::ETIMEDOUT));
         }
         // A poll does not wake for fewer bytes than VMIN.
-        let _ = ppoll::poll(fd, libc::POLLIN, Span::millis(1), None);
+        let _ = ppoll::poll(fd, libc::POLLIN, Span::millis(1));
     }
 }

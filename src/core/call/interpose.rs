@@ -8,7 +8,7 @@ use super::request::{Request, Rest};
 use super::route::{self, Call, Perform};
 use crate::cures::background;
 use crate::cures::drain_before::{self, Change};
-use crate::cures::limits::{TIMED_OUT, Then};
+use crate::cures::limits::TIMED_OUT;
 use crate::cures::no_hang::{self, Remains};
 use crate::port::descriptors::{self, Class};
 use crate::port::{Port, Presence, watch};
@@ -129,7 +129,7 @@ pub fn set_modes(request: &Request, set: &Setters) -> Result {
             call.cures.skip_background = false;
         }
         let is_libcs = call.leaves_drain_to_libc() && (!flushes || call.leaves_flush_to_libc());
-        let drained = call.drain_for_libc(OnSignal::Restart, is_libcs)?;
+        let drained = call.drain_for_libc(OnSignal::LeaveHeld, is_libcs)?;
         if drained == Drained::Skipped {
             return Ok(());
         }
@@ -247,7 +247,7 @@ impl Call<'_> {
     fn drain_for_libc(&mut self, on_signal: OnSignal, is_libcs: bool) -> Result<Drained> {
         let drained = match is_libcs {
             true => self.observe_drain(on_signal).map(|()| Drained::Sent),
-            false => self.our_drain(on_signal, Then::KernelDrains),
+            false => self.our_drain(on_signal),
         }?;
         // If another thread has replaced the descriptor meanwhile, the rest would act on the wrong file.
         let is_replaced = self.port.is_serial() && self.port.presence() == Presence::Closed;

@@ -108,7 +108,7 @@ pub(super) fn has_read(fd: Fd, result: Result<usize>) {
         Ok(0) | Err(Errno(libc::EAGAIN | libc::EINTR)) => timed_out(fd),
         Ok(_) => match terminal_of(fd) {
             Some(it) if it.turn.read_needs_record() => record(Function::Read, fd, EventKind::Read),
-            Some(it) if now() - it.traffic.recorded.load() > PERIOD => describe(fd),
+            Some(it) if it.traffic.time_since_record(now()) > PERIOD => describe(fd),
             _ => {}
         },
         Err(error) => failed(&Request::new(Function::Read, fd), error),

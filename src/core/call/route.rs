@@ -42,7 +42,7 @@ pub fn by_settings(config: &Config, request: &Request, perform: Perform) -> Resu
         let effect = inject::next_effect(&settings.inject, request.function);
         call.delay(effect.delay_enter);
         call.stall = (effect.stall > 0 && request.function.bit() & Function::DRAIN_BITS != 0)
-            .then(|| Stall::of(Span::nanos(effect.stall)));
+            .then(|| Stall::of(&call.port, Span::nanos(effect.stall)));
         let result = match effect.result {
             None => perform(call),
             Some(error) => {

@@ -34,7 +34,7 @@ pub fn judge(fd: Fd) -> Verdict {
     if verdict != Verdict::Unknown {
         return verdict;
     }
-    match signal::with_held(|_| {
+    match signal::with_blocked(|_| {
         file::with_descriptor(file::open(c"/dev/tty", libc::O_RDONLY), file::read_nothing)
     }) {
         Ok(Err(Errno(libc::EIO))) => Verdict::Background,

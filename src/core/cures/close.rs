@@ -4,15 +4,14 @@
 //! here, and never flush. If output is dropped, the kernel drops it, in the last close.
 
 use super::limits::stall::StallDetector;
-use super::limits::{self, Limits, TIMED_OUT, Then};
+use super::limits::{self, Limits, TIMED_OUT};
 use crate::port::allowance::Flow;
 use crate::port::drivers::{SLOWEST_BUS, TxEmpty};
-use crate::port::state::Flag;
 use crate::port::{Kind, Port, descriptors};
 use crate::posix::drain::adapter::close_delay;
 use crate::posix::drain::plan::Goal;
 use crate::sys::time::{Instant, Span};
-use crate::sys::wait::{INTERRUPTED, Waiter};
+use crate::sys::wait::Waiter;
 use crate::sys::{Fd, directory, file, process, tty};
 
 /// The time that giving up takes, which must fit into the kernel's own limit.
@@ -22,8 +21,6 @@ const GIVING_UP: Span = Span::millis(100);
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Ending {
     Plain,
-    /// A signal has come, which ends the kernel's wait too.
-    Interrupted,
     Overdue,
     /// The kernel drops the queue of a stopped port at once, and this is the time for the rest.
     Stopped(Span),
@@ -73,7 +70,7 @@ pub fn other_descriptors(port: &Port) -> impl Iterator<Item = Fd> {
 /// Whether we can leave the port to our parent's close, as a shell's command can. The
 /// parent knows nothing of our writes, though, and would cut off their tail.
 pub fn is_left_to_parent(port: &Port) -> bool {
-    let is_ours = port.state().is_some_and(|state| state.has(Flag::WrittenHere));
+    let is_ours = port.state().record.is_written_here;
     let same = |path: &_| file::status_at(path).ok().filter(|it| it.device == port.device);
     !(is_ours && would_lose_tail(port))
         && directory::find_descriptor_of(process::parent(), same).is_some()
@@ -98,8 +95,7 @@ pub fn wait(
     standstill: Span,
     waiter: &mut Waiter,
 ) -> Ending {
-    let is_stopped = !matches!(port.kind, Kind::Adapter(..))
-        && port.state().is_some_and(|state| state.has(Flag::Stopped));
+    let is_stopped = !matches!(port.kind, Kind::Adapter(..)) && port.state().record.is_stopped;
     if let (true, Some(timeout)) = (is_stopped, timeout) {
         // Another process may have restarted it, so there must be time for all of it.
         let mut detector = StallDetector::new(port);
@@ -109,11 +105,8 @@ pub fn wait(
     let goal = Goal::Close(closing_wait(port).unwrap_or(Span::ZERO) - GIVING_UP);
     let limits =
         Limits { goal, unwanted_deadline: deadline, stall: timeout, standstill, ..Limits::NONE };
-    match limits::drain(port, &limits, Then::KernelDrains, waiter) {
+    match limits::drain(port, &limits, waiter) {
         Err(TIMED_OUT) if timeout.is_some() => Ending::Overdue,
-        Err(INTERRUPTED) => Ending::Interrupted,
-        // One that came at the very end must find the descriptor closed too.
-        _ if waiter.release_for_kernel().is_err() => Ending::Interrupted,
         _ => Ending::Plain,
     }
 }

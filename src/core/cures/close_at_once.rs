@@ -18,7 +18,7 @@ pub enum Output {
 /// Runs `close`, which gives `fd` up, while we hold a duplicate. The kernel then gets
 /// `patience` for the duplicate's close.
 pub fn close(fd: Fd, patience: Span, close: &dyn Fn() -> Result) -> (Result, Output) {
-    signal::with_held(|_| match file::duplicate_high(fd) {
+    signal::with_blocked(|_| match file::duplicate_high(fd) {
         Ok(spare) => (close(), close_in_a_helper(spare, patience)),
         Err(_) => (close(), Output::Kept),
     })

@@ -1,6 +1,6 @@
 //! `--drain-before`: bytes already written leave before the speed or RTS changes.
 
-use super::limits::{self, Limits, Then};
+use super::limits::{self, Limits};
 use crate::port::Port;
 use crate::sys::time::Span;
 use crate::sys::wait::{OnSignal, Waiter};
@@ -54,7 +54,5 @@ pub fn alters(port: &Port, change: Change) -> bool {
 /// Fails with `ETIMEDOUT` once the bytes are overdue. These calls know no `EINTR`.
 pub fn wait(port: &Port) -> Result {
     let limits = Limits { stall: Some(SLACK), ..Limits::NONE };
-    Waiter::run(port.fd, Cancel::Never, OnSignal::GoOn, |waiter| {
-        limits::drain(port, &limits, Then::Return, waiter)
-    })
+    limits::drain(port, &limits, &mut Waiter::new(port.fd, Cancel::Never, OnSignal::GoOn))
 }

@@ -1,11 +1,13 @@
 //! `--inject`: failures, delays and stalls.
 
 use super::limits::TIMED_OUT;
+use crate::port::Port;
+use crate::port::terminals::Terminal;
 use crate::settings::function::Function;
 use crate::settings::rules::{Effect, Rule, Rules};
 use crate::sys::ppoll::NO_DESCRIPTOR;
-use crate::sys::time::{AtomicInstant, Instant, Span, now};
-use crate::sys::wait::{INTERRUPTED, OnSignal, Waiter};
+use crate::sys::time::{Instant, Span, has_clock, now};
+use crate::sys::wait::{OnSignal, Waiter};
 use crate::sys::{Cancel, Result};
 use core::sync::atomic::{AtomicUsize, Ordering};
 
@@ -20,9 +22,7 @@ pub fn next_effect(rules: &Rules, function: Function) -> Effect {
 
 /// Sleeps for the whole `time`, though signal handlers run meanwhile.
 pub fn delay(time: Span, cancel: Cancel) {
-    let _ = Waiter::run(NO_DESCRIPTOR, cancel, OnSignal::GoOn, |waiter| {
-        waiter.sleep_until(now() + time)
-    });
+    let _ = Waiter::new(NO_DESCRIPTOR, cancel, OnSignal::GoOn).sleep_until(now() + time);
 }
 
 pub fn has_fired(rule: &Rule) -> bool {
@@ -30,33 +30,32 @@ pub fn has_fired(rule: &Rule) -> bool {
     rule.functions().any(|function| rule.is_reached_by(calls(function) as u64))
 }
 
-/// The end of the stall that a signal has last interrupted.
-static INTERRUPTED_END: AtomicInstant = AtomicInstant::new();
-
 /// A line that is held from `start` to `end`, as far as a drain can tell.
 #[derive(Clone, Copy)]
 pub struct Stall {
     pub start: Instant,
     end: Instant,
+    terminal: Option<&'static Terminal>,
 }
 
 impl Stall {
     /// A held line lets go at its own time, however often the program tries its drain again.
-    pub fn of(length: Span) -> Self {
-        let (start, interrupted) = (now(), INTERRUPTED_END.load());
-        INTERRUPTED_END.store(Instant::BOOT);
-        Self {
-            start,
-            end: if interrupted > start { interrupted.min(start + length) } else { start + length },
-        }
+    pub fn of(port: &Port, length: Span) -> Self {
+        let (start, terminal) = (now(), port.device.and_then(Terminal::of));
+        let interrupted = terminal.map(|it| it.stall_end.load(start)).filter(|&end| end > start);
+        terminal.inspect(|it| it.stall_end.store(Instant::BOOT));
+        Self { start, end: interrupted.unwrap_or(Instant::NEVER).min(start + length), terminal }
     }
 
     /// Waits for the end of the stall, or fails with `ETIMEDOUT` at `limit`.
     pub fn wait(&self, limit: Instant, waiter: &mut Waiter) -> Result {
-        let result = waiter.sleep_until(self.end.min(limit));
-        if result == Err(INTERRUPTED) {
-            INTERRUPTED_END.store(self.end);
+        let end = self.end.min(limit);
+        while has_clock() && now() < end {
+            waiter.sleep(end - now(), Span::ZERO)?;
+            waiter
+                .fail_if_interrupted()
+                .inspect_err(|_| _ = self.terminal.inspect(|it| it.stall_end.store(self.end)))?;
         }
-        result.and(if limit < self.end { Err(TIMED_OUT) } else { Ok(()) })
+        if limit < self.end { Err(TIMED_OUT) } else { Ok(()) }
     }
 }

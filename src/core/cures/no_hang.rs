@@ -1,9 +1,8 @@
 //! `--no-hang`: overdue output is dropped, and the call goes on.
 
-use super::limits::{self, Limits, Then};
-use crate::port::state::Flag;
+use super::limits::{self, Limits};
 use crate::port::{Port, watch};
-use crate::sys::time::{AtomicInstant, Instant, Span, now};
+use crate::sys::time::{Instant, Span, now};
 use crate::sys::wait::{OnSignal, Waiter};
 use crate::sys::{Cancel, signal, tty};
 
@@ -11,8 +10,6 @@ use crate::sys::{Cancel, signal, tty};
 const SETTLING: Span = Span::millis(20);
 /// A call that comes this soon after a drop follows it in a row.
 const IN_A_ROW: Span = Span::millis(100);
-
-static LATEST_DROP: AtomicInstant = AtomicInstant::new();
 
 /// What a flush of overdue output has left.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -31,27 +28,24 @@ pub fn deadline(port: &Port, limit: Span) -> Instant {
 /// A program often makes several calls in a row that drain, such as a `tcsetattr` and a `close`. The
 /// bytes that a chip has kept through the first need not become overdue again in each of the others.
 fn was_just_given_up(port: &Port) -> bool {
-    port.state().is_some_and(|state| state.has(Flag::GivenUp))
-        && now() - LATEST_DROP.load() < IN_A_ROW
+    port.state().record.given_up.is_some_and(|time| now() - time < IN_A_ROW)
         && tty::queued_out(port.fd).unwrap_or(0) == 0
         && !port.may_be_written_unseen()
 }
 
-/// With signals held, in case the job has been moved to the background.
+/// With signals blocked, in case the job has been moved to the background.
 pub fn flush_output(port: &Port) -> crate::sys::Result {
-    signal::with_held(|_| tty::flush(port.fd, libc::TCOFLUSH))?;
+    signal::with_blocked(|_| tty::flush(port.fd, libc::TCOFLUSH))?;
     watch::flushed(port.fd, libc::TCOFLUSH);
-    port.state().map(|state| state.set(Flag::GivenUp, true));
-    LATEST_DROP.store(now());
+    let time = now();
+    port.change(&mut |state| state.record.given_up = Some(time));
     Ok(())
 }
 
 pub fn remains(port: &Port) -> Remains {
     let limits = Limits { deadline: now() + SETTLING, ..Limits::NONE };
-    let drain = |waiter: &mut Waiter| {
-        limits::drain(&Port::of(port.fd), &limits, Then::KernelDrains, waiter)
-    };
-    match Waiter::run(port.fd, Cancel::Never, OnSignal::GoOn, drain) {
+    let mut waiter = Waiter::new(port.fd, Cancel::Never, OnSignal::GoOn);
+    match limits::drain(&Port::of(port.fd), &limits, &mut waiter) {
         Ok(()) => Remains::Nothing,
         Err(_) => Remains::Stuck,
     }

@@ -29,7 +29,7 @@ pub fn wait(fd: Fd, rest: Span, longest: Span, flusher: &mut dyn Flusher) -> Res
         let end = quiet_at.min(cap);
         // A flood must not make us spin.
         ppoll::pause((end - now()).min(Span::millis(1)));
-        let events = ppoll::poll(fd, libc::POLLIN, end - now(), None);
+        let events = ppoll::poll(fd, libc::POLLIN, end - now());
         let (time, readable) = (now(), events.is_ok_and(|it| it & !libc::POLLHUP != 0));
         if !readable && time < end {
             continue;

@@ -39,11 +39,11 @@ impl Master {
     }
 
     pub fn wait_until_read(&self, deadline: Instant, waiter: &mut Waiter) -> Result {
-        waiter.hold();
         while self.is_unread() {
+            waiter.fail_if_interrupted()?;
             match deadline - now() {
                 Span::ZERO => return Err(TIMED_OUT),
-                left => waiter.sleep(left.min(Span::millis(2)))?,
+                left => waiter.sleep(left.min(Span::millis(2)), Span::ZERO)?,
             }
         }
         Ok(())

@@ -5,9 +5,9 @@ use crate::port::backlog::USUAL_BUS;
 use crate::port::drivers::{SLOWEST_BUS, STATUS_AGE};
 use crate::port::frame::Frame;
 use crate::port::{Kind, Port};
-use crate::posix::drain::progress::SHORT_NAP;
 use crate::sys::time::{Instant, Span, now};
 use crate::sys::tty;
+use crate::sys::wait::SHORT_NAP;
 
 /// When the last bit should have left a port whose queue is empty. On an adapter, the plan has just
 /// chosen this moment to ask about a message of `bytes`, and has allowed for a fast clock in that.
@@ -41,7 +41,8 @@ pub fn after_holds(
     match chip.copies_status && framing.may_be_held() {
         true if is_busy() => end.max(time + SHORT_NAP),
         false if is_held => {
-            end.max(time + SHORT_NAP + framing.frame.at_most(bytes.min(chip.max_capacity())))
+            // The hold may last until the next look, which comes a nap and a bus transfer later.
+            end.max(time + SHORT_NAP * 2 + framing.frame.at_most(bytes.min(chip.max_capacity())))
         }
         _ => end,
     }

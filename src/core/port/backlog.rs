@@ -51,7 +51,7 @@ pub struct Backlog {
 }
 
 impl Backlog {
-    pub fn idle(frame: Frame, bus: Span) -> Self {
+    pub const fn idle(frame: Frame, bus: Span) -> Self {
         let (began, end) = (Instant::BOOT, Instant::BOOT);
         let sample = QueueSample { queued: 0, time: began };
         Self { frame, bus, burst: 0, began, end, sample, observed: 0, in_transit: None, held: None }
@@ -65,7 +65,8 @@ impl Backlog {
         self.frame.on_chip(bytes)
     }
 
-    fn delivery(&self) -> Span {
+    /// The time that we allow the bus for a transfer.
+    pub fn delivery(&self) -> Span {
         self.bus.max(USUAL_BUS)
     }
 
@@ -144,6 +145,20 @@ impl Backlog {
         if look.queued == 0 && self.has_no_wire(chip) {
             self.end = time;
         }
+    }
+
+    /// Takes in the return of the kernel's drain from a chip that it does not ask. The queue has emptied at
+    /// that very `time`.
+    pub fn see_emptied(&mut self, chip: &Adapter, time: Instant) {
+        let QueueSample { queued, time: before } = self.sample;
+        let (rounds, last) = chip.bus_trips(queued);
+        let by_bus = time.min(before + self.delivery() * rounds) + self.wire(last);
+        self.end = self.end.max(by_bus).min(time + self.wire(chip.max_capacity()));
+        // One transfer to an idle chip shows how long the bus takes.
+        let since =
+            self.in_transit.take().filter(|_| queued == self.burst && queued <= chip.transfer);
+        self.bus = since.map(|it| time - it).filter(|&it| it <= SLOWEST_BUS).unwrap_or(self.bus);
+        self.sample = QueueSample { queued: 0, time };
     }
 
     /// Takes in bytes that a look has found and no write has put on record, such as stdio's. On an idle line

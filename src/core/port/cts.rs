@@ -3,7 +3,6 @@
 #![forbid(unsafe_code)]
 
 use super::drivers::CtsSupport;
-use super::state::Flag;
 use super::{Kind, Port, sysfs};
 use crate::sys::{inspect, tty};
 use libc::{TIOCM_CAR, TIOCM_CTS, TIOCM_DSR, TIOCM_RNG};
@@ -49,7 +48,8 @@ impl Port {
 
     fn note_report(&self, lines: i32) {
         if self.cts_support() == Some(CtsSupport::OnceReported) && lines & INPUT_LINES != 0 {
-            self.state().map(|state| state.set(Flag::HasReported, true));
+            let slot = self.slot().filter(|slot| !slot.state().has_reported);
+            slot.map(|slot| slot.try_change(&mut |state| state.has_reported = true));
         }
     }
 
@@ -63,8 +63,7 @@ impl Port {
     }
 
     fn cts_in(&self, lines: i32) -> Cts {
-        let has_reported =
-            || lines & INPUT_LINES != 0 || self.state().is_some_and(|it| it.has(Flag::HasReported));
+        let has_reported = || lines & INPUT_LINES != 0 || self.state().has_reported;
         match self.cts_support() {
             _ if lines & TIOCM_CTS != 0 => Cts::Clear,
             None => Cts::Unknown,

@@ -7,6 +7,7 @@
 
 #![forbid(unsafe_code)]
 
+use super::state::Slot;
 use crate::sys::{Fd, process};
 use core::sync::atomic::{AtomicBool, AtomicI32, AtomicU16, AtomicU32, Ordering::Relaxed};
 
@@ -32,7 +33,7 @@ pub enum Class {
     /// Its name says that it may be a port, and nobody has asked yet.
     Maybe,
     /// A port, and the slot of its state.
-    Port(u8),
+    Port(Slot),
 }
 
 /// What `--flush-before` makes of a terminal.
@@ -96,7 +97,7 @@ impl Entry {
             Class::InheritedPty => 1,
             Class::Pty => 2,
             Class::Maybe => 3,
-            Class::Port(slot) => slot.saturating_add(4),
+            Class::Port(slot) => slot.0.saturating_add(4),
         };
         let flags = [
             self.is_used,
@@ -117,7 +118,7 @@ impl Entry {
             1 => Class::InheritedPty,
             2 => Class::Pty,
             3 => Class::Maybe,
-            slot => Class::Port(slot - 4),
+            slot => Class::Port(Slot(slot - 4)),
         };
         let role = match flags >> 6 {
             0 => Role::Unknown,

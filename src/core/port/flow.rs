@@ -7,7 +7,6 @@ use super::allowance::Transmitter;
 use super::descriptors::{self, Class};
 use super::drivers::{Adapter, TxEmpty, Uart};
 use super::frame::Frame;
-use super::state::Flag;
 use super::{Kind, Port, acm, sysfs};
 use crate::sys::time::Instant;
 use crate::sys::{helper, inspect};
@@ -88,15 +87,21 @@ impl Port {
     /// The bytes that were written since the port last showed that it had sent everything. `None`
     /// if some may have passed us by, as they have if the queue has `shown` more than those.
     pub fn unconfirmed(&self, shown: u32) -> Option<u32> {
-        let state = self.state()?;
+        let record = self.state().record;
         let is_more = match self.kind {
             Kind::Acm => acm::unsent(self, shown).is_none(),
-            _ => shown > state.unconfirmed(),
+            _ => shown > record.unconfirmed,
         };
         if is_more {
-            state.add_unconfirmed(u32::MAX);
+            self.lose_count();
         }
-        (state.has_every_write() && !self.may_be_written_unseen()).then(|| state.unconfirmed())
+        (!is_more && record.has_every_write() && !self.may_be_written_unseen())
+            .then_some(record.unconfirmed)
+    }
+
+    /// Bytes have gone through the queue unseen, so the record of writes bounds nothing now.
+    pub fn lose_count(&self) {
+        self.change(&mut |state| state.record.unconfirmed = u32::MAX);
     }
 
     /// Whether stdio or another process may write to the port.
@@ -108,7 +113,6 @@ impl Port {
     /// of descriptors. A caller of `termios_rs_write` vouches for its own record.
     fn is_shared(&self) -> bool {
         matches!(descriptors::get(self.fd).class, Class::Port(_))
-            && (self.state().is_some_and(|state| state.has(Flag::Inherited))
-                || helper::may_have_had_a_child())
+            && (self.state().record.is_shared || helper::may_have_had_a_child())
     }
 }

@@ -13,6 +13,8 @@ pub mod flow;
 pub mod frame;
 #[cfg(feature = "full")]
 pub mod info;
+#[cfg_attr(not(feature = "full"), path = "no_record.rs")]
+pub mod record;
 pub mod state;
 pub mod sysfs;
 #[cfg(feature = "full")]
@@ -136,8 +138,9 @@ fn uart(fd: Fd, device: u32) -> Result<Kind> {
     Ok(Kind::Uart(drivers::uart_of(serial.kind, &mut is_named), serial))
 }
 
+/// The clock comes first, so that no look of another thread's that saw less can bear an earlier time.
 fn sample(fd: Fd) -> QueueSample {
-    QueueSample { queued: tty::queued_out(fd).unwrap_or(0), time: now() }
+    QueueSample { time: now(), queued: tty::queued_out(fd).unwrap_or(0) }
 }
 
 fn adapter(fd: Fd, device: u32) -> Kind {

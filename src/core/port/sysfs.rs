@@ -5,6 +5,7 @@
 use crate::sys::text::{Text, stat_fields, whole};
 use crate::sys::{file, signal};
 use core::ffi::CStr;
+use core::sync::atomic::{AtomicU32, Ordering::Relaxed};
 
 fn path<'a>(device: u32, name: &str, room: &'a mut [u8; 64]) -> Option<&'a CStr> {
     let mut path = Text::new(room);
@@ -36,7 +37,7 @@ fn with_file<T>(
     body: impl FnOnce(&[u8]) -> Option<T>,
 ) -> Option<T> {
     let mut room = [0; 64];
-    body(signal::with_held(|_| file::start_of(path(device, name, &mut room)?, buffer))?)
+    body(signal::with_blocked(|_| file::start_of(path(device, name, &mut room)?, buffer))?)
 }
 
 /// How many transfers the port's USB device has been given. usb-serial adds a level to the path.
@@ -66,19 +67,23 @@ pub fn acm_packet(device: u32) -> Option<u32> {
 
 /// The number of the process's controlling terminal, which is 0 if it has none.
 pub fn controlling_terminal() -> Option<u32> {
-    signal::with_held(|_| {
+    signal::with_blocked(|_| {
         let mut room = [0; 128];
         let stat = file::start_of(c"/proc/self/stat", &mut room)?;
         stat_fields(stat).nth(4).and_then(whole).map(|device| device as u32)
     })
 }
 
-/// The first two numbers of the kernel's version.
+/// The first two numbers of the kernel's version. A plain drain asks for them, and may not block signals. So
+/// they are read once, which leaves a handler only that one chance to jump away from an open descriptor.
 pub fn linux_version() -> Option<(u64, u64)> {
-    signal::with_held(|_| {
+    static VERSION: AtomicU32 = AtomicU32::new(0);
+    if VERSION.load(Relaxed) == 0 {
         let mut room = [0; 16];
         let release = file::start_of(c"/proc/sys/kernel/osrelease", &mut room)?;
         let mut numbers = release.split(|byte| !byte.is_ascii_digit()).map(whole);
-        numbers.next()?.zip(numbers.next()?)
-    })
+        VERSION.store((numbers.next()?? << 16 | numbers.next()??) as u32, Relaxed);
+    }
+    let version = u64::from(VERSION.load(Relaxed));
+    Some((version >> 16, version & 0xFFFF))
 }

@@ -1,26 +1,28 @@
-//! What `libtermios_rs_all.so` keeps for each terminal, beside a port's [`PortState`].
+//! What a program is doing on each terminal, pty or port: whose turn it is, and which thread is in a call.
+//! A reader and a writer change these at the same time, so each is an atomic of its own.
 //!
-//! A port has one index, that of its state, in this table and in every other. A pty has no state, so it
-//! shares one of the further places with other ptys, and finds that place empty after another has used it.
+//! A port's index here is its [`Slot`]. A pty takes one of the further places, and when all are taken, the one that
+//! was given out longest ago.
 
 #![forbid(unsafe_code)]
 
 use super::has_wire;
-use super::state::{PORTS, PortState};
+use super::record::PORTS;
+use super::state::Slot;
 use super::traffic::Traffic;
 use super::turns::Turn;
+use crate::sys::time::{AtomicInstant, Instant};
 use crate::sys::{process, thread};
-use core::sync::atomic::{AtomicBool, AtomicI32, AtomicU32, Ordering::Relaxed};
+use core::sync::atomic::{AtomicBool, AtomicI32, AtomicU32, AtomicUsize, Ordering::Relaxed};
 
-/// A prime number.
-const SHARED: usize = 127;
+const PTYS: usize = 128;
 
 pub struct Terminal {
     device: AtomicU32,
     pub turn: Turn,
     pub traffic: Traffic,
-    /// The length of the queue at a flush that the driver ignored.
-    pub flushed: AtomicU32,
+    /// The end of the injected stall that a signal has last interrupted.
+    pub stall_end: AtomicInstant,
     pub drainer: Caller,
     pub reader: Caller,
     /// Whether a read of the program's has brought input since its last write began.
@@ -30,18 +32,17 @@ pub struct Terminal {
     pub was_unsuitable: AtomicBool,
 }
 
-static TERMINALS: [Terminal; PORTS + SHARED] = [const { Terminal::new() }; PORTS + SHARED];
+static TERMINALS: [Terminal; PORTS + PTYS] = [const { Terminal::new() }; PORTS + PTYS];
 
 impl Terminal {
     const fn new() -> Self {
-        let [device, flushed] = [const { AtomicU32::new(0) }; 2];
         let [drainer, reader] = [const { Caller(AtomicI32::new(0)) }; 2];
         let [was_read, lacks_echo, was_unsuitable] = [const { AtomicBool::new(false) }; 3];
         Self {
-            device,
+            device: AtomicU32::new(0),
             turn: Turn::new(),
             traffic: Traffic::new(),
-            flushed,
+            stall_end: AtomicInstant::new(),
             drainer,
             reader,
             was_read,
@@ -50,20 +51,26 @@ impl Terminal {
         }
     }
 
-    pub fn at(index: usize) -> Option<&'static Self> {
-        TERMINALS.get(index)
+    pub fn at(slot: Slot) -> Option<&'static Self> {
+        TERMINALS.get(usize::from(slot.0))
     }
 
     pub fn of(device: u32) -> Option<&'static Self> {
-        let own = has_wire(device).then(|| PortState::slot_of(device)).flatten();
-        let terminal = Self::at(own.unwrap_or(PORTS + device as usize % SHARED))?;
-        if ![0, device].contains(&terminal.device.swap(device, Relaxed)) {
+        static GIVEN_OUT: AtomicUsize = AtomicUsize::new(0);
+        if let Some(slot) = has_wire(device).then(|| Slot::of(device)).flatten() {
+            return Self::at(slot);
+        }
+        let ptys = TERMINALS.get(PORTS..)?;
+        ptys.iter().find(|it| it.device.load(Relaxed) == device).or_else(|| {
+            let terminal = ptys.get(GIVEN_OUT.fetch_add(1, Relaxed) % PTYS)?;
             terminal.turn.reset();
             terminal.traffic.reset();
+            terminal.stall_end.store(Instant::BOOT);
             terminal.lacks_echo.store(false, Relaxed);
             terminal.was_unsuitable.store(false, Relaxed);
-        }
-        Some(terminal)
+            terminal.device.store(device, Relaxed);
+            Some(terminal)
+        })
     }
 }
 

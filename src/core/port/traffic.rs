@@ -3,7 +3,7 @@
 
 #![forbid(unsafe_code)]
 
-use crate::sys::time::{AtomicInstant, Instant};
+use crate::sys::time::{AtomicInstant, Instant, Span};
 use core::sync::atomic::{AtomicBool, AtomicU8, AtomicU32, Ordering::Relaxed};
 
 /// Only this much of a request is compared. No Modbus RTU frame is longer.
@@ -17,7 +17,7 @@ pub struct Traffic {
     written: AtomicU32,
     read: AtomicU32,
     /// When the latest record was made, and a hash of the modes that it showed.
-    pub recorded: AtomicInstant,
+    recorded: AtomicInstant,
     pub modes: AtomicU32,
     /// What was written since the read or the flush before, and whether another has ended it.
     request: [AtomicU8; COMPARED],
@@ -78,6 +78,10 @@ impl Traffic {
     pub fn flushed(&self) {
         self.is_ended.store(true, Relaxed);
         self.agreeing.store(DIFFERS, Relaxed);
+    }
+
+    pub fn time_since_record(&self, now: Instant) -> Span {
+        now - self.recorded.load(now)
     }
 
     pub fn has_counts(&self) -> bool {

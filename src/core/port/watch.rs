@@ -4,7 +4,7 @@
 #![forbid(unsafe_code)]
 
 use super::descriptors::{self, Class, Entry};
-use super::state::{Flag, PortState};
+use super::state::{PortState, Slot};
 use super::terminals::{Caller, Terminal};
 use super::writes::{Write, slot_behind};
 use super::{Kind, Port, has_wire};
@@ -14,9 +14,9 @@ use core::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
 static HAS_TAKEN_A_TERMINAL: AtomicBool = AtomicBool::new(false);
 
-fn slot_of(fd: Fd) -> Option<usize> {
+fn slot_of(fd: Fd) -> Option<Slot> {
     match descriptors::get(fd).class {
-        Class::Port(slot) => Some(slot.into()),
+        Class::Port(slot) => Some(slot),
         _ => None,
     }
 }
@@ -25,8 +25,8 @@ fn terminal_of(fd: Fd) -> Option<&'static Terminal> {
     Terminal::at(slot_of(fd)?)
 }
 
-fn state_of(fd: Fd) -> Option<&'static PortState> {
-    PortState::at(slot_of(fd)?)
+fn change(fd: Fd, change: &mut dyn FnMut(&mut PortState)) {
+    slot_of(fd).inspect(|slot| slot.change(change));
 }
 
 /// Enters the terminals that the process has inherited.
@@ -36,7 +36,7 @@ pub fn at_load() {
             Class::Other => {}
             class => descriptors::set(fd, Entry::opened_as(class)),
         }
-        state_of(fd).map(|state| state.set(Flag::Inherited, true));
+        change(fd, &mut |state| state.record.is_shared = true);
         None::<()>
     });
 }
@@ -49,9 +49,8 @@ pub fn after_fork() {
         return;
     }
     descriptors::after_fork();
-    for state in descriptors::possible_ports().filter_map(state_of) {
-        state.set(Flag::WrittenHere, false);
-        state.set(Flag::Inherited, true);
+    for fd in descriptors::possible_ports() {
+        change(fd, &mut |it| (it.record.is_written_here, it.record.is_shared) = (false, true));
     }
 }
 
@@ -64,15 +63,15 @@ fn classify(fd: Fd, pty: Class) -> Class {
         Ok(Some(_)) => inspect::device(fd),
         _ => return Class::Other,
     };
-    match device.map(|device| has_wire(device).then(|| PortState::slot_of(device))) {
+    match device.map(|device| has_wire(device).then(|| Slot::of(device))) {
         Err(_) => Class::Other,
         Ok(None) => pty,
         Ok(Some(None)) => Class::Maybe,
         Ok(Some(Some(slot))) => {
             if !descriptors::possible_ports().any(|other| slot_of(other) == Some(slot)) {
-                PortState::at(slot).inspect(|state| state.reset());
+                slot.change(&mut PortState::reset);
             }
-            Class::Port(slot as u8)
+            Class::Port(slot)
         }
     }
 }
@@ -84,7 +83,7 @@ pub fn identify(fd: Fd) -> Entry {
     let entry = match entry.class {
         Class::Other | Class::Maybe => entry.found_to_be(classify(fd, Class::Pty)),
         Class::InheritedPty | Class::Pty => entry.found_to_be(Class::Pty),
-        Class::Port(slot) if slot_behind(fd) == Some(slot.into()) => entry,
+        Class::Port(slot) if slot_behind(fd) == Some(slot) => entry,
         Class::Port(_) => Entry::opened_as(classify(fd, Class::Pty)),
     };
     descriptors::set(fd, entry);
@@ -104,7 +103,7 @@ pub fn writing(fd: Fd) -> Option<Write> {
 }
 
 /// After a write that went to the port whose record is at `slot`, if to any.
-pub fn wrote(fd: Fd, slot: Option<usize>) {
+pub fn wrote(fd: Fd, slot: Option<Slot>) {
     if slot != slot_of(fd) {
         identify(fd);
         descriptors::mark_used(fd);
@@ -113,53 +112,45 @@ pub fn wrote(fd: Fd, slot: Option<usize>) {
 
 /// Before and after a call that writes to `fd` where we cannot count the bytes.
 pub fn written_unseen(fd: Fd) {
-    if let Some(state) = writing(fd).and(state_of(fd)) {
-        state.note_write(u32::MAX);
-    }
+    writing(fd);
+    change(fd, &mut |state| state.record.note_write(u32::MAX));
 }
 
 /// After a call that may have changed the speed or the flow control.
 #[inline(never)]
 pub fn modes_changed(fd: Fd) {
-    let Some(state) = state_of(fd) else { return };
-    let port = Port::of(fd);
-    let Some(framing) = port.framing() else { return };
-    let mut backlog = state.backlog();
-    backlog.change_speed(framing.frame, now());
-    state.keep(&backlog);
+    let Some(port) = slot_of(fd).map(|_| Port::of(fd)) else { return };
+    let (Some(framing), time) = (port.framing(), now()) else { return };
+    change(fd, &mut |state| {
+        let mut backlog = state.backlog;
+        backlog.change_speed(framing.frame, time);
+        state.set_backlog(backlog);
+    });
     port.note_modem_lines();
 }
 
 /// After a flush that has succeeded. A linked program's ports have no entry, but a record.
 pub fn flushed(fd: Fd, selector: i32) {
-    if selector != libc::TCIFLUSH && PortState::is_any_in_use() {
+    if selector != libc::TCIFLUSH && Slot::is_any_in_use() {
         output_flushed(&Port::of(fd));
     }
 }
 
 fn output_flushed(port: &Port) {
-    let Some((state, terminal)) =
-        port.slot().and_then(|it| PortState::at(it).zip(Terminal::at(it)))
-    else {
-        return;
-    };
-    match (tty::queued_out(port.fd), port.kind) {
-        (Ok(queued @ 1..), _) => {
-            terminal.flushed.store(queued, Relaxed);
-            state.set(Flag::Flushed, true);
-        }
+    match port.is_serial().then(|| tty::queued_out(port.fd)) {
+        Some(Ok(queued @ 1..)) => port.change(&mut |state| state.record.flushed = Some(queued)),
         // Its chip sends what it has.
-        (_, Kind::Adapter(..)) => {}
-        _ => state.clear(),
+        _ if matches!(port.kind, Kind::Adapter(..)) => {}
+        _ => port.change(&mut PortState::clear),
     }
 }
 
 /// Whether all that the port still has to send was flushed, by a driver that ignores a flush.
 pub fn has_only_flushed_output(port: &Port) -> bool {
-    let flushed = terminal_of(port.fd).map_or(0, |it| it.flushed.load(Relaxed));
-    state_of(port.fd).is_some_and(|state| state.has(Flag::Flushed))
-        && !port.may_be_written_unseen()
-        && tty::queued_out(port.fd).is_ok_and(|it| (1..=flushed).contains(&it))
+    slot_of(port.fd).and_then(|slot| slot.state().record.flushed).is_some_and(|flushed| {
+        !port.may_be_written_unseen()
+            && tty::queued_out(port.fd).is_ok_and(|it| (1..=flushed).contains(&it))
+    })
 }
 
 /// Runs a call that may drain `fd`, and notes its thread meanwhile.
@@ -185,7 +176,7 @@ pub fn has_taken_a_terminal() -> bool {
 /// After a `tcflow` that has succeeded.
 pub fn flow_changed(fd: Fd, action: i32) {
     identify(fd);
-    if let (Some(state), libc::TCOOFF | libc::TCOON) = (state_of(fd), action) {
-        state.set(Flag::Stopped, action == libc::TCOOFF);
+    if matches!(action, libc::TCOOFF | libc::TCOON) {
+        change(fd, &mut |state| state.record.is_stopped = action == libc::TCOOFF);
     }
 }

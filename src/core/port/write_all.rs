@@ -44,8 +44,8 @@ pub fn write_all(
                 return Err(Errno(libc::ETIMEDOUT));
             }
             Ok(0) | Err(Errno(libc::EAGAIN | libc::EINTR)) => {
-                let _ = ppoll::poll(fd, libc::POLLOUT, LONGEST_WAIT.min(deadline - now()), None);
-                Waiter::run(fd, cancel, OnSignal::GoOn, Waiter::test_cancel)?;
+                let _ = ppoll::poll(fd, libc::POLLOUT, LONGEST_WAIT.min(deadline - now()));
+                Waiter::new(fd, cancel, OnSignal::GoOn).test_cancel()?;
             }
             Err(error) => return Err(error),
         }

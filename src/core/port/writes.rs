@@ -5,16 +5,16 @@
 
 use super::drivers::TxEmpty;
 use super::frame::Frame;
-use super::state::{self, PortState};
-use super::{Kind, Port, acm, has_wire};
+use super::state::{self, Slot};
+use super::{Kind, Port, has_wire};
 use crate::sys::time::{Instant, now};
 use crate::sys::{Fd, tty};
 
 /// The slot of the record of the port that `fd` is now, by the kernel's word.
-pub(super) fn slot_behind(fd: Fd) -> Option<usize> {
+pub(super) fn slot_behind(fd: Fd) -> Option<Slot> {
     let device = tty::device(fd).ok().filter(|&device| has_wire(device))?;
     state::reset_if_replugged(fd, device);
-    PortState::slot_of(device)
+    Slot::of(device)
 }
 
 /// A write that is under way.
@@ -30,9 +30,9 @@ impl Write {
 
     /// `pieces` are the bytes that the kernel took. Returns the slot of the port's record,
     /// or `None` if the descriptor is no port.
-    pub fn end<'a>(self, pieces: impl Iterator<Item = &'a [u8]>) -> Option<usize> {
+    pub fn end<'a>(self, pieces: impl Iterator<Item = &'a [u8]>) -> Option<Slot> {
         let slot = slot_behind(self.fd)?;
-        let (state, modes) = (PortState::at(slot)?, tty::modes(self.fd).ok());
+        let modes = tty::modes(self.fd).ok();
         let processing = modes.map_or(0, |modes| modes.output);
         let (least, most) = pieces
             .map(|it| length_on_wire(it, processing))
@@ -40,13 +40,15 @@ impl Write {
         // A port that can be asked makes up for a forecast that is too short, and no other does.
         let is_blind = || matches!(Port::of(self.fd).kind, Kind::Adapter(chip, _) if chip.empty == TxEmpty::IgnoresChip);
         let count = if least == most || is_blind() { most } else { least };
-        state.note_write(most);
-        acm::note_write(slot, most);
-        if let Some(frame) = modes.and_then(|it| Frame::new(it.control, it.speed)) {
-            let mut backlog = state.backlog().at_speed(frame, self.began);
-            backlog.add(count, self.began);
-            state.keep(&backlog);
-        }
+        let frame = modes.and_then(|it| Frame::new(it.control, it.speed));
+        slot.change(&mut |state| {
+            state.record.note_write(most);
+            if let Some(frame) = frame {
+                let mut backlog = state.backlog.at_speed(frame, self.began);
+                backlog.add(count, self.began);
+                state.set_backlog(backlog);
+            }
+        });
         Some(slot)
     }
 }

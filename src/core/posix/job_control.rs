@@ -76,6 +76,15 @@ pub fn judge(facts: &impl Facts) -> Verdict {
     }
 }
 
+/// Whether the kernel would now stop or refuse a caller that it has let through before.
+pub fn has_lost_foreground(fd: Fd) -> bool {
+    match judge(&fd) {
+        // A group that can be seen in our PID namespace is not one that cannot.
+        Verdict::Unknown => tty::own_group() != 0,
+        verdict => !verdict.clears(),
+    }
+}
+
 /// The whole check, for a call with no settings.
 pub fn admit(fd: Fd, cancel: Cancel) -> Result<Verdict> {
     let verdict = judge(&fd);

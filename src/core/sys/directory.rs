@@ -8,7 +8,7 @@ use libc::pid_t;
 /// `getdents64`. Shows `test` the names in the directory at `path` until it says yes.
 pub fn any_name(path: &mut Text, test: &mut dyn FnMut(&mut Text, &[u8]) -> bool) -> bool {
     let length = path.length;
-    signal::with_held(|_| {
+    signal::with_blocked(|_| {
         let opened = path.as_c_str().map(|path| file::open(path, libc::O_DIRECTORY));
         let mut test = |name: &[u8]| {
             path.length = length;

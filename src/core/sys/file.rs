@@ -1,4 +1,4 @@
-//! Files. Hold signals while a descriptor is open: a handler that
+//! Files. Block signals while a descriptor is open: a handler that
 //! jumps away would leave it behind.
 
 use super::{Errno, Fd, Result, call, input, output};

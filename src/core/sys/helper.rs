@@ -8,8 +8,7 @@ use super::signal::{self, Set};
 use super::text::{Text, stat_fields, whole};
 use super::time::{self, Span, now};
 use super::{
-    Cancel, Errno, Fd, Result, call, decode, file, keeping_errno, output, ppoll, process, thread,
-    tty,
+    Cancel, Errno, Fd, Result, call, decode, file, keeping_errno, output, ppoll, process, tty,
 };
 use core::ffi::c_void;
 use core::ptr::null_mut;
@@ -128,17 +127,15 @@ fn work(shared: &Shared) -> Result {
     Ok(())
 }
 
-/// `clone`. Has a helper do `job`, and kills it once `is_time_up` says so. Signals are held throughout.
+/// `clone`. Has a helper do `job`, and kills it once `is_time_up` says so. Signals are blocked throughout.
 /// It fails if the process may not start a helper, as under `RLIMIT_NPROC` or a seccomp filter.
 pub fn run(job: Job, is_time_up: &mut dyn FnMut(&HelperChild) -> bool) -> Result<Ending> {
-    signal::with_held(|_| {
-        // With slack, our sleeps would end on the timer ticks at which a waiting helper is awake too.
-        let slack = thread::timer_slack();
-        thread::set_timer_slack(Span::nanos(1));
-        let ending = start(job, is_time_up);
-        thread::set_timer_slack(slack);
-        ending
-    })
+    // A helper that could not be reaped would be left behind. We are no child of our own, so only a
+    // refusal of `wait4` gives another error here.
+    match wait(process::pid(), libc::WNOHANG) {
+        State::Gone => signal::with_blocked(|_| start(job, is_time_up)),
+        _ => Err(Errno(libc::EPERM)),
+    }
 }
 
 /// Whether the process may start a helper.
@@ -197,14 +194,16 @@ fn start(job: Job, is_time_up: &mut dyn FnMut(&HelperChild) -> bool) -> Result<E
     // A close must be that of the helper's own copy of the descriptor.
     let flags = libc::CLONE_VM | if matches!(job, Job::Close(_)) { 0 } else { libc::CLONE_FILES };
     let top = place.cast::<c_void>().wrapping_byte_sub(HEADROOM);
-    // SAFETY: the helper uses only the mapping, and `supervise` returns only when it is gone.
+    // SAFETY: the helper uses only the mapping, which stays for as long as the helper may be there.
     let pid = decode(unsafe { termios_rs_sys_clone(flags.into(), top, enter, shared) });
     release();
     shared.is_released.store(true, SeqCst);
     let ending = pid.map(|pid| HelperChild { pid: pid as pid_t, shared }.supervise(is_time_up));
-    // SAFETY: the mapping is ours, and nothing runs on it any more.
-    let _ = unsafe { call(libc::SYS_munmap, [stack as usize, STACK]) };
-    ending
+    if ending != Ok(None) {
+        // SAFETY: the mapping is ours, and no helper was started on it or `wait4` has seen it end.
+        let _ = unsafe { call(libc::SYS_munmap, [stack as usize, STACK]) };
+    }
+    ending.map(|ending| ending.unwrap_or(Ending::Lost))
 }
 
 fn map_stack() -> Result<*mut c_void> {
@@ -222,26 +221,29 @@ enum State {
     Running,
     Stopped,
     Gone,
+    /// `wait4` has failed, which says nothing of the helper.
+    Unknown,
 }
 
 impl HelperChild<'_> {
-    fn supervise(&self, is_time_up: &mut dyn FnMut(&Self) -> bool) -> Ending {
+    /// `None` if the helper may still be there.
+    fn supervise(&self, is_time_up: &mut dyn FnMut(&Self) -> bool) -> Option<Ending> {
         let (start, mut state) = (now(), State::Running);
         while state == State::Running && !is_time_up(self) {
             ppoll::pause(((now() - start) / 8).max(SHORTEST_NAP).min(LONGEST_NAP));
-            state = self.wait(libc::WNOHANG | libc::WUNTRACED);
+            state = wait(self.pid, libc::WNOHANG | libc::WUNTRACED);
         }
         let was_running = state == State::Running;
         while state != State::Gone {
             signal::send(self.pid, libc::SIGKILL);
-            state = self.wait(0);
+            state = Some(wait(self.pid, 0)).filter(|&it| it != State::Unknown)?;
         }
-        match self.shared.result.load(SeqCst) {
+        Some(match self.shared.result.load(SeqCst) {
             NO_RESULT if was_running => Ending::Killed,
             NO_RESULT => Ending::Lost,
             0 => Ending::Finished(Ok(())),
             error => Ending::Finished(Err(Errno(error))),
-        }
+        })
     }
 
     /// Whether a [`Job::Close`] has come to its close. Killed any sooner, the helper would close as it
@@ -265,20 +267,22 @@ impl HelperChild<'_> {
     pub fn cpu_time(&self) -> Span {
         time::cpu_time(self.pid)
     }
+}
 
-    /// `wait4`, with these `options`.
-    fn wait(&self, options: c_int) -> State {
-        let (mut status, mut usage): (c_int, Usage) = Default::default();
-        let options = (options | libc::__WCLONE) as usize;
-        let arguments = [self.pid as usize, output(&mut status), options, output(&mut usage)];
-        // SAFETY: fills `status` and a `struct rusage`.
-        match unsafe { call(libc::SYS_wait4, arguments) } {
-            Ok(0) | Err(Errno(libc::EINTR)) => State::Running,
-            Ok(_) if libc::WIFSTOPPED(status) => State::Stopped,
-            _ => {
-                DISCOUNTED_FAULTS.fetch_add(usage[MINOR_FAULTS], SeqCst);
-                State::Gone
-            }
+/// `wait4`, with these `options`.
+fn wait(pid: pid_t, options: c_int) -> State {
+    let (mut status, mut usage): (c_int, Usage) = Default::default();
+    let options = (options | libc::__WCLONE) as usize;
+    let arguments = [pid as usize, output(&mut status), options, output(&mut usage)];
+    // SAFETY: fills `status` and a `struct rusage`.
+    match unsafe { call(libc::SYS_wait4, arguments) } {
+        Ok(0) | Err(Errno(libc::EINTR)) => State::Running,
+        Ok(_) if libc::WIFSTOPPED(status) => State::Stopped,
+        // The host may have reaped it.
+        Ok(_) | Err(Errno(libc::ECHILD)) => {
+            DISCOUNTED_FAULTS.fetch_add(usage[MINOR_FAULTS], SeqCst);
+            State::Gone
         }
+        Err(_) => State::Unknown,
     }
 }

@@ -66,13 +66,13 @@ pub fn counts(fd: Fd) -> Result<Counts> {
 /// out an unfinished line, and what waits behind a full buffer.
 pub fn queued_in(fd: Fd) -> Result<u32> {
     // A poll first delivers what is still on its way to the line discipline.
-    let _ = ppoll::poll(fd, libc::POLLIN, Span::ZERO, None);
+    let _ = ppoll::poll(fd, libc::POLLIN, Span::ZERO);
     delivered_in(fd)
 }
 
 /// `ppoll`: whether a write would go ahead at once, if only to fail.
 pub fn has_room(fd: Fd) -> bool {
-    ppoll::poll(fd, libc::POLLOUT, Span::ZERO, None) != Ok(0)
+    ppoll::poll(fd, libc::POLLOUT, Span::ZERO) != Ok(0)
 }
 
 /// `FIONREAD` alone, which never waits, and so misses the input that is still on its way.
@@ -94,7 +94,7 @@ pub fn queued_in_to_discard(fd: Fd) -> Result<u32> {
     };
     let mut raw = modes;
     raw.local &= !libc::ICANON;
-    signal::with_held(|_| {
+    signal::with_blocked(|_| {
         set(&raw)?;
         let count = queued_in(fd);
         set(&modes).and(count)

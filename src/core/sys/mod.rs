@@ -18,6 +18,7 @@ pub mod signal;
 pub mod text;
 pub mod thread;
 pub mod time;
+pub mod try_lock;
 pub mod tty;
 pub mod wait;
 

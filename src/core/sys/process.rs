@@ -36,7 +36,7 @@ pub fn parent() -> pid_t {
 pub fn short_name() -> [u8; 16] {
     let mut name = [0; 16];
     let length =
-        signal::with_held(|_| file::start_of(c"/proc/self/comm", &mut name).map(<[u8]>::len));
+        signal::with_blocked(|_| file::start_of(c"/proc/self/comm", &mut name).map(<[u8]>::len));
     match length.and_then(|length| name.get_mut(length.checked_sub(1)?)) {
         Some(line_feed) => *line_feed = 0,
         None => {

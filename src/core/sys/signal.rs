@@ -29,24 +29,14 @@ impl Set {
         self
     }
 
+    /// A seccomp trap is fatal while `SIGSYS` is blocked or ignored, so we do neither to that signal.
+    pub fn all_but_sigsys() -> Self {
+        Self(Self::default().with(libc::SIGSYS).0.map(|word| !word))
+    }
+
     pub fn has(self, signal: c_int) -> bool {
         let (index, bit) = Self::place(signal);
         self.0.get(index).is_some_and(|word| word & bit != 0)
-    }
-
-    /// The signals that are not in this set.
-    pub fn absent(self) -> impl Iterator<Item = c_int> {
-        (1..=8 * SET_SIZE as c_int).filter(move |&signal| !self.has(signal))
-    }
-
-    /// The signals of this set that are not in `other`.
-    pub fn without(mut self, other: Self) -> Self {
-        self.0.iter_mut().zip(other.0).for_each(|(word, unwanted)| *word &= !unwanted);
-        self
-    }
-
-    pub fn is_empty(self) -> bool {
-        self.0.iter().all(|&word| word == 0)
     }
 }
 
@@ -69,17 +59,26 @@ pub fn set_mask(set: &Set) -> Set {
     change_mask(libc::SIG_SETMASK, Some(set))
 }
 
-/// Runs `body` with signals *held*: no handler runs, and no cancellation acts. `body` is given the
-/// mask that the thread had.
+/// Runs `body` with signals blocked, so that no handler runs and no cancellation acts. `body` is given
+/// the mask that the thread had. This is for the helper process and for single calls, and never for a wait.
 ///
 /// Beside other threads, an ignored signal stays unblocked. The kernel would queue a blocked one, and
 /// wake another thread for it, whose system call would then fail or be cut short.
-pub fn with_held<T>(body: impl FnOnce(Set) -> T) -> T {
-    let held = if thread::has_others() { Dispositions::read(mask()).to_hold() } else { Set::ALL };
-    let own = set_mask(&held);
+pub fn with_blocked<T>(body: impl FnOnce(Set) -> T) -> T {
+    let own = set_mask(&to_block());
     let result = body(own);
     set_mask(&own);
     result
+}
+
+fn to_block() -> Set {
+    if !thread::has_others() {
+        return Set::all_but_sigsys();
+    }
+    let has_effect = |&signal: &c_int| {
+        signal != libc::SIGSYS && (CANCELLING.contains(&signal) || !is_ignored(signal))
+    };
+    (1..=8 * SET_SIZE as c_int).filter(has_effect).fold(mask(), Set::with)
 }
 
 /// `rt_sigpending`.
@@ -118,65 +117,13 @@ fn handler_and_flags(signal: c_int) -> (libc::sighandler_t, usize) {
     if HANDLER == 0 { (first, second) } else { (second, first) }
 }
 
-/// What the delivery of a signal does, from the least effect on a wait to the most.
-#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-pub enum Disposition {
-    /// Nothing, by `SIG_IGN` or by default.
-    Ignored,
-    /// It ends or stops the process.
-    Default,
-    /// A handler runs that was installed with `SA_RESTART`.
-    Restarting,
-    /// Any other handler runs.
-    Interrupting,
-}
-
-/// `rt_sigaction`.
-pub fn disposition(signal: c_int) -> Disposition {
-    let (handler, flags) = handler_and_flags(signal);
-    match (handler, signal) {
-        (libc::SIG_IGN, _)
-        | (libc::SIG_DFL, libc::SIGCHLD | libc::SIGCONT | libc::SIGURG | libc::SIGWINCH) => {
-            Disposition::Ignored
-        }
-        (libc::SIG_DFL, _) => Disposition::Default,
-        _ if flags & libc::SA_RESTART as usize != 0 => Disposition::Restarting,
-        _ => Disposition::Interrupting,
-    }
-}
-
-/// What the signals that a thread does not block would do to it.
-#[derive(Clone, Copy, Default)]
-pub struct Dispositions {
-    ignored: Set,
-    /// Whether a signal that may be sent to the whole process has a handler with `SA_RESTART`.
-    pub has_restarting: bool,
-    /// Whether such a signal has a handler without `SA_RESTART`.
-    pub has_interrupting: bool,
-}
-
-impl Dispositions {
-    /// One `rt_sigaction` for each signal that `mask` lets through.
-    pub fn read(mask: Set) -> Self {
-        use libc::{SIGBUS, SIGFPE, SIGILL, SIGSEGV, SIGSYS, SIGTRAP};
-        let mut found = Self::default();
-        for signal in mask.absent().filter(|signal| !CANCELLING.contains(signal)) {
-            match (disposition(signal), signal) {
-                (Disposition::Ignored, _) => found.ignored = found.ignored.with(signal),
-                // A fault goes to the thread that has caused it.
-                (_, SIGSEGV | SIGBUS | SIGILL | SIGFPE | SIGTRAP | SIGSYS) => {}
-                (Disposition::Default, _) => {}
-                (Disposition::Restarting, _) => found.has_restarting = true,
-                (Disposition::Interrupting, _) => found.has_interrupting = true,
-            }
-        }
-        found
-    }
-
-    /// The mask that holds every signal that would have an effect.
-    pub fn to_hold(self) -> Set {
-        Set::ALL.without(self.ignored)
-    }
+/// `rt_sigaction`: whether the signal does nothing, by `SIG_IGN` or by default.
+fn is_ignored(signal: c_int) -> bool {
+    use libc::{SIG_DFL, SIG_IGN, SIGCHLD, SIGCONT, SIGURG, SIGWINCH};
+    matches!(
+        (handler(signal), signal),
+        (SIG_IGN, _) | (SIG_DFL, SIGCHLD | SIGCONT | SIGURG | SIGWINCH)
+    )
 }
 
 /// `rt_sigaction` and `rt_sigprocmask`: unblocks `signal` with its default action. Never for a host.
@@ -194,14 +141,15 @@ pub fn ignore_all() {
     if let Some(handler) = action.get_mut(HANDLER) {
         *handler = libc::SIG_IGN;
     }
-    for signal in (1..=8 * SET_SIZE).filter(|&signal| !CANCELLING.contains(&(signal as c_int))) {
+    let is_needed = |signal| CANCELLING.contains(&signal) || signal == libc::SIGSYS;
+    for signal in (1..=8 * SET_SIZE).filter(|&signal| !is_needed(signal as c_int)) {
         // SAFETY: reads `action`, which names no code to run.
         let _ = unsafe { call(libc::SYS_rt_sigaction, [signal, input(&action), 0, SET_SIZE]) };
     }
 }
 
 /// The signals by which glibc and musl cancel a thread.
-pub const CANCELLING: [c_int; 2] = [32, 33];
+const CANCELLING: [c_int; 2] = [32, 33];
 
 /// `sigaltstack`.
 /// The bytes of stack that are left, if the caller is a handler on an alternate stack.

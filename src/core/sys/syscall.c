@@ -20,10 +20,11 @@ extern long __syscall_cp_c(long, long, long, long, long, long, long) OPTIONAL;
 extern int __pthread_enable_asynccancel(void) OPTIONAL;
 extern void __pthread_disable_asynccancel(int) OPTIONAL;
 extern long __internal_syscall_cancel(long, long, long, long, long, long, long, long) OPTIONAL;
-/* glibc and musl both have these, behind their macros for clean-up handlers. They are renamed
- * since each libc's header gives them a structure of its own. */
+/* These stand behind glibc's older macros for clean-up handlers. They are renamed since each libc's
+ * header gives them a structure of its own. */
 extern void push_clean_up(void *, void (*)(void *), void *) __asm__("_pthread_cleanup_push") OPTIONAL;
 extern void pop_clean_up(void *, int) __asm__("_pthread_cleanup_pop") OPTIONAL;
+extern const char *gnu_get_libc_version(void) OPTIONAL;
 
 INTERNAL _Bool termios_rs_sys_has_one_thread(void)
 {
@@ -40,7 +41,7 @@ INTERNAL __attribute__((noinline)) long termios_rs_sys(long a, long b, long c, l
 
 /* Acts on a pending cancellation, and makes a later one a signal that acts at once.
  * Returns what the closing must restore. A lone thread can get no later one. */
-INTERNAL __attribute__((noinline)) int termios_rs_sys_open_window(void)
+static __attribute__((noinline)) int open_window(void)
 {
 	int type = NO_WINDOW;
 	if (termios_rs_sys_has_one_thread() && pthread_testcancel)
@@ -52,7 +53,7 @@ INTERNAL __attribute__((noinline)) int termios_rs_sys_open_window(void)
 	return type;
 }
 
-INTERNAL __attribute__((noinline)) void termios_rs_sys_close_window(int type)
+static __attribute__((noinline)) void close_window(int type)
 {
 	if (type == NO_WINDOW)
 		return;
@@ -76,22 +77,19 @@ INTERNAL long termios_rs_sys_cancellable(long a, long b, long c, long number)
 		return __syscall_cp_c(number, a, b, c, 0, 0, 0);
 	if (__internal_syscall_cancel)
 		return through_glibc(a, b, c, number);
-	int type = termios_rs_sys_open_window();
+	int type = open_window();
 	/* A tail call: each return after a system call may be mispredicted. */
 	if (type == NO_WINDOW)
 		return termios_rs_sys(a, b, c, 0, 0, number);
 	long result = termios_rs_sys(a, b, c, 0, 0, number);
-	termios_rs_sys_close_window(type);
+	close_window(type);
 	return result;
 }
 
-/* Acts on a pending cancellation, and runs `clean_up` first if it does. Returns 0, or the error of
- * musl's PTHREAD_CANCEL_MASKED. */
-INTERNAL long termios_rs_sys_test_cancel(void (*clean_up)(void *), void *state)
+/* Acts on a pending cancellation. Returns 0, or the error of musl's PTHREAD_CANCEL_MASKED. */
+INTERNAL long termios_rs_sys_test_cancel(void)
 {
-	long buffer[8], result = 0;
-	if (push_clean_up && pop_clean_up)
-		push_clean_up(buffer, clean_up, state);
+	long result = 0;
 	if (__syscall_cp_c)
 		result = __syscall_cp_c(SYS_getpid, 0, 0, 0, 0, 0, 0);
 	else if (pthread_testcancel)
@@ -99,10 +97,21 @@ INTERNAL long termios_rs_sys_test_cancel(void (*clean_up)(void *), void *state)
 	else if (__internal_syscall_cancel)
 		through_glibc(0, 0, 0, SYS_getpid);
 	else
-		termios_rs_sys_close_window(termios_rs_sys_open_window());
-	if (push_clean_up && pop_clean_up)
-		pop_clean_up(buffer, 0);
+		close_window(open_window());
 	return result == -ECANCELED ? result : 0;
+}
+
+/* Calls run(body), and has a cancellation or a longjmp out of that call run(clean_up). Returns 0 without
+ * a call unless libc is glibc: musl's longjmp would leave the buffer on the thread's list. */
+INTERNAL _Bool termios_rs_sys_with_clean_up(void (*run)(void *), void *body, void *clean_up)
+{
+	long buffer[8];
+	if (!gnu_get_libc_version || !push_clean_up || !pop_clean_up)
+		return 0;
+	push_clean_up(buffer, run, clean_up);
+	run(body);
+	pop_clean_up(buffer, 0);
+	return 1;
 }
 
 /* Some unwind tables name this, and only std defines it. We have nothing to drop. It stands

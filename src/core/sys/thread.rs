@@ -1,18 +1,17 @@
 //! The calling thread: whether it is alone, how it is scheduled, and its cancellation.
 
 use super::time::Span;
-use super::{Result, call, decode, file};
+use super::{Cancel, Result, call, decode, file};
 use core::ffi::c_void;
-use libc::c_int;
 
 unsafe extern "C" {
     safe fn termios_rs_sys_has_one_thread() -> bool;
-    safe fn termios_rs_sys_open_window() -> c_int;
-    safe fn termios_rs_sys_close_window(window: c_int);
-    fn termios_rs_sys_test_cancel(
-        clean_up: extern "C" fn(*mut c_void),
-        state: *mut c_void,
-    ) -> isize;
+    safe fn termios_rs_sys_test_cancel() -> isize;
+    fn termios_rs_sys_with_clean_up(
+        run: extern "C" fn(*mut c_void),
+        body: *mut c_void,
+        clean_up: *mut c_void,
+    ) -> bool;
 }
 
 /// Whether libc says that the process has one thread. False also where libc does not tell.
@@ -26,12 +25,25 @@ pub fn has_others() -> bool {
     !is_known_to_be_alone() && !file::status_at(c"/proc/self/task").is_ok_and(|it| it.links == 3)
 }
 
-/// `sched_getscheduler`: whether the thread runs under `SCHED_DEADLINE`, on a budget of CPU time.
-pub fn has_deadline_policy() -> bool {
-    const SCHED_DEADLINE: usize = 6;
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Policy {
+    Normal,
+    /// `SCHED_FIFO` or `SCHED_RR`.
+    RealTime,
+    /// `SCHED_DEADLINE`, under which the thread has a budget of CPU time.
+    Deadline,
+}
+
+/// `sched_getscheduler`.
+pub fn policy() -> Policy {
+    const SCHED_DEADLINE: i32 = 6;
     // SAFETY: takes a number, and concerns only this thread.
-    let policy = unsafe { call(libc::SYS_sched_getscheduler, [0]) };
-    policy.is_ok_and(|it| it & !(libc::SCHED_RESET_ON_FORK as usize) == SCHED_DEADLINE)
+    let policy = unsafe { call(libc::SYS_sched_getscheduler, [0]) }.unwrap_or(0);
+    match policy as i32 & !libc::SCHED_RESET_ON_FORK {
+        libc::SCHED_FIFO | libc::SCHED_RR => Policy::RealTime,
+        SCHED_DEADLINE => Policy::Deadline,
+        _ => Policy::Normal,
+    }
 }
 
 /// `prctl(PR_GET_TIMERSLACK)`: the time by which the kernel may prolong each sleep.
@@ -41,35 +53,22 @@ pub fn timer_slack() -> Span {
     Span::nanos(slack.unwrap_or(0) as u64)
 }
 
-/// `prctl(PR_SET_TIMERSLACK)`.
-pub fn set_timer_slack(slack: Span) {
-    let arguments = [libc::PR_SET_TIMERSLACK as usize, slack.as_nanos() as usize];
-    // SAFETY: the request takes a number, and concerns only this thread.
-    let _ = unsafe { call(libc::SYS_prctl, arguments) };
+/// `pthread_testcancel`. It fails with `ECANCELED` under musl's `PTHREAD_CANCEL_MASKED`.
+pub fn test_cancel() -> Result {
+    decode(termios_rs_sys_test_cancel()).map(drop)
 }
 
-/// A stretch in which libc delivers a cancellation as a signal, which the thread can hold.
-#[derive(Clone, Copy)]
-pub struct CancellationWindow(c_int);
-
-impl CancellationWindow {
-    /// A cancellation that is due acts here.
-    pub fn open() -> Self {
-        Self(termios_rs_sys_open_window())
+/// Runs `body`. If the thread is cancelled in it, or a handler leaves it by `longjmp`, `clean_up` runs first.
+/// Only glibc offers that. Elsewhere `body` is given [`Cancel::Never`], and a `longjmp` skips `clean_up`.
+pub fn with_clean_up(body: &mut dyn FnMut(Cancel), mut clean_up: &mut dyn FnMut()) {
+    extern "C" fn run(function: *mut c_void) {
+        // SAFETY: it points to one of the two closures below, whose frame is still on the stack.
+        unsafe { (*function.cast::<&mut dyn FnMut()>())() }
     }
-
-    pub fn close(self) {
-        termios_rs_sys_close_window(self.0);
-    }
-}
-
-/// `pthread_testcancel`. If the thread is cancelled here, `clean_up` runs before the program's own
-/// clean-up handlers. It fails with `ECANCELED` under musl's `PTHREAD_CANCEL_MASKED`.
-pub fn test_cancel(mut clean_up: &mut dyn FnMut()) -> Result {
-    extern "C" fn run(state: *mut c_void) {
-        // SAFETY: `state` points to the argument of `test_cancel`, whose frame is still on the stack.
-        unsafe { (*state.cast::<&mut dyn FnMut()>())() }
-    }
+    let mut guarded: &mut dyn FnMut() = &mut || body(Cancel::Point);
+    let (guarded, clean_up) = ((&raw mut guarded).cast(), (&raw mut clean_up).cast());
     // SAFETY: C calls `run` only before it returns, and unwinds only frames with nothing to drop.
-    decode(unsafe { termios_rs_sys_test_cancel(run, (&raw mut clean_up).cast()) }).map(drop)
+    if !unsafe { termios_rs_sys_with_clean_up(run, guarded, clean_up) } {
+        body(Cancel::Never);
+    }
 }

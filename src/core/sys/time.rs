@@ -91,31 +91,32 @@ impl Sub for Instant {
     }
 }
 
-/// An [`Instant`] in 32-bit atomics, which is all that some targets have. The fine units wrap
-/// after 18 minutes, and a coarse copy tells which round is meant.
+/// An [`Instant`] to the millisecond, in the one 32-bit atomic that every target has. The count wraps,
+/// so it is good only for a time within 24 days of the present.
 #[derive(Default)]
-pub struct AtomicInstant {
-    fine: AtomicU32,
-    coarse: AtomicU32,
-}
+pub struct AtomicInstant(AtomicU32);
 
 impl AtomicInstant {
-    const FINE: u32 = 8;
-    const COARSE: u32 = 30;
-
     pub const fn new() -> Self {
-        Self { fine: AtomicU32::new(0), coarse: AtomicU32::new(0) }
+        Self(AtomicU32::new(0))
     }
 
-    pub fn load(&self) -> Instant {
-        let rough = u64::from(self.coarse.load(Relaxed)) << (Self::COARSE - Self::FINE);
-        let correction = self.fine.load(Relaxed).wrapping_sub(rough as u32) as i32;
-        Instant(Span(rough.saturating_add_signed(correction.into()) << Self::FINE))
+    fn count(time: Instant) -> u32 {
+        (time.0.0 / Span::millis(1).0) as u32
     }
 
-    pub fn store(&self, Instant(Span(nanos)): Instant) {
-        self.coarse.store((nanos >> Self::COARSE) as u32, Relaxed);
-        self.fine.store((nanos >> Self::FINE) as u32, Relaxed);
+    /// It gives [`Instant::BOOT`] if no other time has been stored.
+    pub fn load(&self, now: Instant) -> Instant {
+        let stored = self.0.load(Relaxed);
+        match stored.wrapping_sub(Self::count(now)) as i32 {
+            _ if stored == 0 => Instant::BOOT,
+            ahead @ 0.. => now + Span::millis(ahead.unsigned_abs()),
+            behind => now - Span::millis(behind.unsigned_abs()),
+        }
+    }
+
+    pub fn store(&self, time: Instant) {
+        self.0.store(Self::count(time), Relaxed);
     }
 }
 

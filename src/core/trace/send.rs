@@ -6,7 +6,7 @@ use crate::sys::time::Span;
 use crate::sys::{Errno, Fd, Result, file, inspect, ppoll, tty};
 
 pub fn to_stderr(text: &mut Text) {
-    let _ = signal::with_held(|mask| line(2, text, &mut 0, mask, false));
+    let _ = signal::with_blocked(|mask| line(2, text, &mut 0, mask, false));
 }
 
 /// Whether a bare line feed would leave the cursor in mid-line.
@@ -27,7 +27,7 @@ pub fn line(fd: Fd, text: &mut Text, sent: &mut usize, mask: Set, is_regular: bo
     let (pipe, size) = (ours_to_take(libc::SIGPIPE), ours_to_take(libc::SIGXFSZ));
     while let Some(rest @ [_, ..]) = text.as_bytes().get(*sent..) {
         if !is_regular {
-            match ppoll::poll(fd, libc::POLLOUT, Span::millis(10), None)? {
+            match ppoll::poll(fd, libc::POLLOUT, Span::millis(10))? {
                 0 => return Err(Errno(libc::EAGAIN)),
                 libc::POLLOUT => {}
                 _ => return Err(Errno(libc::EPIPE)),

@@ -65,7 +65,7 @@ impl Sink {
                 false => send(fd),
             })
         };
-        while signal::with_held(&mut attempt) == Err(Errno(libc::EAGAIN)) {}
+        while signal::with_blocked(&mut attempt) == Err(Errno(libc::EAGAIN)) {}
     }
 
     fn with_descriptor(&self, write: &mut dyn FnMut(Fd) -> Result) -> Result {
@@ -126,7 +126,7 @@ pub fn pin(trace: Trace, home: Option<&[u8]>, value: &mut Text) -> Result<Fd> {
         Trace::Pinned(pinned) => {
             let place = name.bytes(pinned).as_c_str().map(CStr::to_bytes_with_nul);
             let place = place.and_then(Place::parse).ok_or(Errno(libc::EINVAL))?;
-            return match signal::with_held(|_| place.find()) {
+            return match signal::with_blocked(|_| place.find()) {
                 Err(_) if place.is_named => pin_by_name(place.path, &mut room, value),
                 found => found.inspect(|_| _ = value.bytes(pinned)),
             };

@@ -10,6 +10,7 @@
 #include <linux/platform_device.h>
 #include <linux/serial_core.h>
 #include <linux/tty.h>
+#include <linux/tty_flip.h>
 #include <linux/version.h>
 
 enum { NO_DMA, COUNTED_DMA, HIDDEN_DMA };
@@ -30,7 +31,7 @@ static struct paced {
 
 static unsigned long sent, breaks, looks, overtaken;
 static unsigned int depth = 16, dma, unseen, look_us, clock = 1000;
-static bool hold, never_empty, inverted;
+static bool hold, never_empty, inverted, echo;
 module_param_named(last_bit_ns, chips[0].last_bit_ns, ulong, 0444);
 module_param_named(in_chip, chips[0].in_chip, uint, 0444); /* bytes taken from the queue and not yet sent */
 module_param(sent, ulong, 0644);
@@ -39,6 +40,7 @@ module_param(looks, ulong, 0644);      /* reads of the line status */
 module_param(overtaken, ulong, 0644);  /* bytes that were unsent at a change of speed or RTS */
 module_param(inverted, bool, 0644);    /* "empty" means that the FIFO is full */
 module_param(never_empty, bool, 0644); /* a broken status register */
+module_param(echo, bool, 0644);        /* it receives a byte for each that it sends */
 module_param(depth, uint, 0644);       /* the FIFO's real size */
 module_param(dma, uint, 0644);
 module_param(unseen, uint, 0644);  /* the last frames, which "empty" leaves out */
@@ -134,6 +136,8 @@ static enum hrtimer_restart frame_ended(struct hrtimer *timer)
 	if (c->shifting) {
 		sent++;
 		c->last_bit_ns = hrtimer_get_expires_ns(&c->timer);
+		if (echo && tty_insert_flip_char(&c->port.state->port, 'e', TTY_NORMAL))
+			tty_flip_buffer_push(&c->port.state->port);
 	}
 	more = start_frame(c);
 	hrtimer_add_expires_ns(&c->timer, c->frame_ns);

@@ -4,11 +4,14 @@ use super::Report;
 use crate::call::evidence::PendingOutput;
 use crate::cures::limits::stall::StallDetector;
 use crate::port::allowance::Flow;
-use crate::port::{Kind, Presence};
-use crate::posix::drain::progress::LONGEST_NAP;
-use crate::sys::time::{Span, now};
-use crate::sys::wait::Waiter;
-use crate::sys::{Result, inspect, tty};
+use crate::port::{Kind, Port};
+use crate::posix::drain::look::Look;
+use crate::posix::drain::plan::{Finding, Goal, Step};
+use crate::posix::drain::step::Watcher;
+use crate::posix::drain::until_sent;
+use crate::sys::time::{Instant, Span, has_clock, now};
+use crate::sys::wait::{LONGEST_NAP, Waiter};
+use crate::sys::{Errno, Result, inspect, tty};
 use crate::trace::event::EventKind;
 
 /// Under `--trace-evidence`, a long drain says this often that its output has moved.
@@ -66,41 +69,14 @@ impl Report<'_> {
 
     /// Waits while the queue is long or held, and records that it moves, or that it hangs.
     pub fn watch_queue(&mut self, waiter: &mut Waiter) -> Result {
-        let (mut detector, mut said_at, mut is_hang_told) =
-            (StallDetector::new(&self.port), now(), false);
-        let mut wire = self.pending.map_or(Span::ZERO, |pending| pending.wire);
-        loop {
-            waiter.sleep((wire / 2).max(Span::millis(1)).min(LONGEST_NAP))?;
-            let port = self.port.sampled_again();
-            let Some(pending) =
-                PendingOutput::of(&port).filter(|_| port.presence() == Presence::Open)
-            else {
-                return waiter.release_for_kernel();
-            };
-            wire = pending.wire;
-            let moved = detector.may_have_moved();
-            let has_paused = now() > detector.surely_due()
-                || matches!(detector.flow(), Flow::CtsLow | Flow::Held);
-            detector.look(&port);
-            if has_paused && detector.may_have_moved() > moved {
-                self.record.evidence.pause = self.record.evidence.pause.max(Some(now() - moved));
-            }
-            let (is_long, time) = (self.is_long(&pending), now());
-            let (has_moved, overdue) = (
-                detector.may_have_moved() > said_at + HEARTBEAT / 10,
-                time - detector.surely_due(),
-            );
-            if !is_long || has_moved && time - said_at >= HEARTBEAT {
-                (said_at, is_hang_told) = (time, false);
-                self.record.evidence.due = Some(pending.due(&port));
-                self.wait("output");
-            } else if overdue >= HANG && !core::mem::replace(&mut is_hang_told, true) {
-                self.record.evidence.overdue = Some(overdue);
-                self.wait_with_cts("output");
-            }
-            if !is_long {
-                return waiter.release_for_kernel();
-            }
+        // As a port of no known kind it gets no plan, so the watch changes nothing that we know of it.
+        let (port, detector) =
+            (Port { kind: Kind::Other, ..self.port }, StallDetector::new(&self.port));
+        let mut watch = QueueWatch { report: self, detector, said_at: now(), is_hang_told: false };
+        match has_clock().then(|| until_sent(&port, Goal::LastBit, &mut watch, waiter)) {
+            // The drain that follows will meet a hang-up by itself.
+            Some(Err(Errno(libc::EIO))) | None => Ok(()),
+            Some(result) => result,
         }
     }
 
@@ -117,5 +93,48 @@ impl Report<'_> {
         self.emit(EventKind::Wait(reason));
         // It counts from this record's time.
         (self.record.evidence.due, self.record.evidence.overdue) = (None, None);
+    }
+}
+
+struct QueueWatch<'a, 'b> {
+    report: &'a mut Report<'b>,
+    detector: StallDetector,
+    /// When the trace last said that the output moves, and whether it has told of a hang since.
+    said_at: Instant,
+    is_hang_told: bool,
+}
+
+impl Watcher for QueueWatch<'_, '_> {
+    fn revise(&mut self, _: &Look, _: Step) -> Result<Step> {
+        let (report, detector) = (&mut *self.report, &mut self.detector);
+        let end = Finding::LeftToLibc.after(Span::ZERO);
+        let port = report.port.sampled_again();
+        let Some(pending) = PendingOutput::of(&port) else { return Ok(end) };
+        let moved = detector.may_have_moved();
+        let has_paused =
+            now() > detector.surely_due() || matches!(detector.flow(), Flow::CtsLow | Flow::Held);
+        detector.look(&port);
+        let evidence = &mut report.record.evidence;
+        if has_paused && detector.may_have_moved() > moved {
+            evidence.pause = evidence.pause.max(Some(now() - moved));
+        }
+        let (is_long, time) = (report.is_long(&pending), now());
+        let has_moved = detector.may_have_moved() > self.said_at + HEARTBEAT / 10;
+        let overdue = time - detector.surely_due();
+        if !is_long || has_moved && time - self.said_at >= HEARTBEAT {
+            (self.said_at, self.is_hang_told) = (time, false);
+            report.record.evidence.due = Some(pending.due(&port));
+            report.wait("output");
+        } else if overdue >= HANG && !core::mem::replace(&mut self.is_hang_told, true) {
+            report.record.evidence.overdue = Some(overdue);
+            report.wait_with_cts("output");
+        }
+        let is_stalled = overdue > Span::ZERO || has_paused;
+        let finding = if is_stalled { Finding::Stalled } else { Finding::Queued };
+        Ok(if is_long {
+            finding.after((pending.wire / 2).max(Span::millis(1)).min(LONGEST_NAP))
+        } else {
+            end
+        })
     }
 }

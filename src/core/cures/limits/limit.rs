@@ -1,12 +1,14 @@
 //! When a drain gives up: at a deadline, or once its output is overdue by some time.
 
 use super::stall::{PERIOD, StallDetector};
+use crate::poll::chip;
 use crate::port::Port;
-use crate::port::state::Flag;
-use crate::posix::drain::Limit;
+use crate::port::record::PollProgress;
 use crate::posix::drain::look::{Look, Questions};
-use crate::posix::drain::plan::Goal;
+use crate::posix::drain::plan::{Finding, Goal, Step};
+use crate::posix::drain::step::Watcher;
 use crate::sys::time::{Instant, Span};
+use crate::sys::wait::SHORT_NAP;
 use crate::sys::{Errno, Result};
 
 pub const TIMED_OUT: Errno = Errno(libc::ETIMEDOUT);
@@ -46,8 +48,10 @@ impl Limits<'_> {
 
     /// The earlier of the two deadlines that still holds.
     pub fn deadline_on(&self, port: &Port) -> Instant {
-        let is_unwanted =
-            || port.state().is_some_and(|it| it.has(Flag::Flushed) || it.has(Flag::GivenUp));
+        let is_unwanted = || {
+            let record = port.state().record;
+            record.flushed.is_some() || record.given_up.is_some()
+        };
         let is_earlier = self.unwanted_deadline < self.deadline && is_unwanted();
         if is_earlier { self.unwanted_deadline } else { self.deadline }
     }
@@ -59,11 +63,12 @@ impl Limits<'_> {
 
 /// Holds one drain to its limits.
 pub struct Limiter<'a> {
-    pub port: &'a Port,
+    port: &'a Port,
     limits: &'a Limits<'a>,
     detector: Option<StallDetector>,
     /// Whether the latest look has found the time to be up.
     is_overdue: bool,
+    progress: PollProgress,
 }
 
 impl<'a> Limiter<'a> {
@@ -74,6 +79,7 @@ impl<'a> Limiter<'a> {
             limits,
             detector: is_watched.then(|| StallDetector::new(port)),
             is_overdue: false,
+            progress: PollProgress::BLANK,
         }
     }
 }
@@ -88,24 +94,37 @@ fn stalled(detector: &StallDetector, limits: &Limits, stall: Span, time: Instant
     surely
 }
 
-impl Limit for Limiter<'_> {
-    fn is_set(&self) -> bool {
-        self.limits.are_set()
-    }
-
-    fn goal(&self) -> Goal {
-        match self.limits.goal {
-            Goal::LastBit if self.is_set() => Goal::LastBitByHelper,
-            goal => goal,
-        }
-    }
-
+impl Watcher for Limiter<'_> {
     fn questions(&self, planned: Questions) -> Questions {
-        let planned = Questions { queue: planned.queue || self.limits.are_set(), ..planned };
+        let planned = Questions { queue: true, ..planned };
         self.detector.as_ref().map_or(planned, |detector| detector.questions(planned))
     }
 
-    fn allow(&mut self, nap: Span, look: &Look) -> Result<Span> {
+    /// It gives up only on a fresh answer of the port's, and never cuts short the last frames.
+    fn revise(&mut self, look: &Look, mut step: Step) -> Result<Step> {
+        if matches!(step.finding, Finding::Sent | Finding::LeftToLibc) {
+            return Ok(step);
+        }
+        let (left, progress) = (self.time_left(look), &mut self.progress);
+        if look.queued == Some(0) {
+            progress.emptied.get_or_insert(look.time);
+        }
+        if let (Finding::Unknown(question), Span::ZERO) = (step.finding, step.nap) {
+            progress.next_question = progress.next_question.filter(|_| left.is_ok());
+            let recalled = chip::recall(self.port, progress, question);
+            step = recalled.map_or_else(|| chip::ask_kernel(self.port, progress, question), Ok)?;
+        }
+        Ok(step.finding.after(match step.finding {
+            Finding::Sent => step.nap,
+            Finding::Unknown(_) => step.nap.min(left.unwrap_or(SHORT_NAP).max(Span::nanos(1))),
+            _ => step.nap.min(left?),
+        }))
+    }
+}
+
+impl Limiter<'_> {
+    /// The time until the drain is to give up. It fails if that is now.
+    fn time_left(&mut self, look: &Look) -> Result<Span> {
         let (limits, time) = (self.limits, look.time);
         let deadline = limits.deadline_on(self.port);
         let mut end = deadline;
@@ -126,7 +145,7 @@ impl Limit for Limiter<'_> {
         let was_overdue = core::mem::replace(&mut self.is_overdue, end <= time);
         match end - time {
             Span::ZERO if was_overdue || deadline <= time => Err(TIMED_OUT),
-            left => Ok(nap.min(left)),
+            left => Ok(left),
         }
     }
 }

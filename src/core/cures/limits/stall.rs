@@ -134,7 +134,7 @@ impl StallDetector {
             (self.moved, self.counter, self.stopped) = (time, None, None);
         }
         // A chip may take a whole write of another thread's between two looks at the queue.
-        let recorded = || port.state().map_or(0, |state| state.unconfirmed());
+        let recorded = || port.state().record.unconfirmed;
         let has_grown = !is_first && recorded() > self.recorded;
         if has_grown {
             self.moved = time;
@@ -206,9 +206,8 @@ impl StallDetector {
         time - since <= MTIME_STEP || port.is_full(self.progress.queued())
     }
 
-    /// Bytes may have gone through the queue unseen, so our record of writes bounds nothing now.
     fn lose_count(&mut self, port: &Port) {
-        port.state().inspect(|state| state.add_unconfirmed(u32::MAX));
+        port.lose_count();
         (self.at_most, self.recorded) = (None, u32::MAX);
         self.transmitter =
             port.transmitter(self.frame, self.progress.queued(), self.progress.moved);

@@ -3,7 +3,7 @@
 use crate::port::Port;
 use crate::port::cts::Cts;
 use crate::sys::time::{Instant, Span, now};
-use crate::sys::tty;
+use crate::sys::{inspect, tty};
 
 /// What to ask of the port in one look.
 #[derive(Clone, Copy, PartialEq, Eq, Debug)]
@@ -14,10 +14,13 @@ pub struct Questions {
     pub cts: bool,
     /// Whether to measure how long `TIOCSERGETLSR` takes, which on some UARTs is a bus transfer.
     pub cost: bool,
+    /// Whether to ask for the `tx` count of `TIOCGICOUNT`.
+    pub count: bool,
 }
 
 impl Questions {
-    pub const QUEUE: Self = Self { queue: true, status: AskStatus::No, cts: false, cost: false };
+    pub const QUEUE: Self =
+        Self { queue: true, status: AskStatus::No, cts: false, cost: false, count: false };
 }
 
 #[derive(Clone, Copy, PartialEq, Eq, Debug)]
@@ -42,6 +45,8 @@ pub struct Look {
     pub status: Status,
     pub cts: Option<Cts>,
     pub cost: Option<Span>,
+    /// The bytes that the driver has taken off the queue so far.
+    pub count: Option<u32>,
 }
 
 /// The driver's word on the transmitter.
@@ -58,6 +63,7 @@ pub enum Status {
 pub fn look(port: &Port, questions: Questions) -> Look {
     let cts = questions.cts.then(|| port.watch_cts());
     let queued = if questions.queue { tty::queued_out(port.fd).ok() } else { Some(0) };
+    let count = questions.count.then(|| inspect::counts(port.fd).ok()).flatten().map(|it| it.sent);
     let (time, mut status) = (now(), Status::NotAsked);
     if questions.status.applies(queued) {
         status = match tty::transmitter_empty(port.fd) {
@@ -67,5 +73,5 @@ pub fn look(port: &Port, questions: Questions) -> Look {
         };
     }
     let cost = (questions.cost && status == Status::Busy).then(|| now() - time);
-    Look { time, queued, status, cts, cost }
+    Look { time, queued, status, cts, cost, count }
 }

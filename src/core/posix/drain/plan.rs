@@ -1,14 +1,14 @@
-//! What passes between the drain's loop and its decisions, which make no system call.
+//! What passes between a drain and its decisions, which make no system call.
 
 use super::look::{Look, Questions};
 use crate::port::backlog::Backlog;
-use crate::port::frame::Framing;
 use crate::sys::time::{Instant, Span};
+use crate::sys::wait::SHORT_NAP;
 
 /// What a drain waits for.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Goal {
-    /// The last bit, in a drain that ends with the kernel's own.
+    /// The last bit, in a drain that may block in the kernel.
     LastBit,
     /// The last bit, in a drain that may not block in the kernel. It asks the chip through a helper
     /// process, and goes by the time on the wire if none can be started.
@@ -20,58 +20,85 @@ pub enum Goal {
 
 /// How one kind of port is followed.
 pub trait Plan {
-    /// The modes that the plan was made for.
-    fn framing(&self) -> &Framing;
-    fn first_questions(&self) -> Questions;
-    /// What to do after `look`.
+    /// What to ask in the next look, which will be made at about `time`.
+    fn questions(&self, time: Instant) -> Questions;
+    /// What `look` means.
     fn next(&mut self, look: &Look) -> Step;
-    /// What the looks have added to the record, from which any later drain can go on.
-    fn backlog(&self) -> Option<&Backlog>;
-    /// Whether the kernel's drain would return by now, so that the rest of the wait is ours alone.
-    fn has_outlasted_kernel(&self) -> bool;
+    /// Takes in that the kernel's drain has just returned. If that ends the drain, it gives the time by
+    /// which the kernel may have been early.
+    fn after_kernel(&mut self, time: Instant) -> Option<Span>;
+    /// Takes in that a signal has just ended the kernel's drain.
+    fn after_interruption(&mut self, _: Instant) {}
+    /// What the looks have added to the port's backlog, from which any later drain can go on.
+    fn backlog(&self) -> Option<&Backlog> {
+        None
+    }
     /// When the bytes that the looks have shown should have left, if nothing holds the line.
     fn last_bit(&self) -> Instant;
 }
 
+/// What one look has found, and how long to sleep after it.
 #[derive(Clone, Copy, PartialEq, Eq, Debug)]
-pub enum Step {
-    /// Sleep for that long, and look again.
-    Look(Span, Questions),
-    /// The drain is over after a sleep of that length.
-    End(Finding, Span),
+pub struct Step {
+    pub finding: Finding,
+    pub nap: Span,
 }
 
-/// What following a port has come to.
 #[derive(Clone, Copy, PartialEq, Eq, Debug)]
 pub enum Finding {
-    /// The last bit has left, or there is no wire.
+    /// Bytes are moving, and libc's drain would be waiting too. They need between these two times.
+    Sending { least: Span, most: Span },
+    /// Bytes are queued, and the kernel's drain would return at the very moment when the queue empties.
+    Queued,
+    /// The line stands still, and the kernel's drain would wait for it.
+    Stalled,
+    /// Only the kernel's drain can tell whether the last bit has left. It is time to ask once the nap is 0.
+    Unknown(Question),
+    /// libc's drain would have returned, but the chip is still sending.
+    InChip,
+    /// libc's drain would have returned, but CTS holds bytes in the chip.
+    HeldInChip,
+    /// The last bit will have left after the nap.
     Sent,
-    /// The last bit has left, and the kernel's drain has been made or can no longer be.
-    Confirmed,
-    /// Only the kernel's drain can tell whether the last bit has left.
-    Unsure {
-        /// The time by which the kernel's drain may be early.
-        unseen: Span,
-        /// The length of an adapter's message, as far as we have seen it.
-        bytes: u32,
-        /// Whether CTS holds that message, by a hold that the drain has watched from its start.
-        is_held: bool,
-    },
-    /// A UART has said "busy" for longer than it could be, and the kernel too will give up on it.
-    DeadStatus,
-    /// The kernel's last close will do all that can be done for the rest.
-    LeftToClose,
+    /// After the nap, the call of libc's that follows will do all that can be done.
+    LeftToLibc,
 }
 
 impl Finding {
-    pub const NOTHING: Self = Self::Unsure { unseen: Span::ZERO, bytes: 0, is_held: false };
+    /// The port is busy, and nothing says for how long.
+    pub const BUSY: Self = Self::Sending { least: Span::ZERO, most: Span::FOREVER };
 
-    /// If the kernel's drain is to decide, the time by which that may be early.
-    pub fn unseen_by_kernel(self) -> Option<Span> {
-        match self {
-            Self::Unsure { unseen, .. } => Some(unseen),
-            Self::DeadStatus => Some(Span::ZERO),
-            Self::Sent | Self::Confirmed | Self::LeftToClose => None,
+    pub fn is_held(self) -> bool {
+        matches!(self, Self::Stalled | Self::HeldInChip)
+    }
+
+    pub fn after(self, nap: Span) -> Step {
+        Step { finding: self, nap }
+    }
+}
+
+/// What is known of a port that only the kernel's drain can ask.
+#[derive(Clone, Copy, PartialEq, Eq, Debug)]
+pub struct Question {
+    /// The time by which the kernel's drain may be early.
+    pub unseen: Span,
+    /// When even a full chip must be done, unless flow control holds it.
+    pub surely_sent: Instant,
+    /// The length of an adapter's message, as far as we have seen it.
+    pub bytes: u32,
+    /// Whether CTS holds that message, by a hold that the drain has watched from its start.
+    pub is_held: bool,
+}
+
+impl Question {
+    pub const BLANK: Self =
+        Self { unseen: Span::ZERO, surely_sent: Instant::BOOT, bytes: 0, is_held: false };
+
+    /// The step of a drain that may not ask, at `time`.
+    pub fn unasked(&self, time: Instant) -> Step {
+        match self.surely_sent - time {
+            Span::ZERO => Finding::Sent.after(Span::ZERO),
+            most => Finding::Sending { least: Span::ZERO, most }.after(most.min(SHORT_NAP)),
         }
     }
 }

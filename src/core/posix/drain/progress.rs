@@ -1,11 +1,6 @@
 //! When did the output queue last change?
 
-use crate::sys::time::{Instant, Span};
-
-/// The longest sleep, so that a flush or a hang-up is noticed.
-pub const LONGEST_NAP: Span = Span::millis(10);
-/// The longest sleep while the last bit may leave at any time.
-pub const SHORT_NAP: Span = Span::millis(4);
+use crate::sys::time::Instant;
 
 /// The latest look at the queue, and what the earlier ones showed.
 #[derive(Clone, Copy)]

@@ -5,24 +5,30 @@
 //! and spread a budget of looks over the time between the two.
 
 use super::look::{AskStatus, Look, Questions, Status};
-use super::plan::{Finding, Goal, Plan, Step};
-use super::progress::{LONGEST_NAP, Progress, SHORT_NAP};
+use super::plan::{Finding, Goal, Plan, Question, Step};
+use super::progress::Progress;
 use crate::port::allowance::{Flow, Output, Transmitter, allowance, likely_fifo};
 use crate::port::backlog::Backlog;
+use crate::port::cts::Cts;
 use crate::port::drivers::{self, Quirk, Rts, TxEmpty};
 use crate::port::frame::{Frame, Framing};
 use crate::sys::time::{Instant, Span};
+use crate::sys::wait::{LONGEST_NAP, SHORT_NAP};
 
 /// The CPU time of one sleep and look, as `make bench` measures it.
 const LOOK: Span = Span::micros(8);
 /// A drain has a budget of this many looks, and of one more in each `STEADY_PERIOD`. That period
-/// keeps a long drain near an eighth of the CPU's time.
-const LOOKS_PER_DRAIN: u32 = 80;
-const STEADY_PERIOD: Span = Span::micros(66);
+/// keeps a long drain near a tenth of the CPU's time.
+const LOOKS_PER_DRAIN: u32 = 16;
+const STEADY_PERIOD: Span = Span::micros(72);
 /// The looks that are spread over the window in which the last bit should leave. While the budget
 /// lasts, two looks are at most `EAGER_PERIOD` apart.
 const LOOKS_PER_WINDOW: u32 = 84;
 const EAGER_PERIOD: Span = Span::micros(42);
+/// In a window that is no longer than this, we look without a sleep, which would take the timer slack's time.
+const SLEEPLESS_WINDOW: Span = Span::micros(400);
+/// The kernel's drain gives a transmitter this long beyond twice the time of its FIFO.
+const KERNELS_SLACK: Span = Span::millis(40);
 /// The time between two looks at a driver that may lose a receive error at each.
 const SELDOM: Span = Span::millis(2);
 /// The longest first sleep. A virtual machine's UART has no wire, and is done by then.
@@ -56,8 +62,16 @@ pub struct Uart {
     /// The least time that a look at the line status has taken.
     cost: Option<Span>,
     progress: Progress,
-    /// Whether the driver has said "empty" behind an empty queue.
-    is_empty: bool,
+    /// Whether the line status has shown all that it can.
+    is_ended: bool,
+    /// When CTS was last read.
+    cts_read: Instant,
+    /// What the driver's count will be once it has taken our last byte off the queue.
+    owed: Option<u32>,
+    /// Whether the queue has been empty. From then on libc's drain ignores later writers, and so do we.
+    has_emptied: bool,
+    /// Since when all our bytes have been in the FIFO.
+    in_fifo: Option<Instant>,
 }
 
 /// The time by which RTS outlasts the last bit, if the kernel's RS-485 mode has this `delay`.
@@ -117,7 +131,11 @@ impl Uart {
             paid: start - STEADY_PERIOD * LOOKS_PER_DRAIN,
             cost: None,
             progress: Progress::new(start),
-            is_empty: false,
+            is_ended: false,
+            cts_read: start,
+            owed: None,
+            has_emptied: false,
+            in_fifo: None,
         };
         let (bytes, soonest) = (written.burst, uart.soonest_after(written.began, written.burst));
         if soonest > start {
@@ -157,23 +175,59 @@ impl Uart {
             - allowance(Transmitter::Uart(self.driver, self.fifo), output)
     }
 
-    /// The step that ends the drain, once the queue is empty.
+    /// The bytes in the queue that the drain owes. The count shows a queue that emptied between two looks.
+    fn owed_in_queue(&mut self, look: &Look) -> u32 {
+        let queued = look.queued.unwrap_or(0);
+        let beyond = look.count.zip(self.owed).map(|(count, owed)| count.wrapping_sub(owed) as i32);
+        if self.owed.is_none() || !self.has_emptied && (queued == 0 || beyond < Some(0)) {
+            self.owed = look.count.map(|count| count.wrapping_add(queued));
+        }
+        self.has_emptied |= queued == 0 || beyond >= Some(0);
+        // DMA takes a later writer's bytes only when it has passed all of ours on.
+        if self.has_emptied && (self.driver.quirk != Quirk::HidesDma || beyond > Some(0)) {
+            self.in_fifo.get_or_insert(look.time);
+        }
+        if self.has_emptied { 0 } else { queued }
+    }
+
+    fn has_later_writer(&self, look: &Look) -> bool {
+        self.has_emptied
+            && (look.queued > Some(0) || look.count.is_some() && look.count != self.owed)
+    }
+
+    /// The time from the driver's "empty" until the last bit has left and RTS has dropped.
+    fn unseen_time(&self) -> Span {
+        self.framing.frame.at_most(self.unseen) + self.rts_delay
+    }
+
+    /// Whether a transmitter that says "busy" must have sent our bytes. It may be sending a later writer's,
+    /// or its status may be dead. The stated size of the FIFO may be wrong, so we wait as long as the kernel does.
+    fn must_be_done(&self, look: &Look) -> bool {
+        let by_kernel = self.slowest.times(2 * self.fifo) + KERNELS_SLACK;
+        let longest =
+            by_kernel.min(self.slowest.at_most(self.driver.largest_fifo.max(self.fifo) + 2));
+        self.has_later_writer(look) && self.in_fifo.is_some_and(|since| look.time - since > longest)
+            || self.overdue(look.status) > Span::ZERO
+    }
+
+    /// The step that ends the drain, once the queue has emptied.
     fn ending(&self, look: &Look) -> Option<Step> {
-        let unseen = self.framing.frame.at_most(self.unseen) + self.rts_delay;
-        let unsure = Step::End(Finding::Unsure { unseen, bytes: 0, is_held: false }, Span::ZERO);
+        let (unseen, surely_sent) = (self.unseen_time(), self.last_bit());
         // Without flow control the kernel's wait has an end, which only hidden DMA outlasts.
         let is_bounded = !self.framing.cts_flow;
         let loses_dma = self.driver.quirk == Quirk::HidesDma;
         match look.status {
             _ if matches!(self.goal, Goal::Close(_)) && is_bounded && !loses_dma => {
-                Some(Step::End(Finding::LeftToClose, Span::ZERO))
+                Some(Finding::LeftToLibc.after(Span::ZERO))
             }
-            Status::Busy if is_bounded && self.overdue(look.status) > Span::ZERO => {
-                Some(Step::End(Finding::DeadStatus, Span::ZERO))
+            Status::Busy => {
+                (is_bounded && self.must_be_done(look)).then_some(Finding::Sent.after(Span::ZERO))
             }
-            Status::Busy => None,
-            _ if look.queued.is_none() || look.status == Status::Failed => Some(unsure),
-            _ => Some(Step::End(Finding::Sent, unseen)),
+            _ if look.queued.is_none() || look.status == Status::Failed => Some(
+                Finding::Unknown(Question { unseen, surely_sent, ..Question::BLANK })
+                    .after(Span::ZERO),
+            ),
+            _ => Some(Finding::Sent.after(unseen)),
         }
     }
 
@@ -190,7 +244,12 @@ impl Uart {
         let (frame, ahead) = (self.framing.frame.times(1), self.soonest - time);
         let mut period = (frame / 3).max(self.spend(time));
         if queued == 0 && time - self.soonest < self.window {
-            period = period.min(self.window / LOOKS_PER_WINDOW);
+            let least = if self.window <= SLEEPLESS_WINDOW {
+                Span::ZERO
+            } else {
+                period.min(STEADY_PERIOD)
+            };
+            period = period.min(self.window / LOOKS_PER_WINDOW).max(least);
         }
         // Where a sleep would cost as much as it saves, we look again at once.
         let step = period - LOOK;
@@ -207,62 +266,65 @@ impl Uart {
         // We look less often the longer the line has stood still.
         planned.max((self.overdue(status) / 8).min(SHORT_NAP)).min(LONGEST_NAP)
     }
-
-    /// The questions for a look at `time`.
-    fn questions(&self, queued: u32, time: Instant) -> Questions {
-        let may_be_stopped = time - self.progress.moved > self.framing.frame.times(PATIENCE);
-        let status = match self.driver.empty {
-            TxEmpty::IgnoresChip => AskStatus::No,
-            _ if may_be_stopped && shows_a_stop(&self.driver) => AskStatus::Yes,
-            _ => AskStatus::IfQueueIsEmpty,
-        };
-        // Once the queue is empty only later writers can fill it, and the status shows those.
-        Questions {
-            queue: queued > 0,
-            status,
-            cts: false,
-            cost: self.cost.is_none_or(|it| it > LOOK),
-        }
-    }
 }
 
 impl Plan for Uart {
-    fn framing(&self) -> &Framing {
-        &self.framing
-    }
-
-    fn first_questions(&self) -> Questions {
-        self.questions(1, self.start)
+    fn questions(&self, time: Instant) -> Questions {
+        let may_be_stopped = time - self.progress.moved > self.framing.frame.times(PATIENCE);
+        let status = match self.driver.empty {
+            TxEmpty::IgnoresChip => AskStatus::No,
+            _ if self.has_emptied || may_be_stopped && shows_a_stop(&self.driver) => AskStatus::Yes,
+            _ => AskStatus::IfQueueIsEmpty,
+        };
+        let cts = may_be_stopped && self.framing.cts_flow && time - self.cts_read >= SHORT_NAP;
+        // Once the queue has emptied, it matters only if a later writer may be why the transmitter is busy.
+        let is_late = time > self.soonest + self.window || self.overdue(Status::Busy) > Span::ZERO;
+        let queue = !self.has_emptied || is_late || cts || self.owed.is_none();
+        Questions { queue, count: queue, status, cts, cost: self.cost.is_none_or(|it| it > LOOK) }
     }
 
     fn next(&mut self, look: &Look) -> Step {
-        let queued = look.queued.unwrap_or(0);
-        self.learn(queued, look.time);
-        self.progress.see(queued, look.time);
-        if let Some(end) = (queued == 0).then(|| self.ending(look)).flatten() {
-            self.is_empty = matches!(end, Step::End(Finding::Sent, _));
+        let (queued, time) = (self.owed_in_queue(look), look.time);
+        self.learn(queued, time);
+        self.progress.see(queued, time);
+        // The status was not asked for if a later writer's bytes have hidden that the queue had emptied.
+        let has_status =
+            look.status != Status::NotAsked || self.driver.empty == TxEmpty::IgnoresChip;
+        if let Some(end) = (queued == 0 && has_status).then(|| self.ending(look)).flatten() {
+            self.is_ended = true;
             return end;
         }
-        let mut nap = self.nap(queued, look.status, look.time);
+        let mut nap = self.nap(queued, look.status, time);
         // A look may be a bus transfer: leave the bus free two thirds of the time.
         if let Some(cost) = look.cost {
             let least = *self.cost.insert(self.cost.map_or(cost, |least| least.min(cost)));
             nap = nap.max(least * 2 + LOOK);
         }
-        Step::Look(nap, self.questions(queued, look.time + nap))
+        self.cts_read = if look.cts.is_some() { time } else { self.cts_read };
+        let is_held = look.cts.is_some_and(Cts::is_low) && self.progress.moved < time;
+        let in_queue = self.framing.frame.times(queued);
+        match is_held || self.overdue(look.status) > Span::ZERO {
+            // The kernel's drain would wait for that writer's whole queue.
+            true if self.has_emptied && look.queued > Some(0) => Finding::BUSY,
+            true => Finding::Stalled,
+            false => Finding::Sending {
+                least: (self.soonest - time).max(in_queue / 2),
+                most: self.soonest + self.window - time + in_queue,
+            },
+        }
+        .after(nap)
     }
 
-    fn backlog(&self) -> Option<&Backlog> {
-        None
-    }
-
-    fn has_outlasted_kernel(&self) -> bool {
-        self.is_empty
+    /// The kernel gives up too soon on some drivers, so only our own look at the status ends the drain.
+    fn after_kernel(&mut self, _: Instant) -> Option<Span> {
+        let is_settled = self.is_ended;
+        (self.has_emptied, self.owed) = (true, self.owed.filter(|_| self.has_emptied));
+        is_settled.then(|| self.unseen_time())
     }
 
     fn last_bit(&self) -> Instant {
         let unsent =
-            if self.is_empty { 0 } else { self.progress.queued().saturating_add(self.fifo + 1) };
+            if self.is_ended { 0 } else { self.progress.queued().saturating_add(self.fifo + 1) };
         self.progress.time + self.slowest.at_most(unsent)
     }
 }

@@ -125,7 +125,10 @@ fn stated_time(it: &Scenario) -> u64 {
     let hardware = it.hardware;
     let bytes = match hardware.driver {
         Driver::Adapter(row) => row.max_capacity() + 1024,
-        Driver::Uart { hides_dma, .. } => 4096 + 258 + if hides_dma { 4096 } else { 0 },
+        // A samsung may use DMA too.
+        Driver::Uart { hides_dma, .. } => {
+            4096 + 258 + if hides_dma || hardware.hides_a_frame() { 4096 } else { 0 }
+        }
         Driver::Acm => 1280 * 16 + 4096,
     };
     let slowed = match hardware.driver {
@@ -200,7 +203,9 @@ fn no_wait_of_ours_passes_the_cap() {
         let it = Scenario { period, writer: Writer::None, ..it };
         let (outcome, libcs) = (it.run(Call::Drain), it.run(Call::LibcDrain));
         prop_assert!(outcome.returned < NEVER || libcs.returned == NEVER, "{outcome:?}");
-        let (Some(row), Some(end)) = (it.hardware.adapter(), outcome.handed_over) else {
+        let (Some(row), Some(end)) =
+            (it.hardware.adapter(), outcome.handed_over.filter(|_| outcome.returned < NEVER))
+        else {
             return Ok(false);
         };
         let in_chip =

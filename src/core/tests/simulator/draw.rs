@@ -1,6 +1,6 @@
 //! Draws lines and programs.
 
-use crate::line::{Driver, Hardware, Writer};
+use crate::line::{Driver, Hardware, SAMSUNG, Writer};
 use crate::receiver::{FlowControl, Pace};
 use crate::scenario::{Scenario, Write};
 use crate::{MS, NEVER, SECOND, US};
@@ -88,9 +88,11 @@ prop_compose! {
 prop_compose! {
     fn any_uart()(
         baud in select(&BAUDS), depth in select(&[1, 16, 64, 256]), hides_dma: bool, counts_cts: bool,
+        hides_a_frame in prop::bool::weighted(0.3),
     ) -> Hardware {
         // An stm32, a 16550A and an fsl_lpuart.
         let kind = if hides_dma { 113 } else if counts_cts { 4 } else { 103 };
+        let (kind, counts_cts) = if hides_a_frame { (SAMSUNG, false) } else { (kind, counts_cts) };
         Hardware { driver: Driver::Uart { kind, hides_dma, counts_cts }, depth, ..uart(baud) }
     }
 }

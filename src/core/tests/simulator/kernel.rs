@@ -10,12 +10,12 @@ use crate::{MS, NEVER, SECOND, US};
 use libc::{EAGAIN, EINTR, EIO, ENOENT, ENOTTY, c_int, c_long};
 use std::cell::RefCell;
 use std::ffi::CStr;
-use termios_rs_core::port::drivers::TxEmpty;
 use termios_rs_core::sys::arch;
 use termios_rs_core::sys::helper::Job;
 
 const TICK: u64 = 4 * MS;
 const LATENCY_TIMER: u64 = 16 * MS;
+const SLACK: u64 = 50 * US;
 const PID: isize = 7;
 
 /// The kernel's own drain, which a helper process may make while the caller goes on.
@@ -58,7 +58,7 @@ pub struct Kernel {
     is_killed: bool,
     /// Where the helper leaves its result.
     helpers_result: usize,
-    slack: u64,
+    blocks_signals: bool,
     open_file: String,
 }
 
@@ -84,7 +84,7 @@ pub fn boot(line: Line) {
         control_requests: 0,
         is_killed: false,
         helpers_result: 0,
-        slack: 50 * US,
+        blocks_signals: false,
         is_alone: true,
         open_file: String::new(),
     }));
@@ -142,8 +142,7 @@ impl Kernel {
     fn step(&mut self) {
         let (line, hardware) = (&self.line, self.line.hardware);
         let is_asked = hardware.driver != Driver::Acm && !hardware.is_blind();
-        let hides_a_frame = hardware.adapter().is_some_and(|it| it.empty == TxEmpty::OneFrameEarly);
-        let unsent = if hides_a_frame { line.buffered } else { line.in_chip() };
+        let unsent = if hardware.hides_a_frame() { line.buffered } else { line.in_chip() };
         let is_waiting_on = matches!(self.wait, Wait::Asking(_))
             || self.wait == Wait::ForQueue && line.queued() > 0;
         self.helpers_steps += u64::from(!is_waiting_on);
@@ -197,7 +196,7 @@ impl Kernel {
 
     /// Runs the handler of a signal that has come.
     fn is_interrupted(&mut self) -> bool {
-        let has_come = self.alarm <= self.line.now;
+        let has_come = self.alarm <= self.line.now && !self.blocks_signals;
         if has_come {
             self.alarm = self.line.now.saturating_add(self.period).min(NEVER);
         }
@@ -238,6 +237,7 @@ impl Kernel {
     fn transmitter_empty(&self) -> Option<bool> {
         let line = &self.line;
         match line.hardware.driver {
+            Driver::Uart { .. } if line.hardware.hides_a_frame() => Some(line.buffered == 0),
             Driver::Uart { .. } => Some(line.in_chip() == 0),
             Driver::Adapter(row) if row.copies_status => {
                 Some(line.buffered == 0 && line.now > line.last_bit + LATENCY_TIMER)
@@ -298,18 +298,21 @@ impl Kernel {
         9
     }
 
-    /// `ppoll`. With a mask of its own, it lets the alarm's handler run.
-    fn sleep(&mut self, has_mask: bool, time: u64) -> isize {
-        let end = self.line.now + if time > 0 { time + self.slack + 3 * US } else { 0 };
-        self.advance(if has_mask { end.min(self.alarm.max(self.line.now)) } else { end });
-        if has_mask && self.is_interrupted() { fail(EINTR) } else { 0 }
+    /// `ppoll`, which the alarm's handler ends unless signals are blocked.
+    fn sleep(&mut self, time: u64) -> isize {
+        let end = self.line.now + if time > 0 { time + SLACK + 3 * US } else { 0 };
+        self.advance(if self.blocks_signals {
+            end
+        } else {
+            end.min(self.alarm.max(self.line.now))
+        });
+        if self.is_interrupted() { fail(EINTR) } else { 0 }
     }
 
-    fn prctl(&mut self, request: c_int, value: u64) -> isize {
-        if request == libc::PR_SET_TIMERSLACK {
-            self.slack = value;
-        }
-        if request == libc::PR_GET_TIMERSLACK { self.slack as isize } else { 0 }
+    fn set_mask(&mut self, new: usize, old: usize) -> isize {
+        fill(old, if self.blocks_signals { u64::MAX } else { 0 });
+        self.blocks_signals = if new == 0 { self.blocks_signals } else { fetch::<u64>(new) != 0 };
+        0
     }
 
     fn reap(&mut self, status: usize, options: c_int) -> isize {
@@ -324,17 +327,19 @@ impl Kernel {
         fill(status, if self.is_killed { libc::SIGKILL } else { 0 }) + PID + 1
     }
 
-    fn call(&mut self, number: c_long, [a, b, c, d]: [usize; 4]) -> isize {
+    fn call(&mut self, number: c_long, [a, b, c]: [usize; 3]) -> isize {
         self.spend(US / 2);
+        // A handler that runs between two waits ends neither.
+        self.is_interrupted();
         let now = self.line.now;
         match number {
             libc::SYS_clock_gettime if (a as c_int) < 0 => fill(b, [0, self.helpers_steps * US]),
             libc::SYS_clock_gettime => fill(b, [now / SECOND, now % SECOND]),
             libc::SYS_ioctl => self.ioctl(b as libc::Ioctl, c),
             libc::SYS_write => self.line.write(c as u32) as isize,
-            libc::SYS_ppoll => self.sleep(d != 0, fetch::<[u64; 2]>(c)[1]),
-            libc::SYS_prctl => self.prctl(a as c_int, b as u64),
-            libc::SYS_rt_sigpending => fill(a, u64::from(self.alarm <= now) << (libc::SIGALRM - 1)),
+            libc::SYS_ppoll => self.sleep(fetch::<[u64; 2]>(c)[1]),
+            libc::SYS_prctl => SLACK as isize,
+            libc::SYS_rt_sigprocmask => self.set_mask(b, c),
             libc::SYS_rt_sigaction if a as c_int == libc::SIGALRM => fill(c, 0x1000usize),
             libc::SYS_getpid | libc::SYS_gettid => PID,
             libc::SYS_readlinkat => match self.line.hardware.adapter() {
@@ -348,6 +353,7 @@ impl Kernel {
                 b + std::mem::offset_of!(libc::stat64, st_mtime),
                 self.line.modified / SECOND / 8,
             ),
+            libc::SYS_wait4 if a as isize == PID => fail(libc::ECHILD),
             libc::SYS_wait4 => self.reap(b, c as c_int),
             libc::SYS_kill => {
                 self.is_killed = self.wait != Wait::Done;
@@ -365,11 +371,11 @@ extern "C" fn termios_rs_sys(
     a: usize,
     b: usize,
     c: usize,
-    d: usize,
+    _: usize,
     _: usize,
     number: c_long,
 ) -> isize {
-    with(|kernel| kernel.call(number, [a, b, c, d]))
+    with(|kernel| kernel.call(number, [a, b, c]))
 }
 
 #[unsafe(no_mangle)]
@@ -412,9 +418,6 @@ extern "C" fn termios_rs_sys_test_cancel() -> isize {
 }
 
 #[unsafe(no_mangle)]
-extern "C" fn termios_rs_sys_open_window() -> c_int {
-    -1
+extern "C" fn termios_rs_sys_with_clean_up() -> bool {
+    false
 }
-
-#[unsafe(no_mangle)]
-extern "C" fn termios_rs_sys_close_window(_: c_int) {}

@@ -9,6 +9,7 @@ const QUEUE: u32 = 4096;
 /// n_tty wakes a writer that waits in `poll` once the queue is shorter than this.
 const WAKEUP_CHARS: u32 = 256;
 const ACM_TRANSFER: u32 = 1280;
+pub const SAMSUNG: u32 = 84;
 const PACKET: u32 = 64;
 
 #[derive(Clone, Copy, PartialEq, Debug)]
@@ -46,6 +47,12 @@ impl Hardware {
 
     pub fn is_blind(&self) -> bool {
         self.adapter().is_some_and(|row| row.empty == TxEmpty::IgnoresChip)
+    }
+
+    /// Whether the driver says "empty" while the last character is still on the wire.
+    pub fn hides_a_frame(&self) -> bool {
+        matches!(self.driver, Driver::Uart { kind: SAMSUNG, .. })
+            || self.adapter().is_some_and(|row| row.empty == TxEmpty::OneFrameEarly)
     }
 
     pub fn is_uart(&self) -> bool {

@@ -9,6 +9,7 @@ use std::sync::{Mutex, PoisonError};
 use std::time::Duration;
 use termios_rs_core::cures::close::{self, Ending};
 use termios_rs_core::port::Port;
+use termios_rs_core::port::state::PortState;
 use termios_rs_core::sys::Cancel;
 use termios_rs_core::sys::time::{Instant, Span};
 use termios_rs_core::sys::wait::{OnSignal, Waiter};
@@ -116,8 +117,7 @@ impl Scenario {
         let origin = *runs * 2000 * SECOND + u64::from(self.bytes()) * 777 * US;
         let port = std::fs::File::open("/dev/null").unwrap();
         kernel::boot(Line::new(self.hardware, origin));
-        Port::of(port.as_raw_fd()).state().unwrap().reset();
-        // Beside other threads, the library sleeps less exactly.
+        Port::of(port.as_raw_fd()).change(&mut PortState::reset);
         kernel::with(|kernel| kernel.is_alone = self.bytes() % 2 == 0);
         prepare(self, &port);
         for write in &self.writes {
@@ -150,7 +150,7 @@ impl Scenario {
                 unsent,
                 last_bit: since(line.last_bit),
                 emptied: since(line.emptied),
-                handed_over: match self.hardware.is_blind() && kernel.handed_over.is_some() {
+                handed_over: match self.hardware.is_blind() {
                     true => Some(returned),
                     false => kernel.handed_over.map(since),
                 },
@@ -209,10 +209,11 @@ impl Scenario {
 
 fn our_close(port: &impl AsFd, timeout: Option<u64>) -> Result<(), ErrorKind> {
     let (port, timeout) = (Port::of(port.as_fd().as_raw_fd()), timeout.map(Span::nanos));
-    let wait =
-        |waiter: &mut Waiter| close::wait(&port, timeout, Instant::NEVER, Span::FOREVER, waiter);
+    let waiter = &mut Waiter::new(port.fd, Cancel::Never, OnSignal::GoOn);
     let waits = timeout.is_some() || close::would_lose_tail(&port);
-    if waits && Waiter::run(port.fd, Cancel::Never, OnSignal::GoOn, wait) == Ending::Overdue {
+    if waits
+        && close::wait(&port, timeout, Instant::NEVER, Span::FOREVER, waiter) == Ending::Overdue
+    {
         kernel::with(|kernel| kernel.line.shut_down());
         return Err(ErrorKind::TimedOut);
     }

@@ -1,36 +1,18 @@
 //! The backlog by itself. The simulator tries it under the plans.
 
-use proptest::prelude::*;
-use termios_rs_core::port::backlog::{Backlog, QueueSample, WatchedHold};
+use termios_rs_core::port::backlog::{Backlog, QueueSample};
 use termios_rs_core::port::cts::Cts;
 use termios_rs_core::port::drivers;
 use termios_rs_core::port::frame::{Frame, Framing};
-use termios_rs_core::port::state::{PORTS, PortState};
 use termios_rs_core::posix::drain::adapter::Adapter;
 use termios_rs_core::posix::drain::cap::Cap;
-use termios_rs_core::posix::drain::plan::{Goal, Plan, Step};
+use termios_rs_core::posix::drain::plan::{Finding, Goal, Plan};
 use termios_rs_core::sys::time::{Instant, Span};
 
 const MS: u64 = 1_000_000;
 
 fn at(nanos: u64) -> Instant {
     Instant::BOOT + Span::millis(1_000_000) + Span::nanos(nanos)
-}
-
-proptest! {
-    #![proptest_config(super::seeded())]
-
-    #[test]
-    fn the_record_keeps_a_backlog_to_the_microsecond(frame in 1u32.., count in 1u32..1200, time in 0..1u64 << 55) {
-        let (mut backlog, record) = (Backlog::idle(Frame(frame), Span::ZERO), PortState::at(PORTS - 1).unwrap());
-        backlog.add(count, at(time));
-        let held = |since| (count % 2 == 0).then_some(WatchedHold { since, taken: count });
-        record.keep(&Backlog { held: held(at(time)), ..backlog });
-        let kept = record.backlog();
-        prop_assert!(kept.end <= backlog.end && backlog.end - kept.end < Span::micros(1));
-        let (began, sample) = (kept.began, QueueSample { time: kept.began, ..backlog.sample });
-        prop_assert_eq!(kept, Backlog { began, sample, end: kept.end, in_transit: Some(began), held: held(began), ..backlog });
-    }
 }
 
 #[test]
@@ -47,9 +29,9 @@ fn no_forecast_passes_the_cap() {
         backlog,
         Goal::LastBit,
     );
-    let Step::End(_, rest) = plan.next(&super::look_at_queue(0, at(MS))) else {
-        panic!("it looks again")
-    };
+    let step = plan.next(&super::look_at_queue(0, at(MS)));
+    let rest = step.nap;
+    assert_eq!(step.finding, Finding::Sent);
     assert!((Span::millis(7)..Span::millis(8)).contains(&rest), "{rest:?}");
 }
 
@@ -100,9 +82,23 @@ fn a_chip_that_hides_its_last_frame_gets_one_more() {
             Backlog::idle(framing.frame, Span::ZERO),
             Goal::LastBit,
         );
-        let Step::End(finding, _) = plan.next(&super::look_at_queue(0, at(0))) else {
+        let Finding::Unknown(question) = plan.next(&super::look_at_queue(0, at(0))).finding else {
             panic!("it looks again")
         };
-        assert_eq!(finding.unseen_by_kernel().unwrap().as_nanos() / 1000, micros);
+        assert_eq!(question.unseen.as_nanos() / 1000, micros);
     }
+}
+
+#[test]
+fn a_later_writes_bytes_are_dated_by_their_own_trip_over_the_bus() {
+    let (chip, frame) = (drivers::adapter_of(b"pl2303", 0).unwrap(), Frame(10_000));
+    let mut backlog = Backlog::idle(frame, Span::ZERO);
+    backlog.add(8, at(0));
+    backlog.add(200, at(MS / 20));
+    // The first write arrives after 1 ms, and the second a millisecond later.
+    for (queued, micros) in [(208, 900), (200, 1000), (0, 2000)] {
+        backlog.see(chip, QueueSample { queued, time: at(micros * 1000) }, false);
+        assert_eq!(backlog.in_transit.is_some(), queued > 0);
+    }
+    assert!(backlog.end >= at(4 * MS), "{backlog:?}");
 }

@@ -10,6 +10,7 @@ mod layers;
 mod pace;
 mod rules;
 mod settings;
+mod state;
 mod text;
 #[cfg(feature = "tokio")]
 mod tokio;
@@ -22,7 +23,14 @@ use termios_rs_core::sys::time::Instant;
 
 /// A look that has asked for the queue alone.
 fn look_at_queue(queued: u32, time: Instant) -> Look {
-    Look { time, queued: Some(queued), status: Status::NotAsked, cts: None, cost: None }
+    Look {
+        time,
+        queued: Some(queued),
+        status: Status::NotAsked,
+        cts: None,
+        cost: None,
+        count: None,
+    }
 }
 
 fn seeded() -> ProptestConfig {

@@ -4,10 +4,10 @@ use termios_rs_core::port::backlog::Backlog;
 use termios_rs_core::port::drivers::{self, Quirk, TxEmpty};
 use termios_rs_core::port::frame::{Frame, Framing};
 use termios_rs_core::posix::drain::look::{Look, Status};
-use termios_rs_core::posix::drain::plan::{Goal, Plan, Step};
-use termios_rs_core::posix::drain::progress::{LONGEST_NAP, SHORT_NAP};
+use termios_rs_core::posix::drain::plan::{Goal, Plan};
 use termios_rs_core::posix::drain::uart::Uart;
 use termios_rs_core::sys::time::{Instant, Span};
+use termios_rs_core::sys::wait::{LONGEST_NAP, SHORT_NAP};
 
 const MICROSECOND: u64 = 1000;
 
@@ -35,9 +35,7 @@ fn line(kind: u32, baud: u32, stated: u32, start: u64) -> Uart {
 /// The sleep after a look that finds `queued` bytes, and the transmitter busy or idle.
 fn nap(line: &mut Uart, queued: u32, is_idle: bool, time: u64) -> Span {
     let status = if is_idle { Status::Empty } else { Status::Busy };
-    match line.next(&Look { status, ..super::look_at_queue(queued, at(time)) }) {
-        Step::Look(nap, _) | Step::End(_, nap) => nap,
-    }
+    line.next(&Look { status, ..super::look_at_queue(queued, at(time)) }).nap
 }
 
 #[test]

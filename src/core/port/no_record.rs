@@ -1,0 +1,17 @@
+//! What stands in for `record.rs` in the minimal build, which sees no writes.
+
+/// The ports of one process whose drain can go on after `EINTR` from where it stopped.
+pub const PORTS: usize = 16;
+
+#[derive(Clone, Copy)]
+pub struct Record;
+
+impl Record {
+    pub const BLANK: Self = Self;
+
+    pub fn reopened(self) -> Self {
+        self
+    }
+
+    pub fn note_lost_change(&mut self) {}
+}

@@ -1,0 +1,171 @@
+//! One step of a drain: a look at the port, and what its plan makes of that. A drain that blocks, has a
+//! limit or is traced repeats this step, and a polled drain makes it once.
+
+use super::adapter::Adapter;
+use super::look::{Look, Questions, look};
+use super::plan::{Finding, Goal, Plan, Question, Step};
+use super::queue::Queue;
+use super::uart::Uart;
+use crate::port::frame::{Frame, Framing};
+use crate::port::state::StateUpdater;
+use crate::port::{Kind, Port, Presence};
+use crate::sys::time::{Instant, Span, now};
+use crate::sys::wait::LONGEST_NAP;
+use crate::sys::{Errno, Result, inspect, tty};
+
+/// Between looks that are closer than this, the device and its modes are not read again.
+const MODES_PERIOD: Span = Span::micros(250);
+
+/// What a caller may add to each step, such as a limit.
+pub trait Watcher {
+    /// Whether a part of the wait may be left to the kernel's drain.
+    fn may_block(&self) -> bool {
+        false
+    }
+
+    /// The questions that the plan has for the next look, and those that the watcher adds.
+    fn questions(&self, planned: Questions) -> Questions {
+        planned
+    }
+
+    /// The step to take in place of the plan's. An error ends the drain.
+    fn revise(&mut self, _: &Look, planned: Step) -> Result<Step> {
+        Ok(planned)
+    }
+}
+
+/// The watcher of a plain `tcdrain`.
+pub struct Unwatched;
+
+impl Watcher for Unwatched {
+    fn may_block(&self) -> bool {
+        true
+    }
+}
+
+enum AnyPlan {
+    Uart(Uart),
+    Adapter(Adapter),
+    Queue(Queue),
+}
+
+pub struct Drain {
+    pub port: Port,
+    goal: Goal,
+    /// The modes that the plan was made for.
+    framing: Option<Framing>,
+    plan: AnyPlan,
+    state: StateUpdater,
+    /// When the next look is due, and when the modes were last read.
+    due: Instant,
+    modes_read: Instant,
+    /// Whether another thread has closed the descriptor, or has put another file at its number.
+    pub is_closed: bool,
+}
+
+impl Drain {
+    /// Plans a drain that began at `start`.
+    pub fn new(port: &Port, goal: Goal, start: Instant) -> Self {
+        let (framing, (state, known)) = (port.framing(), StateUpdater::new(port));
+        let plan = match (port.kind, framing) {
+            (Kind::Uart(driver, serial), Some(framing)) => {
+                let (backlog, rs485) =
+                    (known.uart_backlog(port, framing.frame, start), tty::rs485_delay(port.fd));
+                AnyPlan::Uart(Uart::new(framing, driver, serial.fifo, rs485, &backlog, goal, start))
+            }
+            (Kind::Adapter(chip, first), Some(framing)) => {
+                let backlog = known.backlog.at_speed(framing.frame, first.time);
+                AnyPlan::Adapter(Adapter::new(framing, chip, first, backlog, goal))
+            }
+            (kind, _) => AnyPlan::Queue(Queue {
+                frame: framing.map_or(Frame(0), |framing| framing.frame),
+                is_all: matches!(kind, Kind::Acm),
+            }),
+        };
+        let (port, due, modes_read) = (*port, start, start);
+        Self { port, goal, framing, plan, state, due, modes_read, is_closed: false }
+    }
+
+    fn plan(&mut self) -> &mut dyn Plan {
+        match &mut self.plan {
+            AnyPlan::Uart(plan) => plan,
+            AnyPlan::Adapter(plan) => plan,
+            AnyPlan::Queue(plan) => plan,
+        }
+    }
+
+    /// Fails with `EIO` after a hang-up.
+    pub fn step(&mut self, watcher: &mut dyn Watcher) -> Result<Step> {
+        if !self.is_closed && self.due >= self.modes_read + MODES_PERIOD {
+            self.follow_changes()?;
+        }
+        if self.is_closed {
+            // Nothing can be asked of the port any more, but libc's drain would go on.
+            let surely_sent = self.plan().last_bit();
+            return Ok(Question { surely_sent, ..Question::BLANK }.unasked(now()));
+        }
+        let due = self.due;
+        let questions = watcher.questions(self.plan().questions(due));
+        let look = look(&self.port, questions);
+        let planned = self.plan().next(&look);
+        self.store();
+        let step = watcher.revise(&look, planned)?;
+        self.due = look.time + step.nap.min(LONGEST_NAP);
+        Ok(step)
+    }
+
+    /// Another thread or process may close the descriptor, or change the modes. New modes get a new plan.
+    fn follow_changes(&mut self) -> Result {
+        self.modes_read = self.due;
+        match self.port.presence() {
+            Presence::HungUp => return Err(Errno(libc::EIO)),
+            Presence::Closed => self.is_closed = true,
+            Presence::Open => {
+                let framing = self.port.framing();
+                if framing != self.framing {
+                    framing.inspect(|framing| self.state.change_speed(framing.frame, now()));
+                    *self = Self::new(&self.port.sampled_again(), self.goal, now());
+                }
+            }
+        }
+        Ok(())
+    }
+
+    /// A handler or a cancellation may take over at any sleep, and the next drain goes on from here.
+    fn store(&mut self) {
+        if let Some(&backlog) = self.plan().backlog() {
+            self.state.store(&backlog);
+        }
+    }
+
+    /// Takes in that the kernel's drain has just returned. If that has settled it, the result is the last step.
+    pub fn after_kernel(&mut self) -> Option<Step> {
+        let time = now();
+        let unseen = self.plan().after_kernel(time);
+        self.store();
+        self.due = time;
+        unseen.map(|unseen| Finding::Sent.after(unseen))
+    }
+
+    /// Takes in that a signal has just ended the kernel's drain.
+    pub fn after_interruption(&mut self) {
+        self.plan().after_interruption(now());
+        self.store();
+    }
+
+    /// Whether flow control may be holding bytes now. An XOFF that a chip obeys cannot be seen.
+    pub fn may_be_held(&self) -> bool {
+        self.framing.is_some_and(|it| it.xoff_flow || it.cts_flow && self.port.is_held())
+    }
+
+    /// Notes for later drains that the last bit has left.
+    pub fn finish(&mut self) {
+        match (self.port.kind, self.framing) {
+            (Kind::Uart(..), Some(framing)) if !self.is_closed => {
+                let sent = inspect::counts(self.port.fd).map_or(0, |counts| counts.sent);
+                self.state.note_idle(framing.frame, sent, self.due)
+            }
+            _ => self.state.clear(),
+        }
+    }
+}
