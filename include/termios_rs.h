@@ -45,7 +45,7 @@ extern "C" {
 
 /**
  * The kinds of port: either side of a pty, a UART, a USB adapter whose driver we
- * know, a cdc-acm board or modem, and any other terminal.
+ * know, a cdc-acm board, modem or bridge, and any other terminal.
  */
 #define TERMIOS_RS_PORT_PTY 1
 
@@ -63,13 +63,13 @@ extern "C" {
 #define TERMIOS_RS_DRAIN_EXACT 1
 
 /**
- * It hides its last characters, so a drain waits as long as they could need.
+ * The port hides its last characters, so a drain waits as long as they could need.
  */
 #define TERMIOS_RS_DRAIN_PADDED 2
 
 /**
- * Its chip cannot be asked. A drain is on time at once after its write, or at any
- * time after termios_rs_write.
+ * The port's chip cannot be asked. A drain is on time if the bytes went through
+ * termios_rs_write. Except on cdc-acm, it is also on time if it follows its write at once.
  */
 #define TERMIOS_RS_DRAIN_FORECAST 3
 
@@ -114,6 +114,11 @@ struct termios_rs_port {
    * The driver's name in sysfs, or an empty string.
    */
   char driver[32];
+  /**
+   * The chip's name, such as "CH343", if the port is a UART bridge on cdc-acm, and else
+   * an empty string. Releases before 1.6.0 leave it empty.
+   */
+  char bridge[16];
 };
 
 /**
@@ -130,6 +135,8 @@ int tcdrain(int fd);
 /**
  * Discards unread input (TCIFLUSH), unsent output (TCOFLUSH) or both
  * (TCIOFLUSH). A call that job control stops or refuses discards nothing.
+ * For a second after a drain of a pty, the output of that end is left alone.
+ * The driver of a USB adapter ignores TCOFLUSH, so its output is sent all the same.
  * Async-signal-safe; not a cancellation point.
  *
  * Returns 0, or -1 with errno EBADF, ENOTTY, EINVAL (a bad selector), EINTR
@@ -154,11 +161,13 @@ int termios_rs_flush(int fd, int queue_selector);
 termios_rs_ssize_t termios_rs_write(int fd, const void *bytes, termios_rs_size_t count);
 
 /**
- * Writes all `count` bytes, on record, and then drains. 0 means that the last bit has
- * left, so that RTS may drop. It goes on after a signal, a short write and EAGAIN, and
- * fails with ETIMEDOUT after `timeout_ms` (negative: no limit), discarding nothing.
- * `*written` gets the bytes that the kernel has taken, on failure too; it may be null.
- * Other errors are those of write and tcdrain. Async-signal-safe; a cancellation point.
+ * Writes all `count` bytes as termios_rs_write does, and then drains. A result of 0 means
+ * that the last bit has left, so that RTS may drop. The call goes on after a short write,
+ * EAGAIN and any signal but SIGTTOU. It fails with ETIMEDOUT after `timeout_ms`, even while
+ * bytes are moving, and discards nothing. A negative `timeout_ms` sets no limit.
+ * `*written` gets the number of bytes that the kernel has taken, on failure too. `written`
+ * may be null. Other errors are those of write, poll and tcdrain, and EIO on a full pty
+ * whose other end is closed. Async-signal-safe; a cancellation point.
  */
 int termios_rs_send(int fd, const void *bytes, termios_rs_size_t count, int timeout_ms, termios_rs_size_t *written);
 

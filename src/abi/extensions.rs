@@ -54,11 +54,13 @@ pub unsafe extern "C" fn termios_rs_write(
     unsafe { build::write(fd, bytes, count) }
 }
 
-/// Writes all `count` bytes, on record, and then drains. 0 means that the last bit has
-/// left, so that RTS may drop. It goes on after a signal, a short write and EAGAIN, and
-/// fails with ETIMEDOUT after `timeout_ms` (negative: no limit), discarding nothing.
-/// `*written` gets the bytes that the kernel has taken, on failure too; it may be null.
-/// Other errors are those of write and tcdrain. Async-signal-safe; a cancellation point.
+/// Writes all `count` bytes as termios_rs_write does, and then drains. A result of 0 means
+/// that the last bit has left, so that RTS may drop. The call goes on after a short write,
+/// EAGAIN and any signal but SIGTTOU. It fails with ETIMEDOUT after `timeout_ms`, even while
+/// bytes are moving, and discards nothing. A negative `timeout_ms` sets no limit.
+/// `*written` gets the number of bytes that the kernel has taken, on failure too. `written`
+/// may be null. Other errors are those of write, poll and tcdrain, and EIO on a full pty
+/// whose other end is closed. Async-signal-safe; a cancellation point.
 #[unsafe(no_mangle)]
 #[allow(clippy::missing_safety_doc, reason = "C readers have it from the comment")]
 pub unsafe extern "C" fn termios_rs_send(

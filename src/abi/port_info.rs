@@ -9,7 +9,7 @@ use termios_rs_core::port::info::{Exactness, Info, PortKind};
 use termios_rs_core::sys::Errno;
 
 /// The kinds of port: either side of a pty, a UART, a USB adapter whose driver we
-/// know, a cdc-acm board or modem, and any other terminal.
+/// know, a cdc-acm board, modem or bridge, and any other terminal.
 pub const TERMIOS_RS_PORT_PTY: c_int = 1;
 pub const TERMIOS_RS_PORT_UART: c_int = 2;
 pub const TERMIOS_RS_PORT_ADAPTER: c_int = 3;
@@ -18,10 +18,10 @@ pub const TERMIOS_RS_PORT_OTHER: c_int = 5;
 
 /// The port shows when its last bit has left, or has no wire.
 pub const TERMIOS_RS_DRAIN_EXACT: c_int = 1;
-/// It hides its last characters, so a drain waits as long as they could need.
+/// The port hides its last characters, so a drain waits as long as they could need.
 pub const TERMIOS_RS_DRAIN_PADDED: c_int = 2;
-/// Its chip cannot be asked. A drain is on time at once after its write, or at any
-/// time after termios_rs_write.
+/// The port's chip cannot be asked. A drain is on time if the bytes went through
+/// termios_rs_write. Except on cdc-acm, it is also on time if it follows its write at once.
 pub const TERMIOS_RS_DRAIN_FORECAST: c_int = 3;
 /// The drain is left to the kernel, and may be early or late.
 pub const TERMIOS_RS_DRAIN_KERNEL: c_int = 4;
@@ -38,7 +38,8 @@ const _: () = assert!(
         && Exactness::Kernel as c_int == TERMIOS_RS_DRAIN_KERNEL
 );
 
-/// No later release will have a larger structure.
+/// The first release's structure is the smallest, and no later one will be larger than `LARGEST`.
+const SMALLEST: usize = core::mem::offset_of!(termios_rs_port, bridge);
 const LARGEST: usize = 4096;
 
 /// Later releases may add members at the end.
@@ -60,12 +61,18 @@ pub struct termios_rs_port {
     pub is_held: c_int,
     /// The driver's name in sysfs, or an empty string.
     pub driver: [c_char; 32],
+    /// The chip's name, such as "CH343", if the port is a UART bridge on cdc-acm, and else
+    /// an empty string. Releases before 1.6.0 leave it empty.
+    pub bridge: [c_char; 16],
+}
+
+/// `name` must be shorter than `N`.
+fn c_string<const N: usize>(name: &[u8]) -> [c_char; N] {
+    core::array::from_fn(|index| name.get(index).map_or(0, |&byte| byte as c_char))
 }
 
 fn describe(info: &Info) -> termios_rs_port {
     let number = |count: u32| c_int::try_from(count).unwrap_or(c_int::MAX);
-    let mut driver = [0; termios_rs_core::port::info::NAME];
-    driver.iter_mut().zip(info.driver()).for_each(|(place, &byte)| *place = byte as c_char);
     termios_rs_port {
         frame_ns: info.framing.map_or(0, |framing| framing.frame.0.into()),
         kind: info.kind as c_int,
@@ -74,7 +81,8 @@ fn describe(info: &Info) -> termios_rs_port {
         queued_in: info.queued_in.map_or(-1, number),
         queued_out: info.queued_out.map_or(-1, number),
         is_held: info.is_held.into(),
-        driver,
+        driver: c_string(info.driver()),
+        bridge: c_string(info.bridge.unwrap_or_default().as_bytes()),
     }
 }
 
@@ -90,7 +98,7 @@ pub unsafe extern "C" fn termios_rs_port_info(
     size: termios_rs_size_t,
 ) -> c_int {
     let fill = || {
-        if !(size_of::<termios_rs_port>()..=LARGEST).contains(&size) {
+        if !(SMALLEST..=LARGEST).contains(&size) {
             return Err(Errno(libc::EINVAL));
         }
         let described = describe(&Info::of(fd)?);
@@ -98,7 +106,10 @@ pub unsafe extern "C" fn termios_rs_port_info(
         unsafe {
             writable(port.cast(), size)?;
             port.cast::<u8>().write_bytes(0, size);
-            port.write_unaligned(described);
+            port.cast::<u8>().copy_from_nonoverlapping(
+                (&raw const described).cast(),
+                size.min(size_of_val(&described)),
+            );
         }
         Ok(())
     };

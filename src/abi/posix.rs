@@ -17,6 +17,8 @@ pub extern "C" fn tcdrain(fd: c_int) -> c_int {
 
 /// Discards unread input (TCIFLUSH), unsent output (TCOFLUSH) or both
 /// (TCIOFLUSH). A call that job control stops or refuses discards nothing.
+/// For a second after a drain of a pty, the output of that end is left alone.
+/// The driver of a USB adapter ignores TCOFLUSH, so its output is sent all the same.
 /// Async-signal-safe; not a cancellation point.
 ///
 /// Returns 0, or -1 with errno EBADF, ENOTTY, EINVAL (a bad selector), EINTR

@@ -116,7 +116,9 @@ def judge(every: list[Run]) -> None:
         judge_uart(run)
     for peer in ("ours", LAUNCHED, LINKED):
         for run in select(every, peer=peer, group="adapter"):
-            judge_adapter(run, "Adapters, straight after the write")
+            # A bridge on cdc-acm is judged with the late drains, since only the record tells its end.
+            if run.port != "ch343":
+                judge_adapter(run, "Adapters, straight after the write")
         for run in select(every, peer=peer, group="surprise"):
             target("Surprising ports: never early", run.earliest >= 0, run.where)
     for run in select(every, peer="ours", group="late"):

@@ -166,7 +166,7 @@ static const char *name_of(enum port port)
 static void the_adapters(const char *group, bool midway)
 {
 	int sizes[] = { 1, 8, 60, 300, 4096 };
-	for (enum port port = FTDI; port <= XR_SERIAL; port++) {
+	for (enum port port = FTDI; port <= CH343; port++) {
 		int fd = open_port(port);
 		for (size_t i = 0; i < COUNT(sizes) * COUNT(bauds); i++)
 			measure(&(struct scenario){ .group = group, .port_name = name_of(port), .port = port,

@@ -263,8 +263,20 @@ SLOW_BRIDGE(after_one_write, ONE_WRITE)
 SLOW_BRIDGE(that_takes_bytes_in_batches, IN_BATCHES)
 SLOW_BRIDGE(that_stdio_writes_to, BY_STDIO)
 
-CASE(the_record_of_writes_alone_cures_no_close, WITH("ALL_CALLS=off"))
+/* This is how the launcher loads the library when it is given no flag. */
+EACH_ADAPTER(a_close_and_a_tcsetattr_are_exact_with_no_flag, OURS_WITH("ALL_CALLS=off"))
 {
-	OK(close(sending(CH341, 9600, 20)));
-	CHECK(reading(CH341, "lost") > 0);
+	struct termios modes;
+	int fd = sending(port, 9600, 100);
+	OK(tcgetattr(fd, &modes) || tcsetattr(fd, TCSADRAIN, &modes));
+	expect_sent(port, 3 * MS);
+	put(fd, 30);
+	OK(close(fd));
+	EQUAL(delivered(port), 130);
+}
+
+CASE(without_all_calls_no_cure_reaches_the_other_calls, OURS_WITH("ALL_CALLS=off DRAIN_GUARD=1h INJECT=close:error=EIO"))
+{
+	int fd = sending(CH341, 9600, 20);
+	OK(ioctl(fd, TCSBRK, 1) || close(fd));
 }

@@ -2,6 +2,7 @@
  * loop, tell a stall from a slow line, and ask about its port. */
 #include "../harness/api.h"
 
+#include <stddef.h>
 #include <sched.h>
 #include <sys/mman.h>
 #include <sys/mount.h>
@@ -95,10 +96,17 @@ CASE(bad_addresses_and_sizes_are_refused, ON_HOST)
 		FAILS(termios_rs_drain_poll(fd, bad[i]), EFAULT);
 		FAILS(termios_rs_port_info(fd, bad[i], sizeof port), EFAULT);
 	}
-	FAILS(termios_rs_port_info(fd, &port, sizeof port - 1), EINVAL);
+	FAILS(termios_rs_port_info(fd, &port, offsetof(struct termios_rs_port, bridge) - 1), EINVAL);
 	FAILS(termios_rs_port_info(fd, &port, -1), EINVAL);
 	FAILS(termios_rs_port_info(99, &port, sizeof port), EBADF);
 	FAILS(termios_rs_port_info(open("/dev/null", O_RDONLY), &port, sizeof port), ENOTTY);
+}
+
+CASE(port_info_fills_no_more_than_an_earlier_headers_structure, ON_HOST)
+{
+	struct termios_rs_port port = { .bridge = "mine" };
+	OK(termios_rs_port_info(raw_pty().slave, &port, 64));
+	CHECK(port.kind == TERMIOS_RS_PORT_PTY && !strcmp(port.bridge, "mine"));
 }
 
 CASE(port_info_describes_a_pty_to_a_program_with_a_later_header, ON_HOST)

@@ -53,3 +53,21 @@ CASE(tcdrain_discards_nothing, .asked_by = UNIX)
 	EQUAL(take(pty.slave), BACKLOG);
 	EQUAL(take(pty.master), BACKLOG);
 }
+
+static void drain_and_flush(int from, int to, int count)
+{
+	put(from, count);
+	OK(tcdrain(from) || tcflush(from, count % 2 ? TCOFLUSH : TCIOFLUSH));
+	EQUAL(take(to), count);
+}
+
+CASE(tcflush_keeps_what_tcdrain_has_just_reported_as_sent_on_a_pty)
+{
+	struct pty ptys[] = { raw_pty(), controlling_pty() };
+	for (int round = 0; round < 80; round++) {
+		struct pty pty = ptys[round % 2];
+		int count = (round < 8 ? BACKLOG : 8) - round / 2 % 2;
+		drain_and_flush(pty.slave, pty.master, count);
+		drain_and_flush(pty.master, pty.slave, count);
+	}
+}

@@ -2,6 +2,7 @@
 #include "../harness/api.h"
 
 #include <pthread.h>
+#include <sys/resource.h>
 
 static char bytes[200000];
 
@@ -82,4 +83,52 @@ CASE(send_is_a_cancellation_point, .needs = FULL | NATIVE)
 	pause_for(50 * MS);
 	OK(pthread_cancel(thread) || pthread_join(thread, &result));
 	CHECK(result == PTHREAD_CANCELED);
+}
+
+CASE(send_keeps_its_limit_while_bytes_move, .needs = FULL)
+{
+	struct pty pty = raw_pty();
+	struct termios modes;
+	size_t written;
+	OK(tcgetattr(pty.slave, &modes));
+	modes.c_oflag = OPOST;
+	OK(tcsetattr(pty.slave, TCSANOW, &modes));
+	for (pid_t reader = spawn(); !reader;)
+		CHECK(read(pty.master, bytes, sizeof bytes) > 0);
+	FAILS(termios_rs_send(pty.slave, bytes, sizeof bytes, 10, &written), ETIMEDOUT);
+	WITHIN(written, 1, sizeof bytes - 1);
+}
+
+CASE(send_fails_on_a_full_master_whose_slave_has_closed, .needs = FULL)
+{
+	for (int round = 0; round < 3; round++) {
+		struct pty pty = raw_pty();
+		OK(close(pty.slave) || fcntl(pty.master, F_SETFL, round ? O_NONBLOCK : 0));
+		FAILS(termios_rs_send(pty.master, bytes, sizeof bytes, round < 2 ? 3600000 : -1, NULL), EIO);
+	}
+}
+
+CASE(send_fails_where_it_cannot_poll_for_room, .needs = FULL | NATIVE)
+{
+	struct pty pty = raw_pty();
+	struct rlimit files;
+	OK(getrlimit(RLIMIT_NOFILE, &files) || setrlimit(RLIMIT_NOFILE, &(struct rlimit){ 0, files.rlim_max }));
+	FAILS(termios_rs_send(pty.slave, bytes, sizeof bytes, 3600000, NULL), EINVAL);
+	OK(setrlimit(RLIMIT_NOFILE, &files));
+}
+
+CASE(send_gives_EINTR_after_one_SIGTTOU, .needs = FULL)
+{
+	struct pty pty = controlling_pty();
+	struct termios modes;
+	OK(tcgetattr(pty.slave, &modes));
+	modes.c_lflag |= TOSTOP;
+	OK(tcsetattr(pty.slave, TCSANOW, &modes));
+	pid_t job = spawn_job();
+	if (!job) {
+		catch_signal(SIGTTOU, 0);
+		FAILS(termios_rs_send(pty.slave, bytes, 8, -1, NULL), EINTR);
+		_exit(caught != 1);
+	}
+	expect_success(job);
 }

@@ -23,7 +23,7 @@ const char *port_path(enum port port)
 	static const char *const paths[] = {
 		"/dev/ttyPACED0", "/dev/ttyS1", "/dev/ttyADAPTER0", "/dev/ttyUSB0",
 		"/dev/ftdi_sio", "/dev/cp210x", "/dev/ch341", "/dev/pl2303", "/dev/f81232",
-		"/dev/xr_serial", "/dev/cdc-acm",
+		"/dev/xr_serial", "/dev/ch343", "/dev/cdc-acm",
 	};
 	CHECK(in_guest());
 	return paths[port];

@@ -10,7 +10,9 @@ enum port {
 	ADAPTER,   /* guest/module/adapter.c, a driver that we know nothing of */
 	QEMU_FTDI, /* QEMU's FT232BM, which sends in no time */
 	/* The real drivers, over guest/chip. */
-	FTDI, CP210X, CH341, PL2303, F81232, XR_SERIAL, ACM,
+	FTDI, CP210X, CH341, PL2303, F81232, XR_SERIAL,
+	/* A UART bridge and a board, which have the same driver. */
+	CH343, ACM,
 };
 
 bool in_guest(void);

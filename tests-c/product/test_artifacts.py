@@ -204,9 +204,9 @@ def test_other_operating_systems_get_a_clear_error(tmp_path):
 @pytest.mark.parametrize(
     "call, side, profile, count",
     [
-        ("tcdrain", "slave", "", 3),
-        ("tcdrain", "controlling", "", 4),
-        ("tcdrain", "master", "", 3),
+        ("tcdrain", "slave", "", 4),
+        ("tcdrain", "controlling", "", 5),
+        ("tcdrain", "master", "", 4),
         ("tcflush", "slave", "", 2),
         ("tcflush", "controlling", "", 3),
         ("tcflush", "master", "", 3),

@@ -199,6 +199,9 @@ CORPUS = {
     "junk after the flush": Program(
         "Doubt", "--flush-quiet", OPEN + FLUSH + "wait_for_input()\n" + ASK, None, b"", chatters
     ),
+    "drained output flushed on a pty": Program(
+        "Doubt", "libc can lose", OPEN + ASK + "termios.tcdrain(fd); tcflush(fd, TCOFLUSH)", None
+    ),
     "output flushed on a pty": Program(
         "Doubt", "pty does not show", OPEN + ASK + "tcflush(fd, TCOFLUSH)", None
     ),

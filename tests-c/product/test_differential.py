@@ -76,8 +76,8 @@ def close_delay(run):
 def faults(ours, stock, way):
     # The kernel's close cuts off a cp210x's last frame or not, by where its tick falls.
     luck = stock.closes if stock.port == "cp210x" else 0
-    # So it does with a full pl2303's last 2 ms, unless we are asked to wait, and can.
-    is_kernels = way == "no flag" or re.search("thread|stdio|fork", stock.steps)
+    # So it does with a full pl2303's last 2 ms, unless we can wait.
+    is_kernels = re.search("thread|stdio|fork", stock.steps)
     luck += 4 * stock.closes if stock.port == "pl2303" and is_kernels else 0
     # It drops all that a ch341 holds, which is a frame more if the write began microseconds later.
     luck += stock.closes if stock.port == "ch341" and is_kernels else 0
@@ -158,7 +158,8 @@ def threads_said(threads_program):
 
 
 def thread_faults(ours, stock, _way):
-    _, event, intrusion, *_ = stock.story.split()
+    write, event, intrusion, *_ = stock.story.split()
+    size = int(write.removeprefix("write"))
     is_caught = event in ("caught", "restarting")
     # A signal may be passed over in the last 10 ms. After the last bit, it finds one drain still
     # waiting and not the other.
@@ -172,6 +173,10 @@ def thread_faults(ours, stock, _way):
     own_end = ours.last_bit - is_left_out * 400 * FRAME
     # The kernel's last close then happens in the draining thread, as it does with libc.
     closing = (intrusion in ("close", "dup2")) * close_delay(stock)
+    # A signal that comes during that close ends the close, and its handler runs between two of our
+    # sleeps. The drain then lasts as long as its bytes would have. docs/behaviour.md says so.
+    if intrusion in ("close", "dup2") and is_caught:
+        errors, own_end = errors | {0}, own_end + (size - ours.sent) * FRAME
     checks = {
         "story": (ours.story, ours.status, ours.handled) == (stock.story, 0, stock.handled),
         "error": ours.error in errors,

@@ -1,3 +1,3 @@
 //! `libtermios_rs_tiny.a`: the two functions for a libc, with the kernel's own drain and no state.
 
-pub use termios_rs_core::posix::{plain_tcdrain as tcdrain, tcflush};
+pub use termios_rs_core::posix::plain::{tcdrain, tcflush};

@@ -6,7 +6,6 @@ use std::ffi::{OsStr, OsString};
 use std::os::unix::ffi::OsStrExt;
 use std::path::{Path, PathBuf};
 use std::{env, fs};
-use termios_rs_core::settings::WRITES_ONLY;
 
 pub type Variable = (String, OsString);
 
@@ -51,20 +50,17 @@ fn is_named(path: &Path, name: &str) -> bool {
     path.file_name().is_some_and(|it| it.as_bytes().starts_with(name.as_bytes()))
 }
 
-/// Whether someone other than a launcher has preloaded it, which means `--all-calls`.
-pub fn all_calls_is_preloaded_by_hand() -> bool {
-    env::var_os(WRITES_ONLY).is_none()
-        && env::var("LD_PRELOAD").is_ok_and(|list| list.contains(ALL_CALLS))
+pub fn all_calls_is_preloaded() -> bool {
+    env::var("LD_PRELOAD").is_ok_and(|list| list.contains(ALL_CALLS))
 }
 
 /// The variables that make the loader preload `library`.
 pub fn preload(library: &Path) -> Result<Vec<Variable>, String> {
     let has = |bytes: &[u8]| library.as_os_str().as_bytes().iter().any(|byte| bytes.contains(byte));
-    // The larger library does all that the smaller one does. An outer launcher's own choice
-    // of it gives way to ours.
+    // The larger library does all that the smaller one does, and an earlier choice of either gives way to ours.
     let replaces = |other: &Path| match is_named(library, ALL_CALLS) {
         true => is_named(other, PLAIN) || is_named(other, ALL_CALLS) && other != library,
-        false => is_named(other, ALL_CALLS) && !all_calls_is_preloaded_by_hand(),
+        false => is_named(other, ALL_CALLS),
     };
     let mut variables = match (library.parent(), library.file_name()) {
         _ if !has(b" :") => vec![appended("LD_PRELOAD", library.as_os_str(), replaces)],

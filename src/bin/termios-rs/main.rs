@@ -41,12 +41,12 @@ fn say(message: &str) {
 #[allow(unsafe_code)]
 fn prepare(mut given: GivenFlags, line: CommandLine) -> Result<Option<program::Obstacle>, String> {
     path_settings::pin(&mut given)?;
-    let (name, mode) = given.choose_library();
+    let name = given.choose_library();
     let library = library::find(name)?;
     let preload = library::preload(&library)?;
     // SAFETY: this process has one thread.
     let set = |(name, value): Variable| unsafe { std::env::set_var(name, value) };
-    preload.into_iter().chain(mode).chain(given.into_variables()).for_each(set);
+    preload.into_iter().chain(given.into_variables()).for_each(set);
     if !have_been_checked() {
         check(name == embedded::ALL_CALLS);
         set((CHECKED.into(), fingerprint().to_string().into()));

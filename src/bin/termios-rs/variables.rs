@@ -9,7 +9,7 @@ use std::env;
 use std::ffi::{OsStr, OsString};
 use std::os::unix::ffi::OsStrExt;
 use termios_rs_core::settings::table::{self, Form, Setting};
-use termios_rs_core::settings::{AllCalls, PREFIX, Profile, Settings, WRITES_ONLY};
+use termios_rs_core::settings::{PREFIX, Profile, Settings};
 
 /// The values that flags gave, by the name of their setting.
 #[derive(Clone, Default)]
@@ -86,17 +86,21 @@ impl GivenFlags {
         settings
     }
 
-    /// The name of the library to preload, and what it must be told. With no word from the
-    /// user it is the larger one, which then does no more than keep the record of writes.
-    pub fn choose_library(&self) -> (&'static str, Option<Variable>) {
-        let all = self.with_inherited();
+    /// The name of the library to preload. With no word from the user it is the larger one, which is then
+    /// told that no setting reaches its other calls.
+    pub fn choose_library(&mut self) -> &'static str {
+        let (all, is_preloaded) = (self.with_inherited(), library::all_calls_is_preloaded());
         let settings = all.settings();
         match settings.all_calls {
-            _ if settings.want_all_calls() => (ALL_CALLS, None),
-            None if library::all_calls_is_preloaded_by_hand() => (ALL_CALLS, None),
-            Some(AllCalls::Off) => (PLAIN, None),
-            _ if settings.profile == Profile::Linux => (PLAIN, None),
-            _ => (ALL_CALLS, Some((WRITES_ONLY.into(), "1".into()))),
+            _ if settings.want_all_calls() => ALL_CALLS,
+            None if is_preloaded => ALL_CALLS,
+            // Beside the larger library, an inherited "off" is what an outer launcher has told that library.
+            Some(false) if self.0.contains_key("ALL_CALLS") || !is_preloaded => PLAIN,
+            _ if settings.profile == Profile::Linux => PLAIN,
+            _ => {
+                self.0.insert("ALL_CALLS", "off".into());
+                ALL_CALLS
+            }
         }
     }
 

@@ -1,6 +1,10 @@
 //! A port whose `flush` is our drain, for a codec or a protocol stack that does the writing.
 
-use crate::port::writes;
+use crate::cures::limits::{self, Limits};
+use crate::port::{Port, writes};
+use crate::posix::job_control;
+use crate::sys::Cancel;
+use crate::sys::wait::{INTERRUPTED, OnSignal, Waiter};
 use std::fmt;
 use std::io::{self, Read, Write};
 use std::os::fd::{AsFd, AsRawFd, BorrowedFd};
@@ -20,7 +24,7 @@ use std::os::fd::{AsFd, AsRawFd, BorrowedFd};
 ///
 /// # Errors
 /// A read or a write is the port's own, with its timeout and its errors. A flush has the errors of
-/// [`drain`](crate::drain), but goes on after a signal. It has no timeout, as libc's drain has none.
+/// [`drain`](crate::drain), but goes on after any signal other than `SIGTTOU`. It has no timeout, as libc's drain has none.
 pub struct Drained<P> {
     port: P,
     descriptor: fn(&P) -> BorrowedFd<'_>,
@@ -68,12 +72,17 @@ impl<P: Write> Write for Drained<P> {
     }
 
     fn flush(&mut self) -> io::Result<()> {
-        loop {
-            match crate::drain(&*self) {
-                Err(error) if error.kind() == io::ErrorKind::Interrupted => {}
-                result => return result,
+        super::on(&*self, |fd| {
+            loop {
+                // A caught `SIGTTOU` would come again at each try, so its `EINTR` is passed on.
+                job_control::admit(fd, Cancel::Never)?;
+                let mut waiter = Waiter::new(fd, Cancel::Never, OnSignal::GoOn);
+                match limits::drain(&Port::of(fd), &Limits::NONE, &mut waiter) {
+                    Err(INTERRUPTED) => {}
+                    result => return result,
+                }
             }
-        }
+        })
     }
 }
 

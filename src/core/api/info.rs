@@ -16,6 +16,8 @@ pub struct PortInfo {
     pub exactness: Exactness,
     /// The driver's name, if sysfs has it.
     pub driver: Option<String>,
+    /// The chip's name, such as `CH343`, if the port is a UART bridge on cdc-acm.
+    pub bridge: Option<&'static str>,
     /// The speed in bits a second, if there is a wire and a speed.
     pub baud: Option<u32>,
     /// The time of one character on the wire, if there is a wire and a speed.
@@ -44,6 +46,7 @@ pub fn port_info(port: impl AsFd) -> io::Result<PortInfo> {
         kind: info.kind,
         exactness: info.exactness,
         driver: (!info.driver().is_empty()).then(|| String::from_utf8_lossy(info.driver()).into()),
+        bridge: info.bridge,
         baud: info.framing.map(|framing| framing.baud),
         frame: info.framing.map(|framing| Duration::from_nanos(framing.frame.0.into())),
         queued_in: info.queued_in,

@@ -49,7 +49,7 @@ pub enum Drain {
     Pending(Duration),
 }
 
-fn on<T>(port: impl AsFd, body: impl FnOnce(Fd) -> sys::Result<T>) -> io::Result<T> {
+pub(crate) fn on<T>(port: impl AsFd, body: impl FnOnce(Fd) -> sys::Result<T>) -> io::Result<T> {
     body(port.as_fd().as_raw_fd()).map_err(|Errno(code)| io::Error::from_raw_os_error(code))
 }
 
@@ -175,11 +175,13 @@ fn write_on_record(fd: Fd, bytes: &[u8]) -> sys::Result<usize> {
 
 /// Writes all of `bytes` and puts them on record, as [`write()`] does. It blocks while the port has no
 /// room, whether or not the descriptor is set to block, and for as long as flow control holds the line.
+/// To keep a port's own write timeout, use [`Drained`].
 ///
 /// [`drain`] has an example.
 ///
 /// # Errors
-/// Those of [`write()`], but for `WouldBlock` and `Interrupted`. The first part may have been written.
+/// Those of [`write()`], but for `WouldBlock`. Only a caught `SIGTTOU` gives `Interrupted`. A full pty whose other
+/// end is closed gives `EIO`, if the descriptor does not block. The first part may have been written.
 pub fn write_all(port: impl AsFd, bytes: &[u8]) -> io::Result<()> {
     on(port, |fd| {
         let write = |part| write_on_record(fd, bytes.get(part).unwrap_or_default());
@@ -188,7 +190,8 @@ pub fn write_all(port: impl AsFd, bytes: &[u8]) -> io::Result<()> {
 }
 
 /// **Discards** a queue, as `tcflush` does. [`Write::flush`](std::io::Write::flush) means the opposite:
-/// it waits for output, as [`drain`] does. A call that job control stops discards nothing.
+/// it waits for output, as [`drain`] does. A call that job control stops discards nothing. For a second
+/// after a drain of a pty, the output of that end is left alone.
 ///
 /// ```no_run
 /// # let port = serial2::SerialPort::open("/dev/ttyUSB0", 9600)?;

@@ -2,12 +2,29 @@
 
 #![forbid(unsafe_code)]
 
-use crate::port::write_all::without_a_wait;
+use crate::port::write_all::{is_stopped_by_tostop, wait_for_room, without_a_wait};
+use crate::sys::time::Span;
 use crate::tokio_timer::{poll_drain, register};
 use ::tokio::io::Interest;
 use std::future::poll_fn;
 use std::io;
 use std::os::fd::{AsFd, AsRawFd};
+use std::task::Poll;
+
+/// A task makes this many writes at most before it lets the others run, such as the one that times it out.
+const WRITES_IN_A_ROW: usize = 64;
+
+async fn yield_now() {
+    let mut has_yielded = false;
+    poll_fn(|context| match std::mem::replace(&mut has_yielded, true) {
+        true => Poll::Ready(()),
+        false => {
+            context.waker().wake_by_ref();
+            Poll::Pending
+        }
+    })
+    .await
+}
 
 /// Writes all of `bytes` and puts them on record, as [`crate::write()`] does. It lets other tasks run
 /// while the port has no room, whether or not the descriptor is set to block. On one that is, another
@@ -16,20 +33,28 @@ use std::os::fd::{AsFd, AsRawFd};
 /// If it is cancelled, the first part of `bytes` may have been written. [`drain`] has an example.
 ///
 /// # Errors
-/// Those of [`crate::write()`], but for `WouldBlock` and `Interrupted`, and those of making a descriptor
-/// to wait on.
+/// Those of [`crate::write()`], but for `WouldBlock`, and those of making a descriptor to wait on. Only a caught
+/// `SIGTTOU` gives `Interrupted`. A full pty whose other end is closed gives `EIO`.
 pub async fn write_all(port: impl AsFd, mut bytes: &[u8]) -> io::Result<()> {
     let fd = port.as_fd().as_raw_fd();
-    let mut kept = None;
+    let (mut kept, mut writes) = (None, 0);
     while !bytes.is_empty() {
-        let piece = bytes.get(..without_a_wait(fd, bytes.len())).filter(|it| !it.is_empty());
+        writes += 1;
+        if writes % WRITES_IN_A_ROW == 0 {
+            yield_now().await;
+        }
+        let piece = bytes
+            .get(..crate::api::on(&port, |fd| without_a_wait(fd, bytes.len()))?)
+            .filter(|it| !it.is_empty());
         match piece
             .map_or_else(|| Err(io::ErrorKind::WouldBlock.into()), |it| crate::write(&port, it))
         {
             Ok(0) => return Err(io::ErrorKind::WriteZero.into()),
             Ok(count) => bytes = bytes.get(count..).unwrap_or_default(),
-            Err(error) if error.kind() == io::ErrorKind::Interrupted => {}
+            Err(error)
+                if error.kind() == io::ErrorKind::Interrupted && !is_stopped_by_tostop(fd) => {}
             Err(error) if error.kind() == io::ErrorKind::WouldBlock => {
+                crate::api::on(&port, |fd| wait_for_room(fd, Span::ZERO))?;
                 // The runtime may be watching the caller's descriptor already, and takes each only once.
                 let copy = match &kept {
                     Some(copy) => copy,

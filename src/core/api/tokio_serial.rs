@@ -1,6 +1,7 @@
 //! For ports of the `tokio-serial` crate, which do not implement `AsFd`.
 
-use crate::port::writes;
+use crate::port::{write_all, writes};
+use crate::sys::time::Span;
 use crate::tokio_timer::{Timer, poll_drain};
 use ::tokio::io::{AsyncRead, AsyncWrite, ReadBuf};
 use ::tokio_serial::SerialStream;
@@ -97,6 +98,8 @@ impl AsyncWrite for Drained {
         context: &mut Context<'_>,
         bytes: &[u8],
     ) -> Poll<io::Result<usize>> {
+        // The port's own write would spin on a full pty whose other end is closed.
+        crate::api::on(&*self, |fd| write_all::wait_for_room(fd, Span::ZERO))?;
         let under_way = writes::Write::begin(self.port.as_raw_fd());
         Pin::new(&mut self.port).poll_write(context, bytes).map_ok(|count| {
             under_way.end(bytes.get(..count).into_iter());

@@ -19,14 +19,10 @@ use crate::sys::wait::{OnSignal, Waiter};
 use crate::sys::{Cancel, Fd, Result, directory, file, helper, inspect, thread, tty};
 use crate::trace::event::{LONGEST_PATH, Note};
 
-/// The settings, if closes are ours and there is room for them.
-fn config() -> Option<&'static Config> {
-    environment::get(Library::AllCalls).filter(|config| config.has_all_calls)
-}
-
 /// Whether closing `fd` by `function` is any business of ours. It makes no system call.
 pub fn concerns_us(function: Function, fd: Fd) -> bool {
-    let is_watched = |config: &Config| config.sink.is_some() || !config.settings.inject.is_empty();
+    let is_watched =
+        |it: &Config| it.has_all_calls && (it.sink.is_some() || !it.settings.inject.is_empty());
     match descriptors::get(fd).class {
         Class::Maybe | Class::Port(_) => true,
         Class::Pty => function == Function::Close && environment::loaded().is_some_and(is_watched),
@@ -38,10 +34,12 @@ pub fn concerns_us(function: Function, fd: Fd) -> bool {
 #[inline(never)]
 pub fn close(function: Function, fd: Fd, first: &dyn Fn(), libc: Rest) -> Result {
     let is_ours = |entry: Entry| entry.may_be_port() || function == Function::Close;
-    match config().filter(|_| is_ours(watch::identify(fd)) && inspect::is_terminal(fd)) {
+    match environment::get_with_room(Library::AllCalls)
+        .filter(|_| is_ours(watch::identify(fd)) && inspect::is_terminal(fd))
+    {
         Some(config) => {
             first();
-            route::by_settings(config, &Request::new(function, fd), &|call| call.close(libc))
+            route::other_call(config, &Request::new(function, fd), &|call| call.close(libc))
         }
         None => libc(),
     }
@@ -50,7 +48,7 @@ pub fn close(function: Function, fd: Fd, first: &dyn Fn(), libc: Rest) -> Result
 /// Takes each open port through a close. `flush_streams` is for what libc would write after us.
 #[inline(never)]
 pub fn exit(flush_streams: &dyn Fn()) {
-    let Some(config) = config() else { return };
+    let Some(config) = environment::get_with_room(Library::AllCalls) else { return };
     let mut flush_streams = Some(flush_streams);
     for fd in descriptors::possible_ports() {
         let (entry, device) = (watch::identify(fd), tty::device(fd));
@@ -67,7 +65,7 @@ pub fn exit(flush_streams: &dyn Fn()) {
                 flush();
             }
         }
-        let _ = route::by_settings(config, &Request::new(Function::Exit, fd), &|call| {
+        let _ = route::other_call(config, &Request::new(Function::Exit, fd), &|call| {
             call.close(&|| Ok(()))
         });
     }

@@ -6,7 +6,7 @@ use crate::cures::limits::TIMED_OUT;
 use crate::cures::quiet::{self, Flusher, Outcome};
 use crate::cures::{greeting, guard, keep};
 use crate::port::watch;
-use crate::posix::flush::discard;
+use crate::posix::flush::{discard, sparing_drained};
 use crate::posix::job_control::Verdict;
 use crate::settings::function::Function;
 use crate::settings::{FlushCures, Profile, Queues};
@@ -40,12 +40,23 @@ impl Call<'_> {
         let Admission::GoAhead(verdict) = admission else {
             return Ok(());
         };
-        let Some(selector) = self.reduce(selector, verdict) else {
+        let Some(selector) = self.reduce(selector, verdict).and_then(|it| self.sparing_drained(it))
+        else {
             return tty::check(fd);
         };
         self.report.discarding(selector, || discard(fd, selector))?;
         watch::flushed(fd, selector);
         if selector == TCOFLUSH { Ok(()) } else { self.until_quiet() }
+    }
+
+    fn sparing_drained(&mut self, selector: c_int) -> Option<c_int> {
+        let is_ours = self.profile != Profile::Linux;
+        let reduced =
+            if is_ours { sparing_drained(self.port.fd, selector) } else { Some(selector) };
+        if reduced != Some(selector) {
+            self.report.note(Note::KeepDrained);
+        }
+        reduced
     }
 
     /// What the cures leave to flush of a valid `selector`.

@@ -34,16 +34,15 @@ fn run(request: &Request, libc: Rest, perform: Perform) -> Result {
     let was_terminal = descriptors::get(request.fd).class != Class::Other;
     watch::identify(request.fd);
     let has_hung_up = || was_terminal && tty::has_hung_up(request.fd);
-    match environment::get(Library::AllCalls) {
-        Some(config) if config.has_all_calls && inspect::is_terminal(request.fd) => {
-            watch::draining(request.fd, || route::by_settings(config, request, perform))
+    match environment::get_with_room(Library::AllCalls) {
+        Some(config) if inspect::is_terminal(request.fd) => {
+            if !config.has_all_calls && !config.is_idle {
+                hint(config, request);
+            }
+            watch::draining(request.fd, || route::other_call(config, request, perform))
         }
         Some(config) if config.has_all_calls && config.settings.evidence && has_hung_up() => {
             route::by_arguments(Some(config), request, &Default::default(), &|_| libc())
-        }
-        Some(config) if !config.has_all_calls && !config.is_idle => {
-            hint(config, request);
-            libc()
         }
         _ => libc(),
     }
@@ -62,11 +61,10 @@ fn hint(config: &Config, request: &Request) {
             "which --flush-keep prevents only",
         ),
     ];
-    let needs_record = || inspect::is_terminal(request.fd) && request.is_selected(config);
     for ((applies, deed, lack), has_hinted) in hints.into_iter().zip(&HAS_HINTED) {
         if applies
             && !has_hinted.load(Ordering::Relaxed)
-            && needs_record()
+            && request.is_selected(config)
             && !has_hinted.swap(true, Ordering::Relaxed)
         {
             config.say(&|line| {

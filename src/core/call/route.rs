@@ -55,6 +55,17 @@ pub fn by_settings(config: &Config, request: &Request, perform: Perform) -> Resu
     })
 }
 
+/// For one of the other ways to a drain or a flush. Without `--all-calls`, no setting but the profile reaches it.
+pub fn other_call(config: &Config, request: &Request, perform: Perform) -> Result {
+    if config.has_all_calls {
+        return by_settings(config, request, perform);
+    }
+    by_arguments(None, request, &Cures::default(), &|call| {
+        call.profile = config.settings.profile;
+        perform(call)
+    })
+}
+
 /// For a call that is traced, but neither counted nor injected.
 #[inline(never)]
 pub fn by_arguments(

@@ -10,7 +10,7 @@ use crate::port::drivers::{SLOWEST_BUS, TxEmpty};
 use crate::port::{Kind, Port, descriptors};
 use crate::posix::drain::adapter::close_delay;
 use crate::posix::drain::plan::Goal;
-use crate::sys::time::{Instant, Span};
+use crate::sys::time::{Instant, Span, now};
 use crate::sys::wait::Waiter;
 use crate::sys::{Fd, directory, file, process, tty};
 
@@ -50,7 +50,7 @@ pub fn may_wait_in_kernel(port: &Port) -> bool {
 /// Whether the port is sending, and the kernel's close would cut off the last of it.
 pub fn would_lose_tail(port: &Port) -> bool {
     let (Kind::Adapter(driver, first), Some(framing)) = (port.kind, port.framing()) else {
-        return false;
+        return port.bridge_backlog().is_some_and(|it| it.end + SLOWEST_BUS > now());
     };
     let (full, backlog) =
         (framing.frame.on_chip(driver.min_capacity()), port.backlog(framing.frame, first.time));

@@ -4,6 +4,7 @@
 #![forbid(unsafe_code)]
 
 use super::allowance::Transmitter;
+use super::backlog::Backlog;
 use super::descriptors::{self, Class};
 use super::drivers::{Adapter, TxEmpty, Uart};
 use super::frame::Frame;
@@ -71,6 +72,12 @@ impl Port {
             },
             _ => Transmitter::Unknown,
         }
+    }
+
+    /// What is on record for a UART bridge on cdc-acm, if anything is.
+    pub fn bridge_backlog(&self) -> Option<Backlog> {
+        let state = matches!(self.kind, Kind::Acm).then(|| self.state())?;
+        (state.record.is_of_a_bridge() && state.backlog.burst > 0).then_some(state.backlog)
     }
 
     /// Whether a drain that has succeeded has accounted for every byte that we count. Those of a

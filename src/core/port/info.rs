@@ -4,7 +4,7 @@
 
 use super::drivers::TxEmpty;
 use super::frame::Framing;
-use super::{Kind, Port, acm, sysfs};
+use super::{Kind, Port, acm, bridges, sysfs};
 use crate::sys::{Errno, Fd, Result, inspect, tty};
 
 /// The room for a driver's name, with the zero byte that ends it.
@@ -20,7 +20,7 @@ pub enum PortKind {
     Uart,
     /// A USB adapter whose driver we know.
     Adapter,
-    /// A cdc-acm board or modem, whose baud rate may mean nothing.
+    /// A cdc-acm board or modem, whose baud rate may mean nothing, or a UART bridge on that driver.
     Acm,
     /// Any other terminal.
     Other,
@@ -34,8 +34,8 @@ pub enum Exactness {
     Exact = 1,
     /// The port hides its last characters, so a drain waits as long as they could need.
     Padded,
-    /// The chip cannot be asked. A drain is on time if it follows its write at once, or if we have
-    /// seen the write.
+    /// The chip cannot be asked. A drain is on time if we have seen the write. Except on cdc-acm, it is
+    /// also on time if it follows its write at once.
     Forecast,
     /// The drain is left to the kernel, and may be early or late.
     Kernel,
@@ -47,6 +47,8 @@ pub struct Info {
     pub kind: PortKind,
     pub exactness: Exactness,
     driver: [u8; NAME],
+    /// The chip's name, if the port is a UART bridge on cdc-acm.
+    pub bridge: Option<&'static str>,
     /// `None` on a pty, at 0 baud, and under a line discipline that hides the modes.
     pub framing: Option<Framing>,
     pub queued_in: Option<u32>,
@@ -58,6 +60,7 @@ impl Info {
     pub fn of(fd: Fd) -> Result<Self> {
         let (port, mut driver) = (Port::of(fd), [0; NAME]);
         let framing = port.is_serial().then(|| port.framing()).flatten();
+        let bridge = port.device.filter(|_| matches!(port.kind, Kind::Acm)).and_then(bridges::name);
         let (kind, exactness) = match port.kind {
             Kind::NoTerminal => return Err(tty::normalize_errno(fd, Errno(libc::ENOTTY))),
             Kind::Pty => (PortKind::Pty, Exactness::Exact),
@@ -68,6 +71,7 @@ impl Info {
                 TxEmpty::OneFrameEarly => (PortKind::Adapter, Exactness::Padded),
                 TxEmpty::IgnoresChip => (PortKind::Adapter, Exactness::Forecast),
             },
+            Kind::Acm if bridge.is_some() => (PortKind::Acm, Exactness::Forecast),
             Kind::Acm => (PortKind::Acm, Exactness::Kernel),
             Kind::Other => (PortKind::Other, Exactness::Kernel),
         };
@@ -86,6 +90,7 @@ impl Info {
                 exactness
             },
             driver,
+            bridge,
             framing,
             queued_in: inspect::queued_in(fd).ok(),
             queued_out: acm::queued_bytes(&port).ok(),

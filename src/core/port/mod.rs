@@ -4,6 +4,8 @@
 pub mod acm;
 pub mod allowance;
 pub mod backlog;
+#[cfg(feature = "full")]
+pub mod bridges;
 pub mod cts;
 #[cfg(feature = "full")]
 pub mod descriptors;
@@ -13,6 +15,7 @@ pub mod flow;
 pub mod frame;
 #[cfg(feature = "full")]
 pub mod info;
+pub mod pty;
 #[cfg_attr(not(feature = "full"), path = "no_record.rs")]
 pub mod record;
 pub mod state;

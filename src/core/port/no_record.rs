@@ -13,5 +13,9 @@ impl Record {
         self
     }
 
+    pub fn is_of_a_bridge(&self) -> bool {
+        false
+    }
+
     pub fn note_lost_change(&mut self) {}
 }

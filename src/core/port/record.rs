@@ -21,6 +21,8 @@ pub struct Record {
     pub is_written_here: bool,
     /// Whether a parent or a child has had the port too, and may be writing.
     pub is_shared: bool,
+    /// Whether a cdc-acm port is a UART bridge, which its first write looks up.
+    pub is_bridge: Option<bool>,
     /// Whether `tcflow` has stopped the output.
     pub is_stopped: bool,
     /// The length of the queue at a flush that the driver ignored, until the next write.
@@ -49,6 +51,7 @@ impl Record {
         sizes: [0; ACM_TRANSFERS],
         is_written_here: false,
         is_shared: false,
+        is_bridge: None,
         is_stopped: false,
         flushed: None,
         given_up: None,
@@ -67,6 +70,10 @@ impl Record {
         self.unconfirmed = self.unconfirmed.saturating_add(count);
         let mut size = u16::try_from(count).unwrap_or(u16::MAX);
         self.sizes.iter_mut().for_each(|place| core::mem::swap(place, &mut size));
+    }
+
+    pub fn is_of_a_bridge(&self) -> bool {
+        self.is_bridge == Some(true)
     }
 
     /// The change may have been a write of any length.

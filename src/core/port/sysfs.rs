@@ -30,7 +30,7 @@ pub fn with_driver<T>(device: u32, body: impl FnOnce(&[u8]) -> T) -> T {
 }
 
 /// Shows `body` the start of one of the device's files.
-fn with_file<T>(
+pub(super) fn with_file<T>(
     device: u32,
     name: &str,
     buffer: &mut [u8],

@@ -6,15 +6,20 @@
 use super::drivers::TxEmpty;
 use super::frame::Frame;
 use super::state::{self, Slot};
-use super::{Kind, Port, has_wire};
+use super::{CDC_ACM, Kind, Port, bridges, has_wire, major};
 use crate::sys::time::{Instant, now};
 use crate::sys::{Fd, tty};
 
 /// The slot of the record of the port that `fd` is now, by the kernel's word.
 pub(super) fn slot_behind(fd: Fd) -> Option<Slot> {
+    port_behind(fd).map(|(slot, _)| slot)
+}
+
+/// The same, with the port's device number.
+fn port_behind(fd: Fd) -> Option<(Slot, u32)> {
     let device = tty::device(fd).ok().filter(|&device| has_wire(device))?;
     state::reset_if_replugged(fd, device);
-    Slot::of(device)
+    Some((Slot::of(device)?, device))
 }
 
 /// A write that is under way.
@@ -31,7 +36,10 @@ impl Write {
     /// `pieces` are the bytes that the kernel took. Returns the slot of the port's record,
     /// or `None` if the descriptor is no port.
     pub fn end<'a>(self, pieces: impl Iterator<Item = &'a [u8]>) -> Option<Slot> {
-        let slot = slot_behind(self.fd)?;
+        let (slot, device) = port_behind(self.fd)?;
+        let is_bridge = (major(device) == CDC_ACM).then(|| {
+            slot.state().record.is_bridge.unwrap_or_else(|| bridges::name(device).is_some())
+        });
         let modes = tty::modes(self.fd).ok();
         let processing = modes.map_or(0, |modes| modes.output);
         let (least, most) = pieces
@@ -39,10 +47,12 @@ impl Write {
             .fold((0u32, 0u32), |sum, it| (sum.0.saturating_add(it.0), sum.1.saturating_add(it.1)));
         // A port that can be asked makes up for a forecast that is too short, and no other does.
         let is_blind = || matches!(Port::of(self.fd).kind, Kind::Adapter(chip, _) if chip.empty == TxEmpty::IgnoresChip);
-        let count = if least == most || is_blind() { most } else { least };
+        let count =
+            if least == most || is_bridge == Some(true) || is_blind() { most } else { least };
         let frame = modes.and_then(|it| Frame::new(it.control, it.speed));
         slot.change(&mut |state| {
             state.record.note_write(most);
+            state.record.is_bridge = is_bridge;
             if let Some(frame) = frame {
                 let mut backlog = state.backlog.at_speed(frame, self.began);
                 backlog.add(count, self.began);

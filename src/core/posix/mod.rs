@@ -5,8 +5,7 @@
 pub mod drain;
 pub mod flush;
 pub mod job_control;
-mod plain_drain;
+pub mod plain;
 
 pub use drain::tcdrain;
 pub use flush::tcflush;
-pub use plain_drain::plain_tcdrain;

@@ -19,9 +19,6 @@ use rules::Rules;
 use when::When;
 
 pub const PREFIX: &str = "TERMIOS_RS_";
-/// The variable by which the launcher asks for [`AllCalls::Writes`]. It lacks the prefix,
-/// since a program that has an older release linked in would complain of it otherwise.
-pub const WRITES_ONLY: &str = "LIBTERMIOS_RS_WRITES_ONLY";
 pub const LONGEST_VALUE: usize = 4096;
 
 #[derive(Clone, Copy, Default, PartialEq, Eq, Debug)]
@@ -83,15 +80,6 @@ pub struct Changes {
     pub rts: bool,
 }
 
-/// What becomes of the calls that only `libtermios_rs_all.so` sees.
-#[derive(Clone, Copy, PartialEq, Eq, Debug)]
-pub enum AllCalls {
-    On,
-    Off,
-    /// As `Off`, but by the launcher's choice and not the user's.
-    Writes,
-}
-
 #[derive(Clone, Copy, Default, PartialEq, Eq, Debug)]
 pub struct Cures {
     pub drain: DrainCures,
@@ -124,14 +112,15 @@ pub struct Settings<'a> {
     pub inject: Rules,
     pub cures: Cures,
     pub flush_when: When,
-    /// `None` leaves it to which library is loaded.
-    pub all_calls: Option<AllCalls>,
+    /// Whether the trace, the injection and the cures reach the calls that only `libtermios_rs_all.so` sees.
+    /// With `None` they do, if that library is loaded.
+    pub all_calls: Option<bool>,
 }
 
 impl Settings<'_> {
     pub fn want_all_calls(&self) -> bool {
         let Cures { close_timeout, no_hang, keep_greeting, drain_before, .. } = self.cures;
-        self.all_calls == Some(AllCalls::On)
+        self.all_calls == Some(true)
             || close_timeout.or(no_hang).is_some()
             || keep_greeting
             || self.cures.follow_requests()
@@ -192,7 +181,7 @@ impl Settings<'_> {
         }
         // The launcher chooses that library by itself, so these came as variables.
         let lacking = lacking! {
-            "ALL_CALLS" self.all_calls == Some(AllCalls::On),
+            "ALL_CALLS" self.all_calls == Some(true),
             "CLOSE_TIMEOUT" self.cures.close_timeout.is_some(),
             "NO_HANG" self.cures.no_hang.is_some(),
             "KEEP_GREETING" self.cures.keep_greeting,

@@ -4,7 +4,7 @@
 use super::rules::Rules;
 use super::value::{self, FOR_EVER, Parsed, choice, duration, is_off, is_one_of, switch};
 use super::when::When;
-use super::{AllCalls, Changes, LONGEST_VALUE, Length, Profile, Queues, Quiet, Settings};
+use super::{Changes, LONGEST_VALUE, Length, Profile, Queues, Quiet, Settings};
 use super::{device_list, trace_place};
 
 /// The nanoseconds after which `--flush-quiet` gives up, unless it is told another time.
@@ -92,7 +92,7 @@ pub static ALL: &[Setting] = table! {
         "DRAIN_BEFORE" List(","), "CHANGES", "Let written bytes leave before a change of speed, of rts, or of both; it cannot see what another process has left in a USB chip",
             "speed, rts or both", |s, v| s.cures.drain_before = changes(v)?;
         "ALL_CALLS" Switch, "SWITCH", "Also trace and cure the drains and flushes in tcsetattr, ioctl, close and exit; a close may then wait for the last bytes",
-            A_SWITCH, |s, v| s.all_calls = Some(all_calls(v)?);
+            A_SWITCH, |s, v| s.all_calls = Some(switch(v)?);
     }
     "Finer cures" {
         "DRAIN_STALL" Single, "DURATION", "Fail a drain with ETIMEDOUT once its output is this much overdue; a receiver that pauses for longer makes it fail too",
@@ -151,10 +151,6 @@ fn limit(value: &[u8]) -> Parsed<Option<u64>> {
 fn profile(value: &[u8]) -> Parsed<Profile> {
     use Profile::*;
     choice(value, &[("posix", Posix), ("zos z/os", Zos), ("linux", Linux)])
-}
-
-fn all_calls(value: &[u8]) -> Parsed<AllCalls> {
-    Ok(if switch(value)? { AllCalls::On } else { AllCalls::Off })
 }
 
 fn length(value: &[u8]) -> Parsed<Length> {

@@ -12,7 +12,7 @@ const SLAVES: u32 = 136;
 pub fn device(fd: Fd) -> Result<u32> {
     tty::device(fd).or_else(|error| {
         tty::check(fd)?;
-        match number(fd, libc::TIOCGPTN) {
+        match tty::pty_number(fd) {
             Ok(index) => Ok(libc::makedev(SLAVES, index) as u32),
             Err(_) => file::status(fd)?.device.ok_or(error),
         }

@@ -115,6 +115,10 @@ impl AtomicInstant {
         }
     }
 
+    pub fn is_set(&self) -> bool {
+        self.0.load(Relaxed) != 0
+    }
+
     pub fn store(&self, time: Instant) {
         self.0.store(Self::count(time), Relaxed);
     }

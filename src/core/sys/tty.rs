@@ -68,8 +68,12 @@ pub fn transmitter_empty(fd: Fd) -> Result<bool> {
 }
 
 /// `TIOCGPTN`, which only the master of a pty answers.
+pub fn pty_number(fd: Fd) -> Result<u32> {
+    number(fd, libc::TIOCGPTN)
+}
+
 pub fn is_master(fd: Fd) -> bool {
-    number(fd, libc::TIOCGPTN).is_ok()
+    pty_number(fd).is_ok()
 }
 
 /// `TIOCGDEV`: the number of the terminal behind the descriptor. For `/dev/tty` that is the real

@@ -33,13 +33,14 @@ pub enum Note {
     FlushBefore,
     FlushEcho,
     InjectStall,
+    KeepDrained,
 }
 
 /// The name of each [`Note`], in its order.
 pub(super) const NOTES: &str = "inject-delay inject-result background-skip zos zos-master-elsewhere \
     drain-timeout drain-retry drain-discard drain-guard flush-keep flush-quiet \
     flush-quiet-cap drain-stall close-timeout no-hang keep-greeting drain-before flush-before \
-    flush-echo inject-stall";
+    flush-echo inject-stall keep-drained";
 
 #[derive(Clone, Copy)]
 pub enum EventKind {

@@ -295,19 +295,30 @@ static void receive(void)
 	}
 }
 
+static bool has_our_vendor(const char *tty)
+{
+	char path[160], text[8] = "";
+	snprintf(path, sizeof path, "%s/device/../idVendor", tty);
+	int fd = open(path, O_RDONLY);
+	bool is_ours = read(fd, text, 4) == 4 && strtol(text, NULL, 16) == model->vendor;
+	close(fd);
+	return is_ours;
+}
+
 /* Links /dev/DRIVER to the port, once the kernel has made it. */
 static void *name_the_port(void *link)
 {
 	char pattern[96], port[32];
 	glob_t found;
-	bool is_acm = !strcmp(model->driver, "cdc-acm");
+	bool is_bridge = !strcmp(model->driver, "ch343"), is_acm = is_bridge || !strcmp(model->driver, "cdc-acm");
 	snprintf(pattern, sizeof pattern, "/sys/bus/usb/drivers/%s/*:1.0/%s",
 		 is_acm ? "cdc_acm" : model->driver, is_acm ? "tty/*" : "ttyUSB*/tty/*");
 	for (;; usleep(5000)) {
 		for (size_t i = 0; !glob(pattern, 0, NULL, &found) && i < found.gl_pathc; i++) {
 			snprintf(port, sizeof port, "/dev%s", strrchr(found.gl_pathv[i], '/'));
 			/* QEMU's own FTDI chip has the same driver, on another bus. */
-			if (strstr(realpath(found.gl_pathv[i], NULL) ?: "", HUB) && !access(port, F_OK))
+			if (strstr(realpath(found.gl_pathv[i], NULL) ?: "", HUB) && !access(port, F_OK) &&
+			    (!is_acm || has_our_vendor(found.gl_pathv[i])))
 				return symlink(port, link) ? exit(1), NULL : NULL;
 		}
 	}

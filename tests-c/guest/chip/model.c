@@ -148,6 +148,7 @@ const struct model *find_model(const char *driver)
 		{ "f81232", 0x1934, 0x0706, 0x100, 128, 64, f81232, never_reports, NULL, false },
 		{ "xr_serial", 0x04E2, 0x1420, 0x100, 512, 64, xr_serial, NULL, NULL, true },
 		{ "cdc-acm", 0x1209, 0x0001, 0x100, 256, 64, line_coding, NULL, NULL, true },
+		{ "ch343", 0x1A86, 0x55D3, 0x443, 128, 32, line_coding, NULL, NULL, true },
 	};
 	for (size_t i = 0; i < sizeof models / sizeof *models; i++)
 		if (!strcmp(models[i].driver, driver))

@@ -99,7 +99,7 @@ pub fn cured(
             });
         }
         is_curable |= !matches!(cure, Cure::None);
-        needs_all_calls |= tally.needs_all_calls && !matches!(cure, Cure::None);
+        needs_all_calls |= tally.needs_all_calls && !matches!(cure, Cure::None | Cure::Launcher);
         has_all_calls |= implies_all_calls;
     }
     if needs_all_calls && !has_all_calls && !given.settings().want_all_calls() {

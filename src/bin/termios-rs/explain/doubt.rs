@@ -40,6 +40,7 @@ pub enum Doubt {
     UnreadInput,
     AbandonedOutput,
     PtyOutput,
+    DrainedPtyOutput,
 }
 
 impl Doubt {
@@ -115,6 +116,11 @@ impl Doubt {
                 "Output abandoned: {call} threw away {bytes} that had yet to leave {port}{often}. \
                  That is right for a program that gives up on a line. If the device misses them, \
                  try {also}--flush-keep output."
+            ),
+            Self::DrainedPtyOutput => format!(
+                "Drained output that libc can lose: {call} flushed the output of {port} after a drain{often}. \
+                 On a pty, libc's drain does not wait, so that flush can drop the bytes. termios-rs keeps \
+                 them, so run the program under it, with no flag."
             ),
             Self::PtyOutput => format!(
                 "Output that may be lost: {call} flushed the output of {port} after a write{often}, \

@@ -44,6 +44,14 @@ pub fn port(path: &Path, info: &Info) -> String {
             adapter(&mut lines, row);
             None
         }
+        Kind::Acm if info.bridge.is_some() => {
+            lines.add(
+                "Driver",
+                driver(&format!("a USB bridge: {}", info.bridge.unwrap_or_default())),
+            );
+            lines.add("Drain", "sleeps for the wire time under the launcher or with termios_rs_write, since the chip cannot be asked; otherwise it is left to the kernel");
+            None
+        }
         Kind::Acm | Kind::Other => {
             let is_acm = matches!(port.kind, Kind::Acm);
             lines.add(
@@ -63,7 +71,10 @@ pub fn port(path: &Path, info: &Info) -> String {
         Kind::Pty | Kind::NoTerminal => {
             lines.add("Driver", "pty (a pseudo-terminal, with no wire)");
             lines.add("Drain", "never waits, even if the other side has not read the output");
-            lines.add("Try", "--flush-keep output, if a flush loses what was just written");
+            lines.add(
+                "Try",
+                "--flush-keep output, if a flush loses what was written and not drained",
+            );
             return lines.0;
         }
     };
@@ -151,9 +162,6 @@ fn adapter(lines: &mut Lines, row: &Adapter) {
         TxEmpty::OneFrameEarly => "sleeps for the wire time, asks the chip, and waits for one more character; never early",
         TxEmpty::IgnoresChip => "sleeps for the wire time, since the chip cannot be asked; on time under the launcher or with termios_rs_write",
     });
-    if row.empty == TxEmpty::IgnoresChip && row.close_delay == 0 {
-        lines.add("Try", "--all-calls, if closing the port cuts off the last bytes");
-    }
 }
 
 fn flow_control(port: &Port, modes: Option<Modes>) -> String {

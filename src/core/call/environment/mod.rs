@@ -8,7 +8,7 @@ use crate::port::{self, descriptors, sysfs};
 use crate::posix::job_control::Verdict;
 use crate::settings::device_list::{self, LONGEST_PATTERN, Places};
 use crate::settings::value::split_once;
-use crate::settings::{AllCalls, Cures, LONGEST_VALUE, Profile, Settings, Trace, devices};
+use crate::settings::{Cures, LONGEST_VALUE, Profile, Settings, Trace, devices};
 use crate::sys::once::{SetOnce, TakeOnce};
 use crate::sys::process::{self, Variable};
 use crate::sys::text::Text;
@@ -116,9 +116,7 @@ impl Config {
 
     /// Whether the user is to be told of calls that the trace does not show.
     pub(super) fn hints_at_all_calls(&self) -> bool {
-        self.sink.is_some()
-            && !self.settings.json
-            && self.settings.all_calls == Some(AllCalls::Writes)
+        self.sink.is_some() && !self.settings.json && !self.has_all_calls
     }
 
     pub(super) fn is_linux(&self) -> bool {
@@ -147,13 +145,17 @@ const STACK: usize = 24 * 1024;
 
 /// The configuration for a call that is about to act on it. It is `None` if nothing is set, for a call
 /// that interrupts the loading, and on a small alternate stack, such as a crash handler's.
-pub fn get(library: Library) -> Option<&'static Config> {
+pub fn get_with_room(library: Library) -> Option<&'static Config> {
     // Another library's constructor may call us before ours has run.
     if !ROOM.is_taken() {
         load(library);
     }
-    let has_room = || signal::room_on_alternate_stack().is_none_or(|room| room >= STACK);
-    ACTIVE.get().filter(|config| config.is_idle && !config.has_all_calls || has_room())
+    ACTIVE.get().filter(|_| signal::room_on_alternate_stack().is_none_or(|room| room >= STACK))
+}
+
+/// The same, for a call that needs little stack while nothing is traced, injected or cured.
+pub fn get(library: Library) -> Option<&'static Config> {
+    loaded().filter(|it| it.is_idle && !it.has_all_calls).or_else(|| get_with_room(library))
 }
 
 /// The configuration if it has been loaded, for a caller that only reads it. It makes no system call.

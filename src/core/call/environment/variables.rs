@@ -3,7 +3,7 @@
 use super::messages;
 use crate::settings::table::{self, Form, Setting};
 use crate::settings::value::trim;
-use crate::settings::{AllCalls, PREFIX, Settings, WRITES_ONLY, device_list};
+use crate::settings::{PREFIX, Settings, device_list};
 use crate::sys::process::{self, Variable};
 use crate::sys::text::whole;
 
@@ -99,9 +99,6 @@ fn apply(variable: Variable, settings: &mut Settings<'static>) -> Result<(), Ref
     let text = variable.text();
     let at = text.iter().position(|&byte| byte == b'=').unwrap_or(text.len());
     let (name, value) = (text.get(..at).unwrap_or(text), text.get(at + 1..).unwrap_or_default());
-    if name == WRITES_ONLY.as_bytes() {
-        settings.all_calls.get_or_insert(AllCalls::Writes);
-    }
     let Some(rest) = strip_prefix_loosely(name, PREFIX) else {
         return Ok(());
     };

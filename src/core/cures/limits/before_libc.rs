@@ -1,7 +1,7 @@
 //! Our part of a `tcsetattr`. Only libc's call can tell from a handler's `SA_RESTART` whether a signal is to end
 //! it. So we follow a line for as long as it moves, whatever handlers run, and leave any other wait to that call.
 
-use crate::port::{Kind, Port};
+use crate::port::{Kind, Port, pty};
 use crate::posix::drain::look::Look;
 use crate::posix::drain::plan::{Finding, Goal, Step};
 use crate::posix::drain::step::Watcher;
@@ -11,7 +11,9 @@ use crate::sys::wait::{INTERRUPTED, SHORTEST_NAP, Waiter};
 use crate::sys::{Cancel, Result, tty};
 
 pub fn drain(port: &Port, waiter: &mut Waiter) -> Result {
-    let is_followed = matches!(port.kind, Kind::Uart(..) | Kind::Adapter(..));
+    pty::End::of(port).inspect(|end| end.note_drain());
+    let is_followed =
+        matches!(port.kind, Kind::Uart(..) | Kind::Adapter(..)) || port.bridge_backlog().is_some();
     match is_followed && port.framing().is_some() && has_clock() && waiter.suits_thread() {
         true => until_sent(port, Goal::LastBit, &mut BeforeLibc(port), waiter),
         false => Ok(()),

@@ -5,6 +5,7 @@
 //! the last stretch of a healthy line ourselves. This file chooses between the two ways to wait.
 
 pub mod adapter;
+mod bridge;
 pub mod cap;
 pub mod look;
 pub mod plan;
@@ -13,8 +14,8 @@ mod queue;
 pub mod step;
 pub mod uart;
 
-use super::job_control::{self, Verdict};
-use crate::port::{Kind, Port, Presence};
+use super::job_control;
+use crate::port::{Port, Presence, pty};
 use crate::sys::time::{Instant, Span, now};
 use crate::sys::wait::{LONGEST_NAP, OnSignal, Waiter};
 use crate::sys::{Cancel, Errno, Fd, Result, tty};
@@ -22,13 +23,23 @@ use plan::{Finding, Goal, Step};
 use step::{Drain, Unwatched, Watcher};
 
 pub fn tcdrain(fd: Fd) -> Result {
-    let port = match job_control::admit(fd, Cancel::Point)? {
-        // A master is known to be a pty, which spares a system call.
-        Verdict::Master => Port { fd, device: None, kind: Kind::Pty },
-        _ => Port::of(fd),
-    };
+    let end = pty::End::by_node(fd);
+    // Job control never applies to the master of a pty.
+    if !end.is_some_and(pty::End::is_master) {
+        job_control::admit(fd, Cancel::Point)?;
+    }
     let mut waiter = Waiter::new(fd, Cancel::Point, OnSignal::Interrupt);
-    until_sent(&port, Goal::LastBit, &mut Unwatched, &mut waiter)
+    match end {
+        Some(_) => without_a_wire(fd, end, Cancel::Point),
+        None => until_sent(&Port::of(fd), Goal::LastBit, &mut Unwatched, &mut waiter),
+    }
+}
+
+/// The drain of a pty, which never waits, or of a file that is no terminal, which fails.
+fn without_a_wire(fd: Fd, end: Option<pty::End>, cancel: Cancel) -> Result {
+    tty::drain(fd, cancel).map_err(|error| tty::normalize_errno(fd, error))?;
+    end.inspect(|end| end.note_drain());
+    Ok(())
 }
 
 /// The whole of a drain, once job control has let it through.
@@ -39,7 +50,7 @@ pub fn until_sent(
     waiter: &mut Waiter,
 ) -> Result {
     if !port.is_serial() {
-        return tty::drain(port.fd, waiter.cancel).map_err(|it| tty::normalize_errno(port.fd, it));
+        return without_a_wire(port.fd, pty::End::of(port), waiter.cancel);
     }
     match now() {
         // A sandbox refuses the clock, so nothing can be timed.

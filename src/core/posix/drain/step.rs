@@ -2,6 +2,7 @@
 //! limit or is traced repeats this step, and a polled drain makes it once.
 
 use super::adapter::Adapter;
+use super::bridge::Bridge;
 use super::look::{Look, Questions, look};
 use super::plan::{Finding, Goal, Plan, Question, Step};
 use super::queue::Queue;
@@ -46,6 +47,7 @@ impl Watcher for Unwatched {
 enum AnyPlan {
     Uart(Uart),
     Adapter(Adapter),
+    Bridge(Bridge),
     Queue(Queue),
 }
 
@@ -61,6 +63,8 @@ pub struct Drain {
     modes_read: Instant,
     /// Whether another thread has closed the descriptor, or has put another file at its number.
     pub is_closed: bool,
+    /// Whether libc's drain would have returned by now.
+    has_outlasted_libc: bool,
 }
 
 impl Drain {
@@ -77,19 +81,35 @@ impl Drain {
                 let backlog = known.backlog.at_speed(framing.frame, first.time);
                 AnyPlan::Adapter(Adapter::new(framing, chip, first, backlog, goal))
             }
+            (Kind::Acm, Some(framing))
+                if known.record.is_of_a_bridge() && known.backlog.burst > 0 =>
+            {
+                AnyPlan::Bridge(Bridge::new(known.backlog.at_speed(framing.frame, start)))
+            }
             (kind, _) => AnyPlan::Queue(Queue {
                 frame: framing.map_or(Frame(0), |framing| framing.frame),
                 is_all: matches!(kind, Kind::Acm),
             }),
         };
         let (port, due, modes_read) = (*port, start, start);
-        Self { port, goal, framing, plan, state, due, modes_read, is_closed: false }
+        Self {
+            port,
+            goal,
+            framing,
+            plan,
+            state,
+            due,
+            modes_read,
+            is_closed: false,
+            has_outlasted_libc: false,
+        }
     }
 
     fn plan(&mut self) -> &mut dyn Plan {
         match &mut self.plan {
             AnyPlan::Uart(plan) => plan,
             AnyPlan::Adapter(plan) => plan,
+            AnyPlan::Bridge(plan) => plan,
             AnyPlan::Queue(plan) => plan,
         }
     }
@@ -102,12 +122,15 @@ impl Drain {
         if self.is_closed {
             // Nothing can be asked of the port any more, but libc's drain would go on.
             let surely_sent = self.plan().last_bit();
-            return Ok(Question { surely_sent, ..Question::BLANK }.unasked(now()));
+            let step = Question { surely_sent, ..Question::BLANK }.unasked(now());
+            let is_in_chip = self.has_outlasted_libc && step.finding != Finding::Sent;
+            return Ok(if is_in_chip { Finding::InChip.after(step.nap) } else { step });
         }
         let due = self.due;
         let questions = watcher.questions(self.plan().questions(due));
         let look = look(&self.port, questions);
         let planned = self.plan().next(&look);
+        self.has_outlasted_libc |= matches!(planned.finding, Finding::InChip | Finding::HeldInChip);
         self.store();
         let step = watcher.revise(&look, planned)?;
         self.due = look.time + step.nap.min(LONGEST_NAP);
@@ -143,7 +166,7 @@ impl Drain {
         let time = now();
         let unseen = self.plan().after_kernel(time);
         self.store();
-        self.due = time;
+        (self.due, self.has_outlasted_libc) = (time, true);
         unseen.map(|unseen| Finding::Sent.after(unseen))
     }
 

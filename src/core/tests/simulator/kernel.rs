@@ -329,8 +329,10 @@ impl Kernel {
 
     fn call(&mut self, number: c_long, [a, b, c]: [usize; 3]) -> isize {
         self.spend(US / 2);
-        // A handler that runs between two waits ends neither.
-        self.is_interrupted();
+        // A handler that runs between two waits ends neither. The next signal comes within a second.
+        if self.is_interrupted() {
+            self.alarm = self.alarm.min(self.line.now + 997 * MS);
+        }
         let now = self.line.now;
         match number {
             libc::SYS_clock_gettime if (a as c_int) < 0 => fill(b, [0, self.helpers_steps * US]),

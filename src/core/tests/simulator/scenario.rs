@@ -174,7 +174,7 @@ impl Scenario {
             let start = now();
             let result = match call {
                 Call::Drain => library::drain(port).map_err(|error| error.kind()),
-                Call::PlainDrain => library::posix::plain_tcdrain(port.as_fd().as_raw_fd())
+                Call::PlainDrain => library::posix::plain::tcdrain(port.as_fd().as_raw_fd())
                     .map_err(|error| std::io::Error::from_raw_os_error(error.0).kind()),
                 Call::Stall(limit) => {
                     library::drain_stall(port, Duration::from_nanos(limit)).map_err(|it| it.kind())

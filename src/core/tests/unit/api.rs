@@ -65,3 +65,14 @@ fn a_pty_is_described_and_anything_else_is_refused() {
     ];
     assert_eq!(errors.map(|error| error?.raw_os_error()), [Some(libc::ENOTTY); 5]);
 }
+
+#[test]
+fn a_flush_keeps_what_was_just_drained() {
+    let ([mut master, slave], mut read) = (pty(), [0; 8000]);
+    let mut port = termios_rs_core::Drained::new(slave);
+    port.write_all(&[b'a'; 8000]).and_then(|()| port.flush()).unwrap();
+    termios_rs_core::flush(&port, Queue::Both).unwrap();
+    port.write_all(&[b'b'; 8000]).unwrap();
+    master.read_exact(&mut read).unwrap();
+    assert!(read == [b'a'; 8000]);
+}

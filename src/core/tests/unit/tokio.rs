@@ -42,3 +42,18 @@ async fn write_all_lets_other_tasks_run_until_there_is_room() {
         assert!(reader.join().unwrap().1 == bytes);
     }
 }
+
+#[tokio::test]
+async fn write_all_fails_on_a_full_master_whose_slave_has_closed() {
+    let [master, slave] = pty();
+    drop(slave);
+    let error = write_all(&master, &b"a\n".repeat(150_000)).await.unwrap_err();
+    assert_eq!(error.raw_os_error(), Some(libc::EIO));
+}
+
+#[tokio::test]
+async fn a_timeout_fires_while_write_all_is_moving_bytes() {
+    let [mut master, slave] = pty();
+    std::thread::spawn(move || std::io::copy(&mut master, &mut std::io::sink()));
+    assert!(timeout(Duration::from_millis(10), write_all(&slave, &[b'a'; 300_000])).await.is_err());
+}

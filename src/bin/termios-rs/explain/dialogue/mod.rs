@@ -5,7 +5,7 @@ mod replies;
 
 use super::findings::Findings;
 use super::flushes::Flushes;
-use super::trace_line::TraceLine;
+use super::trace_line::{TraceLine, is_drain};
 use super::waits::End;
 use super::words::shortened;
 use port::{PortAnalyzer, PortDialogue, Turn};
@@ -50,6 +50,7 @@ impl Dialogue {
             "return" if record.is_close() => {
                 _ = analyzer.line.user.take_if(|user| *user == (record.pid, record.fd))
             }
+            "return" if is_drain(&record.name()) => analyzer.line.drained = Some(record.time),
             _ => {}
         }
         let has_asked = analyzer.line.turn == Turn::Asked;

@@ -55,6 +55,8 @@ pub struct PortDialogue {
     pub turn: Turn,
     /// When the program began to write, if it has neither read nor flushed its output since.
     writing: Option<f64>,
+    /// When the program last drained, if it has not written since.
+    pub drained: Option<f64>,
     /// The process and the descriptor that last read or wrote it, until that is closed.
     pub user: Option<(i64, i64)>,
     pub dropped: Option<Dropped>,
@@ -107,6 +109,7 @@ impl PortAnalyzer<'_> {
         self.line.replies.write(record, self.port, self.findings);
         self.line.writing.take_if(|_| self.line.turn == Turn::Asked);
         self.line.writing.get_or_insert(record.time);
+        self.line.drained = None;
         (self.line.turn, self.line.user) = (Turn::Wrote, Some((record.pid, record.fd)));
     }
 
@@ -220,8 +223,13 @@ impl PortAnalyzer<'_> {
                 };
                 self.findings.find_in(verdict, record).add(bytes, 0.0);
             }
-            None if may_be_under_way && !record.has_override("flush-keep") => {
-                self.findings.find_in(Doubt::PtyOutput, record);
+            None if record.has_override("flush-keep") || record.has_override("keep-drained") => {}
+            None if may_be_under_way => {
+                let is_drained = self.line.drained.is_some_and(|time| record.time - time < 1.0);
+                self.findings.find_in(
+                    if is_drained { Doubt::DrainedPtyOutput } else { Doubt::PtyOutput },
+                    record,
+                );
             }
             _ => {}
         }
