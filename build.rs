@@ -27,8 +27,10 @@ fn main() {
         true => "-Wl,-soname,libtermios_rs_all.so".into(),
         false => format!("-Wl,-soname,libtermios_rs.so.{}", var("CARGO_PKG_VERSION_MAJOR")),
     });
-    for name in ["dprintf", "__dprintf_chk"].into_iter().filter(|_| cfg!(feature = "all-calls")) {
-        // src/abi/interpose/print.rs says why.
+    let names = ["dprintf", "__dprintf_chk", "__dprintfieee128", "__dprintf_chkieee128"];
+    let count = if var("CARGO_CFG_TARGET_ARCH") == "powerpc64" { 4 } else { 2 };
+    for name in names.into_iter().take(count).filter(|_| cfg!(feature = "all-calls")) {
+        // src/abi/interpose/unseen_writes.rs says why.
         link_library_with(&format!(
             "-Wl,-u,termios_rs_sys_{name},--defsym={name}=termios_rs_sys_{name}"
         ));

@@ -6,7 +6,7 @@ set -u
 cd "$(dirname "$0")/.." || exit
 deps=$PWD/target/deps missing=''
 packages='build-essential clang git pkgconf strace mandoc shellcheck zsh fish time
-	musl-tools dietlibc-dev golang-go picocom ppp mbpoll less jq cmake meson libfaketime
+	musl-tools dietlibc-dev golang-go picocom ppp mbpoll libmodbus-dev less jq cmake meson libfaketime
 	valgrind python3-serial python3-pymodbus python3-serial-asyncio python3-pytest python3-venv
 	qemu-system-x86 busybox-static cpio kmod xz-utils libelf1 debootstrap
 	libpython3.11-testsuite python3-matplotlib python3-seccomp buildah systemd vim-tiny tmux

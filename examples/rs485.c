@@ -1,5 +1,8 @@
 /* One RS-485 request, with RTS switching the transceiver.
  *
+ * It assumes that the transceiver does not receive while it sends, as when /RE is tied to DE. Where it does,
+ * the request comes back and is printed before the reply. Skip as many bytes as were sent there.
+ *
  *   cc rs485.c $(pkg-config --cflags --libs termios_rs) -o rs485
  *   stty -F /dev/ttyS1 raw -echo clocal 115200; ./rs485 /dev/ttyS1 PING
  */

@@ -5,8 +5,7 @@
  *
  * In termios_rs_forward.o, which a link with our shared library takes, VISIBILITY is "hidden", so
  * that the caller does not export them. In libtermios_rs_keep.a, which a link with our archive takes,
- * it is "protected", so that a program still offers the archive's two to its own shared libraries.
- * libtermios_rs_forward.a holds the first of them too, for links that name that archive. */
+ * it is "protected", so that a program still offers the archive's two to its own shared libraries. */
 
 int termios_rs_drain(int fd);
 int termios_rs_flush(int fd, int queue_selector);

@@ -44,16 +44,16 @@ keep archive libtermios_rs.a
 
 # One object without the marks of CET or BTI would take them from each caller that is linked with it.
 case $($cc -dumpmachine) in x86_64*) marks=-fcf-protection ;; aarch64*) marks=-mbranch-protection=standard ;; *) marks= ;; esac
-for archive in keep:protected forward:hidden; do
-	# A cancellation unwinds through it.
+# compile VISIBILITY OBJECT. A cancellation unwinds through it.
+compile() {
 	# shellcheck disable=SC2086 # lists of words
-	$cc -O2 $marks ${CPPFLAGS:-} ${CFLAGS:-} -fno-lto -fPIC -fexceptions -DVISIBILITY="\"${archive#*:}\"" \
-		-c pkgconfig/keep.c -o "$new/keep.o"
-	[ "${archive%:*}" = keep ] || mark "$new/keep.o" shared
-	"${tools}ar" rcsD "$new/libtermios_rs_${archive%:*}.a" "$new/keep.o"
-	keep archive "libtermios_rs_${archive%:*}.a" "$new/libtermios_rs.so"
-done
-mv "$new/keep.o" "$new/termios_rs_forward.o"
+	$cc -O2 $marks ${CPPFLAGS:-} ${CFLAGS:-} -fno-lto -fPIC -fexceptions -DVISIBILITY="\"$1\"" -c pkgconfig/keep.c -o "$new/$2"
+}
+compile protected keep.o
+"${tools}ar" rcsD "$new/libtermios_rs_keep.a" "$new/keep.o"
+keep archive libtermios_rs_keep.a "$new/libtermios_rs.so"
+compile hidden termios_rs_forward.o
+mark "$new/termios_rs_forward.o" shared
 keep archive termios_rs_forward.o "$new/libtermios_rs.so"
 cp pkgconfig/keep.ld "$OUT/libtermios_rs_keep.so"
 

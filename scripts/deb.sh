@@ -1,5 +1,5 @@
 #!/bin/sh
-# Makes one Debian package with all that `make install` installs. Run by make.
+# Makes one Debian package with all that `make install` installs, and the docs. Run by make.
 set -eu
 umask 022
 # shellcheck source=scripts/tools.sh
@@ -18,6 +18,9 @@ for page in "$root"/usr/share/man/man?/*; do
 done
 mv "$root/usr/share/zsh/site-functions" "$root/usr/share/zsh/vendor-completions"
 install -D -m 644 LICENSE "$root/usr/share/doc/termios-rs/copyright"
+# The links between the pages hold, since these keep their places beside the README.
+cp -R --parents README.md CHANGELOG.md docs/*.md docs/*.svg docs/recipes examples "$root/usr/share/doc/termios-rs"
+chmod -R u+w,go=rX "$root/usr/share/doc"
 glibc=$("${tools}readelf" -V "$root"/usr/bin/* 2>/dev/null |
 	sed -n 's/.*Name: GLIBC_\([0-9.]*\) *Flags: none.*/\1/p' | sort -V | tail -n 1)
 

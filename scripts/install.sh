@@ -52,7 +52,7 @@ put 644 "$OUT/$all_calls" "$LIBDIR/$all_calls"
 put 644 "$OUT/$library" "$LIBDIR/$library.$VERSION"
 link "$library.$VERSION" "$LIBDIR/$library.${VERSION%%.*}"
 link "$library.${VERSION%%.*}" "$LIBDIR/$library"
-for name in termios_rs termios_rs_keep termios_rs_forward termios_rs_minimal termios_rs_tiny; do
+for name in termios_rs termios_rs_keep termios_rs_minimal termios_rs_tiny; do
 	put 644 "$OUT/lib$name.a" "$LIBDIR/lib$name.a"
 done
 put 644 "$OUT/libtermios_rs_keep.so" "$LIBDIR/libtermios_rs_keep.so"

@@ -37,7 +37,7 @@ musl-patched | musl-tiny)
 	cc=musl-gcc link="$static -DLINKED_IN -L$program.lib"
 	;;
 dietlibc | dietlibc-tiny)
-	sources=$(echo "$sources" | tr ' ' '\n' | grep -v -e cancel.c -e threads.c -e api.c -e adapters.c -e closes.c -e one_flag.c -e surprises.c -e interruptions.c -e writers.c -e unseen.c -e linked.c -e flow_control.c -e changes.c -e bystander.c -e harmless_cures.c -e echoes.c -e sending.c -e drained_ptys.c -e bridges.c -e rivals.c -e thread_state.c)
+	sources=$(echo "$sources" | tr ' ' '\n' | grep -v -e cancel.c -e threads.c -e api.c -e adapters.c -e closes.c -e one_flag.c -e surprises.c -e interruptions.c -e writers.c -e unseen.c -e linked.c -e flow_control.c -e changes.c -e bystander.c -e harmless_cures.c -e echoes.c -e sending.c -e drained_ptys.c -e bridges.c -e rivals.c -e thread_state.c -e children.c)
 	cc='diet gcc' threads='' link="-isystem /usr/include/diet -DLINKED_IN $minimal -lcompat"
 	;;
 *)

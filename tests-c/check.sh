@@ -104,7 +104,7 @@ suites() {
 	product all_calls "strace nm"
 	product corpus "python:seccomp python:serial picocom mbpoll"
 	product flush_before "python:pymodbus.client mbpoll strace"
-	product flush_echo "python:pymodbus.client mbpoll strace"
+	product flush_echo "python:pymodbus.client mbpoll /usr/include/modbus strace"
 	product costs bash
 	product job_control "bash vim.tiny"
 	product stall python:serial

@@ -1,6 +1,6 @@
 #!/bin/sh
 # Fails if a libc has a variant of one of our names that we do not stand in front of. Its headers send
-# a program to such a variant for _FORTIFY_SOURCE, large files or a 64-bit time_t.
+# a program to such a variant for _FORTIFY_SOURCE, large files, a 64-bit time_t or IEEE's long double.
 # Usage: variants.sh NM LIBRARY LIBC
 set -eu
 names() {
@@ -12,8 +12,9 @@ ours=$(names "$1" "$2" | xargs)
 names "$1" "$3" | awk -v ours="$ours" -v libc="$3" '
 	function stem(name) {
 		sub(/^__/, "", name)
-		while (sub(/(_chk|_2|_time64|64)$/, "", name)) {}
+		while (sub(/(_chk|_2|_time64|64|ieee128)$/, "", name)) {}
 		sub(/^epoll_pwait2$/, "epoll_pwait", name)
+		sub(/^openat2$/, "openat", name)
 		return name
 	}
 	BEGIN { for (at = split(ours, list); at; at--) { exported[list[at]]; stems[stem(list[at])] } }

@@ -17,7 +17,7 @@ cd "$work"
 "$cross-nm" -D --defined-only "/usr/$cross/lib/libc.so.6" | awk '{ sub(/@.*/, "", $3); print $3, $1 }' |
 	sort -u | cut -d ' ' -f 1 | uniq -d | grep -x -F -f ours >twice || true
 while read -r name; do
-	if [ -z "$narrow" ] || ! grep -q "b\"$name\"" "$root/src/abi/interpose/versions.rs"; then
+	if [ -z "$narrow" ] && [ "${name#posix_spawn}" = "$name" ] || ! grep -q "b\"$name\"" "$root/src/abi/interpose/versions.rs"; then
 		echo "$0: $name has two versions on $1" >&2
 		exit 1
 	fi

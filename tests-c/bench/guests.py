@@ -116,7 +116,7 @@ def judge(every: list[Run]) -> None:
         judge_uart(run)
     for peer in ("ours", LAUNCHED, LINKED):
         for run in select(every, peer=peer, group="adapter"):
-            # A bridge on cdc-acm is judged with the late drains, since only the record tells its end.
+            # Only the record tells the end of a bridge, so it is judged with the late drains.
             if run.port != "ch343":
                 judge_adapter(run, "Adapters, straight after the write")
         for run in select(every, peer=peer, group="surprise"):

@@ -57,6 +57,25 @@ def echoes(reply, gap=None):
     return part
 
 
+def glitches(faults, reply):
+    """A two-wire line, on which `faults` gives the fault of each request that has one."""
+
+    def part(fd, is_over):
+        number = 0
+        while not is_over.is_set():
+            if readable(fd, 0.01):
+                echo = request = os.read(fd, 4096)
+                fault, number = faults.get(number), number + 1
+                if fault == "flipped bit":
+                    echo = echo[:1] + bytes([echo[1] ^ 4]) + echo[2:]
+                time.sleep(0.08 if fault == "late echo" else 0)
+                os.write(fd, b"\0" * (fault == "zero byte") + echo)
+                time.sleep(0.22 if fault == "late reply" else 0.001)
+                os.write(fd, reply(request))
+
+    return part
+
+
 def chatters(fd, is_over):
     while not is_over.wait(0.02):
         os.write(fd, b".")

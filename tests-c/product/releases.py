@@ -26,8 +26,8 @@ CLIENT = """
 VALUES = {
     "profile": ["posix", "zos", "z/OS", "linux"],
     "device": ["/dev/pts/*", "/dev/null", "/dev/null,/dev/pts/[0-9]*", "pts/*"],
-    "trace": ["on", "off", "0", "stderr", "2", "-", "log", "./json", "stdout", "run #1.log", "~x"]
-    + ["debug", "file", "all", "3", "json", "console", "text", "syslog", "tcdrain", "log # why"],
+    "trace": ["on", "off", "0", "stderr", "2", "-", "log", "./json", "stdout", "run #1.log"]
+    + ["json", "log # why"],
     "inject": ["tcdrain:error=EIO", "all:retval=0:when=2+", "tcflush:delay=1ms", "close:error=5"],
     "drain-timeout": ["5s", "0", "off", "1 min", "1m30s", "infinity"],
     "drain-stall": ["1s"],
@@ -43,12 +43,13 @@ VALUES = {
     "no-hang": ["200ms"],
     "keep-greeting": ["on"],
     "flush-before": ["write"],
+    "flush-echo": ["on"],
     "drain-before": ["speed", "rts,speed"],
     "background": ["signal", "skip"],
     "trace-evidence": ["off"],
 }
 NEED_ALL_CALLS = ("all-calls", "close-timeout", "no-hang", "keep-greeting", "drain-before")
-NEED_ALL_CALLS += ("flush-before",)
+NEED_ALL_CALLS += ("flush-before", "flush-echo")
 # What differs from run to run.
 CHANGING = ("time", "pid", "tid", "path", "duration_ns")
 
@@ -108,7 +109,7 @@ def store(version, source):
             keys = [key for key in records(stored[0])[0] if key not in CHANGING]
             cases.append([name, value, printed, summarised(traces, keys)])
     lines = [interface(source) | {"keys": keys}, *cases]
-    (STORE / f"{version}.settings.jsonl").write_text("".join(json.dumps(it) + "\n" for it in lines))
+    (STORE / "settings.jsonl").write_text("".join(json.dumps(it) + "\n" for it in lines))
     (STORE / f"{version}.trace.jsonl").write_text("".join(stored))
 
 

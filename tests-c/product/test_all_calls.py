@@ -41,7 +41,9 @@ def test_it_exports_the_interposed_calls_beside_the_api():
         write writev read readv __read_chk dup dup2 dup3 fcntl fcntl64 fopen fopen64 fdopen
         open open64 __open_2 __open64_2 openat openat64 __openat_2 __openat64_2 creat creat64
         poll __poll_chk ppoll select pselect epoll_ctl epoll_wait epoll_pwait
-        __ppoll_chk epoll_pwait2 dprintf vdprintf __dprintf_chk __vdprintf_chk tcsetpgrp"""
+        __ppoll_chk epoll_pwait2 dprintf vdprintf __dprintf_chk __vdprintf_chk tcsetpgrp
+        openat2 sendfile sendfile64 splice posix_spawn posix_spawnp system popen
+        execve execvpe execv execvp"""
     assert ours == plain | set(others.split())
 
 

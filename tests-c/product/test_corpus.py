@@ -188,10 +188,10 @@ CORPUS = {
     "late reply": Program(
         "Doubt",
         "--flush-before write",
-        OPEN + ASK + "get(0); wait_for_input()\n" + ASK + "print(get())",
+        OPEN + ASK + "get(0.02); wait_for_input()\n" + ASK + "print(get())",
         "new",
         b"",
-        answers(b"old", b"new", delay=0.05),
+        answers(b"old", b"new", delay=0.09),
     ),
     "old reply, libmodbus": Program(
         "Doubt", "--flush-before write", MBPOLL, "42", register(7), answers(register(42))
@@ -227,6 +227,24 @@ CORPUS = {
     ),
     "echo, libmodbus": Program(
         "Doubt", "try --flush-echo", MBPOLL, None, b"", echoes(lambda _: register(42)), 1
+    ),
+    "part of an echo, and an error": Program(
+        "Doubt",
+        "try --flush-echo",
+        OPEN + "os.write(fd, b'a request'); wait_for_input(); reply = os.read(fd, 5)\n"
+        "print(reply); sys.exit(reply != b'REPLY')",
+        "REPLY",
+        b"",
+        echoes(lambda _: b"REPLY"),
+        None,
+    ),
+    "unread input before each write": Program(
+        "Doubt",
+        "held up to 20 bytes",
+        OPEN + "for _ in range(9): os.write(fd, b'?'); time.sleep(0.05); os.read(fd, 20)",
+        None,
+        b"." * 20,
+        answers(b"." * 20),
     ),
     "fast sensor": Program(
         "Fact",
@@ -368,6 +386,13 @@ def test_the_verdict_is_deserved_and_the_command_does_no_harm(port, name):
         assert program.right in play(port, cured, *device).stdout
     elif program.right:
         assert program.right in watched.stdout
+
+
+def test_a_program_that_polls_for_its_answer_is_not_told_to_flush(port):
+    code = OPEN + "for _ in range(200): os.write(fd, b'?'); get(0.001)"
+    words = [LAUNCHER, "--explain", sys.executable, "-c", code, port.path]
+    said = " ".join(play(port, words, answers(b"!", delay=0.005)).stderr.split())
+    assert "200 bytes written" in said and "--flush-before" not in said
 
 
 def test_a_service_that_opens_its_port_without_O_NOCTTY_dies_of_0x03_as_it_does_unwatched(port):

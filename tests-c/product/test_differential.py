@@ -134,7 +134,8 @@ LUCK = {"cp210x": 1, "ch341": 1}
 THREAD_WAYS = {"library alone": "LD_PRELOAD=./libtermios_rs.so"}
 THREAD_WAYS |= {name: WAYS[name] for name in ("no flag", "all calls")}
 Threads = namedtuple(
-    "Threads", "seed port story status error handled disturbed intruder sent returned last_bit second"
+    "Threads",
+    "seed port story status error handled disturbed intruder sent returned last_bit second",
 )
 
 

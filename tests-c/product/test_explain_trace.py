@@ -4,7 +4,7 @@ import gzip
 import json
 
 import pytest
-from support import LAUNCHER, ROOT, records, run
+from support import LAUNCHER, ROOT, python, records, run
 
 NOTHING = "Nothing was found."
 NO_FAULT = "These records show no fault, but they do not say how the program ended."
@@ -49,22 +49,31 @@ def test_a_trace_as_jq_prints_it():
 
 
 @pytest.mark.parametrize(
-    "data, said",
+    "data",
     [
-        (b"1797855466.695425 [pid 8 tid 8] tcdrain(3) = 0 <0.000006>\n", "--trace-format json"),
-        (b"", "has no record"),
-        (b"\x7fELF\x00\x01\n", "line 1 is no record"),
-        (gzip.compress(STORED.encode()), "zcat"),
-        (STORED.encode("utf-16"), "UTF-16"),
-        (STORED.replace('"fd":4', '"fd":"\\u001b"').encode(), "line 1 is no record"),
-        (STORED.replace('"event":"', '"event":"x').encode(), "line 1 is no record"),
+        b"1797855466.695425 [pid 8 tid 8] tcdrain(3) = 0 <0.000006>\n",
+        b"",
+        b"\x7fELF\x00\x01\n",
+        gzip.compress(STORED.encode()),
+        STORED.encode("utf-16"),
+        STORED.replace('"fd":4', '"fd":"\\u001b"').encode(),
+        STORED.replace('"event":"', '"event":"x').encode(),
     ],
     ids=range(7),
 )
-def test_what_is_no_json_trace_gets_its_cause(tmp_path, data, said):
+def test_what_is_no_json_trace_is_told_what_is_expected(tmp_path, data):
     (tmp_path / "log").write_bytes(data)
     message = explained(tmp_path / "log", status=125)
-    assert said in message and "\x1b" not in message
+    assert all(it in message for it in ("has no record", "UTF-8", "zcat", "--trace-format json"))
+    assert "\x1b" not in message
+
+
+def test_a_line_with_no_end_is_refused():
+    assert "has a line of over 16 MiB" in explained("/dev/zero", status=125)
+
+
+def test_a_long_argument_is_shortened_in_an_error():
+    assert len(explained("x" * 100_000, status=125)) < 1100
 
 
 def trace_of(tmp_path, *changes):
@@ -130,6 +139,19 @@ def test_the_advice_for_a_stored_trace(tmp_path, changes, flags):
         assert last == NO_FAULT or "only doubts" in last
     else:
         assert last.split() == ["termios-rs", *flags.split(), "PROGRAM"]
+
+
+def test_a_later_fault_does_not_get_the_command_over_an_earlier_doubt(tmp_path):
+    cut = dict(call="ioctl", request="TIOCMBIC", unsent=5, time=2)
+    assert trace_of(tmp_path, cut).splitlines()[-1].startswith("termios-rs --drain-before")
+    said = trace_of(tmp_path, FLUSH | dict(time=1), cut)
+    assert said.index("Doubt.") < said.index("Fault.") and "\ntermios-rs " not in said
+
+
+def test_it_says_which_settings_a_run_had(tmp_path):
+    run(LAUNCHER, "--no-hang=200ms", "--trace-format=json", "-o", tmp_path / "log", *python(""))
+    said = " ".join(explained(tmp_path / "log").split())
+    assert "ran with" in said and "200ms" in said
 
 
 @pytest.mark.parametrize(

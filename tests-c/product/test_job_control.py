@@ -74,6 +74,12 @@ def test_the_summary_gives_a_stop_and_its_length():
     assert "Fault" not in said and "Nothing was found" not in said
 
 
+@pytest.mark.parametrize("call", [next(iter(CALLS)), "os.read(slave, 1)"])
+def test_a_job_that_stops_at_a_change_of_modes_or_a_read_is_told_how_to_avoid_it(call):
+    said = explained(f"control(); os.dup2(slave, 0); job(lambda: {call})")
+    assert "</dev/null" in said and ("SIGTTIN" if "read" in call else "SIGTTOU") in said
+
+
 def test_a_loop_that_retries_a_change_of_modes_has_no_fault():
     loop = """signal.signal(signal.SIGTTOU, lambda *_: time.sleep(0.02))
         modes = ctypes.create_string_buffer(99); libc.tcgetattr(slave, modes)

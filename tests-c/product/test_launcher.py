@@ -28,8 +28,8 @@ def test_flags_become_variables_and_lists_add_up():
     }
 
 
-def test_with_no_flag_it_sets_no_variable_that_a_linked_older_release_would_complain_of():
-    assert list(variables()) == ["LD_PRELOAD"]
+def test_with_no_flag_it_only_keeps_the_settings_from_the_other_calls():
+    assert variables() | {"LD_PRELOAD": ""} == {"LD_PRELOAD": "", "TERMIOS_RS_ALL_CALLS": "off"}
 
 
 def test_a_flag_that_has_taken_the_program_for_its_value_says_so():

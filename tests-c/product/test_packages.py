@@ -146,6 +146,8 @@ def test_from_the_debian_package(tmp_path):
     dpkg = ["dpkg", f"--root={root}", "--log=/dev/null", "--force-depends,not-root,bad-path"]
     run(*dpkg, "--install", package)
     use(tmp_path, root / "usr", root / "usr/lib/x86_64-linux-gnu", sysroot=root)
+    docs = {"README.md", "docs/cures.md", "docs/recipes/termios-rs.conf"}
+    assert files(root / "usr/share/doc/termios-rs") >= docs
     run(*dpkg, "--remove", "termios-rs")
     assert not (root / "usr").exists()
 

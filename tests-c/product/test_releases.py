@@ -1,5 +1,5 @@
-"""The two promises: what worked with a release, and what it stored, works with this one.
-The files in tests-c/releases came from the released commits, and are never made again."""
+"""The two promises: what the latest release documents, and what any has stored, works with this one.
+The files in tests-c/releases came from the released commits."""
 
 import re
 
@@ -7,31 +7,18 @@ import pytest
 from releases import STORE, interface, observe, summarised
 from support import LAUNCHER, OUT, ROOT, records, run
 
-RELEASES = {path.name[:5]: records(path.read_text()) for path in STORE.glob("*.settings.jsonl")}
-# Where two releases differ, one of them must give way.
-OVERRULED = {
-    ("1.0.0", "stdout"): "1.1.0 gave the word a meaning",
-    ("1.0.0", "log # why"): "1.1.0 took comments",
-    ("1.0.0", "pts/*"): "it selected nothing, and 1.1.0 looks for such a name under /dev",
-    ("1.1.0", "run #1.log"): "1.1.0 cut the name short, which broke 1.0.0's promise",
-}
-CASES = [
-    pytest.param(face["keys"], *case, id=f"{version}-{case[0]}={case[1]}")
-    for version, (face, *cases) in sorted(RELEASES.items())
-    for case in cases
-    if (version, case[1]) not in OVERRULED
-]
+INTERFACE, *CASES = records((STORE / "settings.jsonl").read_text())
 
 
-@pytest.mark.parametrize("version", ["1.0.0", "1.1.0", "1.2.0", "1.3.0", "1.4.0"])
-def test_every_flag_symbol_and_declaration_is_still_there(version):
+def test_every_flag_symbol_and_declaration_is_still_there():
     for part, names in interface(ROOT).items():
-        assert RELEASES[version][0][part] and set(RELEASES[version][0][part]) <= set(names), part
+        assert INTERFACE[part] and set(INTERFACE[part]) <= set(names), part
 
 
 @pytest.mark.parametrize("as_flag", [True, False])
-@pytest.mark.parametrize("keys, name, value, printed, traces", CASES)
-def test_a_setting_does_what_it_did(keys, name, value, printed, traces, as_flag):
+@pytest.mark.parametrize("name, value, printed, traces", CASES)
+def test_a_setting_does_what_it_did(name, value, printed, traces, as_flag):
+    keys = INTERFACE["keys"]
     now_printed, now_traces = observe(OUT, name, value, as_flag)
     if not as_flag:
         # The traces were stored under the launcher, which may choose the other library.
@@ -40,7 +27,7 @@ def test_a_setting_does_what_it_did(keys, name, value, printed, traces, as_flag)
     assert (now_printed, summarised(now_traces, keys)) == (printed, traces)
 
 
-@pytest.mark.parametrize("version", RELEASES)
+@pytest.mark.parametrize("version", ["1.0.0", "1.1.0", "1.2.0", "1.3.0", "1.4.0", "1.5.0"])
 def test_a_stored_trace_opens_whole(version):
     path = STORE / f"{version}.trace.jsonl"
     said = run(LAUNCHER, "--explain-trace", path).stderr

@@ -127,6 +127,7 @@ def test_the_probe_lists_the_ports(said):
     assert re.search(r"/dev/ttyS1 +serial +a UART \(8250 family\).* 16 bytes", said["list"])
     assert re.search(r"/dev/ttyUSB\d +ch341-uart +a USB adapter", said["list"])
     assert re.search(r"/dev/ttyACM0 +cdc_acm .*left to the kernel", said["list"])
+    assert re.search(r"/dev/ttyACM\d +cdc_acm .*CH343", said["list"])
     assert "/dev/tty1 " not in said["list"] and "ttyS3" not in said["list"]
 
 

@@ -146,9 +146,9 @@ def test_a_trace_goes_where_it_was_meant_to(tmp_path, installed, value, place, a
     )
 
 
-@pytest.mark.parametrize("name", ["debug", "file", "all", "3", "json", "console", "tcdrain", "~x"])
+@pytest.mark.parametrize("name", ["json", "text"])
 @pytest.mark.parametrize("as_flag", [False, True])
-def test_a_word_that_is_probably_a_slip_names_a_file_and_gets_one_line(tmp_path, name, as_flag):
+def test_the_name_of_a_format_names_a_file_and_gets_one_line(tmp_path, name, as_flag):
     prefix, env = [], preloading(trace=name)
     if as_flag:
         prefix, env = [LAUNCHER, "--all-calls=off", f"--trace={name}"], environment()

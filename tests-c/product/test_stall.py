@@ -46,6 +46,23 @@ def test_the_drain_in_another_call_stalls_too_and_a_flush_does_not():
     assert run(*words).stdout.split()[0] == "EINTR"
 
 
+def test_each_port_has_a_stall_of_its_own():
+    code = """
+    import time
+    signal.signal(signal.SIGALRM, lambda *_: None)
+    signal.setitimer(signal.ITIMER_REAL, 0.3)
+    assert libc.tcdrain(slave) == -1
+    start = time.monotonic()
+    print(libc.tcdrain(pty.openpty()[1]), time.monotonic() - start >= 0.5)
+    """
+    assert run(LAUNCHER, "--inject=tcdrain:stall=0.5s", *python(code)).stdout == "0 True\n"
+
+
+def test_verbose_names_each_setting_with_its_value():
+    said = run(LAUNCHER, "--verbose", "--no-hang=200ms", "--flush-echo", *python("")).stderr
+    assert "--no-hang=200ms" in said and "--flush-echo=on" in said
+
+
 def test_a_stall_is_a_cancellation_point(tmp_path):
     program = build(tmp_path, "cancel_drain", "-pthread")
     assert run(LAUNCHER, "--inject=tcdrain:stall=1h", program).stdout == "cancelled\n"

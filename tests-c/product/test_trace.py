@@ -106,6 +106,11 @@ def test_a_limit_that_was_not_reached_is_told_from_one_that_was():
     assert said.endswith(" gave_up=no override=drain-stall\n")
 
 
+def test_a_flush_that_keeps_a_ptys_drained_output_says_so():
+    flush = traced("os.write(slave, b'x'); tcdrain(slave); tcflush(slave, TCIOFLUSH)")[-1]
+    assert (flush["selector"], flush["override"]) == ("TCIOFLUSH", "keep-drained")
+
+
 def test_the_manual_has_every_key():
     page = (ROOT / "docs/termios-rs-trace.5").read_text()
     listed = " ".join(re.findall(r"^\.It Sy (.*)", page, re.M)).replace(",", " ").split()

@@ -4,13 +4,13 @@ use super::{from_c, next};
 use crate::to_c;
 use libc::{F_DUPFD, F_DUPFD_CLOEXEC, c_int};
 use termios_rs_core::call::close;
-use termios_rs_core::port::descriptors;
+use termios_rs_core::port::watch;
 use termios_rs_core::settings::function::Function;
 
 /// Enters what a call that copies `old` has returned.
 fn copied(old: c_int, new: c_int) -> c_int {
     if new >= 0 {
-        descriptors::set(new, descriptors::get(old));
+        watch::copied(old, new);
     }
     new
 }

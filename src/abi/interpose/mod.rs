@@ -9,10 +9,11 @@ mod ioctl;
 mod next;
 mod open;
 mod poll;
-mod print;
 mod process;
+mod spawn;
 mod termios;
 mod transfer;
+mod unseen_writes;
 mod versions;
 
 use libc::c_int;

@@ -63,6 +63,10 @@ type CheckedPpoll = unsafe extern "C" fn(Address, nfds_t, Address, Address, size
 type Select = unsafe extern "C" fn(c_int, Address, Address, Address, Address) -> c_int;
 type Pselect = unsafe extern "C" fn(c_int, Address, Address, Address, Address, Address) -> c_int;
 type EpollPwait2 = unsafe extern "C" fn(c_int, Address, c_int, Address, Address) -> c_int;
+type Print = unsafe extern "C" fn(c_int, usize, usize) -> c_int;
+type CheckedPrint = unsafe extern "C" fn(c_int, c_int, usize, usize) -> c_int;
+type Sendfile = unsafe extern "C" fn(c_int, c_int, usize, usize) -> isize;
+type Spawn = unsafe extern "C" fn(usize, usize, usize, usize, usize, usize) -> c_int;
 type Handler = Option<extern "C" fn()>;
 
 next! {
@@ -74,6 +78,7 @@ next! {
     OPENAT64 c"openat64" OpenAt;
     OPENAT_2 c"__openat_2" OpenAt;
     OPENAT64_2 c"__openat64_2" OpenAt;
+    OPENAT2 c"openat2" unsafe extern "C" fn(c_int, *const c_char, usize, size_t) -> c_int;
     CREAT c"creat" Creat;
     CREAT64 c"creat64" Creat;
     FOPEN c"fopen" Fopen;
@@ -90,8 +95,21 @@ next! {
     READV c"readv" Vector;
     WRITE c"write" unsafe extern "C" fn(c_int, *const c_void, size_t) -> ssize_t;
     WRITEV c"writev" Vector;
-    VDPRINTF c"vdprintf" unsafe extern "C" fn(c_int, *const c_char, usize) -> c_int;
-    VDPRINTF_CHK c"__vdprintf_chk" unsafe extern "C" fn(c_int, c_int, *const c_char, usize) -> c_int;
+    VDPRINTF c"vdprintf" Print;
+    VDPRINTF_CHK c"__vdprintf_chk" CheckedPrint;
+    VDPRINTF_IEEE c"__vdprintfieee128" Print;
+    VDPRINTF_CHK_IEEE c"__vdprintf_chkieee128" CheckedPrint;
+    SENDFILE c"sendfile" Sendfile;
+    SENDFILE64 c"sendfile64" Sendfile;
+    SPLICE c"splice" unsafe extern "C" fn(c_int, usize, c_int, usize, usize, libc::c_uint) -> isize;
+    POSIX_SPAWN c"posix_spawn" Spawn;
+    POSIX_SPAWNP c"posix_spawnp" Spawn;
+    SYSTEM c"system" unsafe extern "C" fn(usize) -> c_int;
+    POPEN c"popen" unsafe extern "C" fn(usize, usize) -> usize;
+    EXECVE c"execve" unsafe extern "C" fn(usize, usize, usize) -> c_int;
+    EXECVPE c"execvpe" unsafe extern "C" fn(usize, usize, usize) -> c_int;
+    EXECV c"execv" unsafe extern "C" fn(usize, usize) -> c_int;
+    EXECVP c"execvp" unsafe extern "C" fn(usize, usize) -> c_int;
     POLL c"poll" unsafe extern "C" fn(Address, nfds_t, c_int) -> c_int;
     POLL_CHK c"__poll_chk" unsafe extern "C" fn(Address, nfds_t, c_int, size_t) -> c_int;
     PPOLL c"ppoll" Ppoll;

@@ -79,6 +79,23 @@ opens! {
     creat64 CREAT64(path: Path, mode: mode_t) = (AT_FDCWD, path, CREATE, mode);
 }
 
+/// glibc has it from 2.43 on. A program that finds ours on an older one gets the system call.
+///
+/// # Safety
+/// As for libc's.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn openat2(at: c_int, path: Path, how: usize, size: usize) -> c_int {
+    // SAFETY: the caller's own arguments.
+    unsafe {
+        let fd = match next::OPENAT2.get() {
+            Some(open) => open(at, path, how, size),
+            None => raw(Cancel::Never, libc::SYS_openat2, [at as usize, path as usize, how, size])
+                as c_int,
+        };
+        opened(fd, path)
+    }
+}
+
 /// # Safety
 /// As for `fopen`.
 unsafe fn open_stream(next: Option<next::Fopen>, path: Path, mode: Path) -> *mut FILE {

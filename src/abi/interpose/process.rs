@@ -1,4 +1,4 @@
-//! `exit` and `_exit`, after which the kernel closes every port, and the handler for `fork`.
+//! `exit` and `_exit`, after which the kernel closes every port, and the handlers for `fork`.
 
 use super::next;
 use core::ffi::c_void;
@@ -25,11 +25,15 @@ pub fn register_handlers() {
             None => __cxa_atexit(at_exit_without_status, null_mut(), null_mut()),
         };
         match (next::REGISTER_ATFORK.get(), next::ATFORK.get()) {
-            (Some(register), _) => register(None, None, Some(in_child), null_mut()),
-            (_, Some(register)) => register(None, None, Some(in_child)),
+            (Some(register), _) => register(Some(before_fork), None, Some(in_child), null_mut()),
+            (_, Some(register)) => register(Some(before_fork), None, Some(in_child)),
             _ => 0,
         };
     }
+}
+
+extern "C" fn before_fork() {
+    watch::starting(watch::Child::Forked);
 }
 
 extern "C" fn in_child() {

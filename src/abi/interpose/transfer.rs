@@ -3,6 +3,7 @@
 
 use super::next;
 use super::termios::read_checked;
+use core::cell::Cell;
 use core::ffi::c_void;
 use core::slice::from_raw_parts;
 use libc::{c_int, c_long, iovec, size_t, ssize_t};
@@ -59,12 +60,11 @@ unsafe fn watched(
     if !transfers::concerns(fd) {
         return write();
     }
-    let result = transfers::write(fd, length(), &|| from_c(write()));
-    if let Ok(written @ 1..) = result {
-        // SAFETY: the kernel has read the list, and so many bytes from its pieces.
-        transfers::wrote(fd, written, unsafe { taken(pieces, count, written) }.flatten().copied());
-    }
-    to_c(result)
+    let taken = |written| {
+        // SAFETY: the kernel has read the list and so many bytes from its pieces, or else we read none of either.
+        unsafe { taken(pieces, if written == 0 { 0 } else { count }, written) }.flatten().copied()
+    };
+    to_c(transfers::write(fd, length(), &|| from_c(write()), taken))
 }
 
 /// The first `left` bytes in a list of `count` pieces.
@@ -77,7 +77,7 @@ unsafe fn taken<'a>(
     mut left: usize,
 ) -> impl Iterator<Item = &'a [u8]> + Clone {
     // SAFETY: our caller vouches for the list.
-    unsafe { from_raw_parts(pieces, count) }.iter().filter_map(move |piece| {
+    (0..count).map(move |index| unsafe { pieces.add(index).read() }).filter_map(move |piece| {
         let length = piece.iov_len.min(left);
         left -= length;
         // SAFETY: our caller vouches for the bytes.
@@ -149,15 +149,17 @@ unsafe fn followed(
     count: usize,
     read: &dyn Fn() -> ssize_t,
 ) -> ssize_t {
-    // SAFETY: passed on to our caller.
-    let bytes = |length| unsafe { taken(pieces, count, length) }.flatten().copied();
-    to_c(transfers::read(fd, &|| {
-        let result = from_c(read());
-        if let Ok(length @ 1..) = result {
-            transfers::brought(fd, length, bytes(length));
-        }
-        result
-    }))
+    let filled = Cell::new(0);
+    let byte_at = |mut index: usize| {
+        (index < filled.get()).then_some(())?;
+        // SAFETY: the kernel has read the list, since it has filled something.
+        let mut list = (0..count).map(|at| unsafe { pieces.add(at).read() });
+        let piece =
+            list.find(|piece| index.checked_sub(piece.iov_len).map(|rest| index = rest).is_none())?;
+        // SAFETY: the kernel has just written that byte for the caller, who is still in its call.
+        Some(unsafe { &*piece.iov_base.cast::<Cell<u8>>().add(index) })
+    };
+    to_c(transfers::read(fd, &|| from_c(read()).inspect(|&count| filled.set(count)), &byte_at))
 }
 
 macro_rules! reads {

@@ -33,7 +33,19 @@ const OWN_ERROR: c_int = 125;
 const CANNOT_RUN: c_int = 126;
 const NOT_FOUND: c_int = 127;
 
+/// A longer message must be quoting a long argument, so its middle is left out.
+const LONGEST_MESSAGE: usize = 1000;
+
 fn say(message: &str) {
+    let characters = Vec::from_iter(message.chars());
+    let message = match characters.len().checked_sub(LONGEST_MESSAGE) {
+        Some(excess @ 1..) => {
+            let (start, end) =
+                (&characters[..LONGEST_MESSAGE / 2], &characters[LONGEST_MESSAGE / 2 + excess..]);
+            format!("{}...{}", String::from_iter(start), String::from_iter(end))
+        }
+        _ => message.into(),
+    };
     let _ = io::stderr().write_all(format!("termios-rs: {message}\n").as_bytes());
 }
 
@@ -99,6 +111,10 @@ extern "C" fn main(count: c_int, pointers: *const *const c_char) -> c_int {
         Err(error)
             if usage_hints::missing_value(&error, &words).inspect(|it| say(it)).is_some() =>
         {
+            OWN_ERROR
+        }
+        Err(error) if error.use_stderr() && words.iter().any(|it| it.len() > LONGEST_MESSAGE) => {
+            say(error.to_string().trim_end());
             OWN_ERROR
         }
         Err(error) if error.print().is_err() || error.use_stderr() => OWN_ERROR,

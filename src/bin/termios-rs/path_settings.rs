@@ -7,10 +7,11 @@ use nix::fcntl::{FcntlArg, FdFlag, fcntl};
 use std::env;
 use std::ffi::{OsStr, OsString};
 use std::fs::File;
-use std::os::fd::{AsRawFd, IntoRawFd};
+use std::io;
+use std::os::fd::IntoRawFd;
 use std::os::unix::ffi::{OsStrExt, OsStringExt};
-use std::os::unix::fs::{FileTypeExt, OpenOptionsExt};
-use std::path::{Path, PathBuf};
+use std::os::unix::fs::FileTypeExt;
+use std::sync::Once;
 use termios_rs_core::settings::device_list::{self, Places};
 use termios_rs_core::settings::{LONGEST_VALUE, Trace, devices, trace_place};
 use termios_rs_core::sys::{file, text::Text};
@@ -57,43 +58,39 @@ fn pin_devices(list: &[u8]) -> Option<OsString> {
 
 /// `None` if the library is to say what is wrong with it.
 fn pin_trace(trace: Trace) -> Result<Option<OsString>, String> {
-    // Open until the value is made: a named pipe's reader stops when its last writer has gone.
-    let opened = if let Trace::File(name) = trace { Some(open_trace(name)?) } else { None };
-    let (home, mut room) = (env::var_os("HOME"), [0; LONGEST_VALUE + 1]);
-    let mut value = Text::new(&mut room);
-    let pinned =
-        sink::pin(trace, home.as_ref().map(|it| it.as_bytes()), &mut value).map(file::close);
-    if let Some(pipe) = opened.filter(|it| it.metadata().is_ok_and(|it| it.file_type().is_fifo())) {
-        keep_across_exec(pipe);
+    let (file, value) = match (open_trace(trace), trace) {
+        (Err(_), Trace::Descriptor(_) | Trace::Pinned(_)) => return Ok(None),
+        (opened, _) => opened?,
+    };
+    // A named pipe's reader stops when its last writer has gone, so the program inherits this one.
+    if matches!(trace, Trace::File(_)) && file.metadata().is_ok_and(|it| it.file_type().is_fifo()) {
+        let _ = fcntl(&file, FcntlArg::F_SETFD(FdFlag::empty()));
+        let _ = file.into_raw_fd();
     }
-    Ok(pinned.ok().and(value.into_c_str()).map(|value| OsStr::from_bytes(value.to_bytes()).into()))
+    Ok(value)
 }
 
-pub fn open_trace(name: &[u8]) -> Result<File, String> {
-    let path = match name.strip_prefix(b"~/") {
-        Some(rest) => {
-            Path::new(&env::var_os("HOME").ok_or("HOME is not set")?).join(OsStr::from_bytes(rest))
-        }
-        None => PathBuf::from(OsStr::from_bytes(name)),
-    };
+/// Opens the trace as the library does. With it comes the value by which the program can find the same file.
+pub fn open_trace(trace: Trace) -> Result<(File, Option<OsString>), String> {
+    let name = if let Trace::File(name) = trace { name } else { b"" };
+    let shown = OsStr::from_bytes(name);
     if let Some(advice) = trace_place::advice(name) {
-        say(&format!("warning: the trace goes to a file named {path:?}; {advice}"));
+        say(&format!("warning: the trace goes to a file named {shown:?}; {advice}"));
     }
-    let open = |flags| File::options().append(true).create(true).custom_flags(flags).open(&path);
-    let is_pipe = path.metadata().is_ok_and(|it| it.file_type().is_fifo());
-    let opened = match open(libc::O_NOCTTY | libc::O_NONBLOCK) {
-        Err(error) if is_pipe && error.raw_os_error() == Some(libc::ENXIO) => {
-            say(&format!("waiting for a reader of {path:?}"));
-            open(0)
-        }
-        opened => opened,
+    let (home, mut room, once) = (env::var_os("HOME"), [0; LONGEST_VALUE + 1], Once::new());
+    let mut value = Text::new(&mut room);
+    let keeps_waiting = || {
+        once.call_once(|| say(&format!("waiting for a reader of {shown:?}")));
+        true
     };
-    opened.map_err(|error| format!("cannot write the trace to {path:?}: {error}"))
-}
-
-/// Leaves `file` open for the program, at a high number if it can.
-fn keep_across_exec(file: File) {
-    let kept = descriptor::duplicate(file.as_raw_fd()).unwrap_or(file);
-    let _ = fcntl(&kept, FcntlArg::F_SETFD(FdFlag::empty()));
-    let _ = kept.into_raw_fd();
+    let pinned =
+        sink::pin(trace, home.as_ref().map(|it| it.as_bytes()), &mut value, &keeps_waiting);
+    let file = file::with_descriptor(pinned, descriptor::duplicate)
+        .unwrap_or_else(|error| Err(io::Error::from_raw_os_error(error.0)))
+        .map_err(|error| match name {
+            [] => format!("cannot write the trace: {error}"),
+            [b'~', b'/', ..] if home.is_none() => "HOME is not set".into(),
+            _ => format!("cannot write the trace to {shown:?}: {error}"),
+        })?;
+    Ok((file, value.into_c_str().map(|value| OsStr::from_bytes(value.to_bytes()).into())))
 }

@@ -8,6 +8,8 @@ use crate::port::descriptors::{self, Class, Entry, Role};
 use crate::port::watch;
 use crate::posix::job_control::{self, Verdict};
 use crate::settings::function::Function;
+use crate::settings::table::DEFAULT_QUIET_CAP;
+use crate::settings::{Length, Quiet};
 use crate::sys::{Fd, inspect};
 use crate::trace::event::{EventKind, Note};
 use core::sync::atomic::{AtomicBool, Ordering::Relaxed};
@@ -80,6 +82,10 @@ fn begin_request(config: &Config, fd: Fd) {
     if is_wanted && request.is_selected(config) {
         let _ = route::by_settings(config, &request, &|call| {
             call.report.note(Note::FlushBefore);
+            if let Some(time) = flush_echo::before_flush(fd) {
+                let quiet = Quiet { time: Length::Time(time.as_nanos()), cap: DEFAULT_QUIET_CAP };
+                call.cures.flush.quiet.get_or_insert(quiet);
+            }
             call.flush(libc::TCIFLUSH)
         });
     }

@@ -97,7 +97,9 @@ pub(super) fn asking(function: Function, fd: Fd) {
 /// After a wait for input that has ended with none.
 pub(super) fn timed_out(fd: Fd) {
     let obeys_cts = || tty::modes(fd).is_ok_and(|modes| modes.control & libc::CRTSCTS != 0);
-    if turn_of(fd).is_some_and(Turn::timed_out) && obeys_cts() {
+    let Some(terminal) = terminal_of(fd) else { return };
+    terminal.traffic.timed_out.store(now());
+    if terminal.turn.timed_out() && obeys_cts() {
         describe(fd);
     }
 }
@@ -134,13 +136,14 @@ pub(super) fn check_room(fd: Fd) {
 /// the write and a call that overtakes its bytes.
 #[inline(never)]
 pub(super) fn write(fd: Fd, count: usize, write: &dyn Fn() -> Result<usize>) -> Result<usize> {
-    let (turn, request) = (turn_of(fd), Request::new(Function::Write, fd));
-    let Some(turn) = turn else {
+    let request = Request::new(Function::Write, fd);
+    let Some(Terminal { turn, traffic, .. }) = terminal_of(fd) else {
         return write().inspect_err(|&error| failed(&request, error));
     };
-    let has_timed_out = turn.has_timed_out();
+    let since_timeout =
+        turn.has_timed_out().then(now).map(|time| time - traffic.timed_out.load(time));
     if turn.write_needs_record(inspect::delivered_in(fd).is_ok_and(|it| it > 0)) {
-        record_with(&request, &|report| report.mark_write(has_timed_out));
+        record_with(&request, &|report| report.mark_write(since_timeout));
     }
     let blocks = || file::flags(fd).is_ok_and(|it| it & libc::O_NONBLOCK == 0);
     if (count > tty::USUAL_ROOM || !inspect::has_room(fd)) && blocks() && config().is_some() {
@@ -175,6 +178,7 @@ pub fn open_failed<'a>(path: impl FnOnce() -> &'a [u8], error: Errno) {
             "open",
             path.get(..LONGEST_PATH).or(Some(path)),
             EventKind::Return(Err(error)),
+            None,
             None,
         );
     }

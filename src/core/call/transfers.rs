@@ -5,6 +5,7 @@ use super::{flush_before, flush_echo, io_trace};
 use crate::port::descriptors::{self, Class};
 use crate::settings::function::Function;
 use crate::sys::{Fd, Result};
+use core::cell::Cell;
 
 /// The most terminals that are followed through one `poll`.
 const MOST_TERMINALS: usize = 16;
@@ -33,34 +34,42 @@ pub fn stream_opened(fd: Fd) {
     flush_before::warn_of_stream(fd);
 }
 
-/// Runs a `write` of `count` bytes.
-pub fn write(fd: Fd, count: usize, write: &dyn Fn() -> Result<usize>) -> Result<usize> {
-    if count > 0 {
+/// Runs a `write` of `count` bytes. `taken` gives so many of its first bytes, once the kernel has taken them.
+pub fn write<Bytes: Iterator<Item = u8>>(
+    fd: Fd,
+    count: usize,
+    write: &dyn Fn() -> Result<usize>,
+    taken: impl Fn(usize) -> Bytes,
+) -> Result<usize> {
+    let echo = (count > 0).then(|| {
         flush_before::writing(fd);
-        flush_echo::writing(fd);
+        flush_echo::writing(fd, count)
+    });
+    let result = io_trace::write(fd, count, write);
+    let written = result.unwrap_or(0);
+    if let Some(traffic) = (written > 0).then(|| io_trace::traffic_of(fd)).flatten() {
+        traffic.wrote(written, taken(written));
     }
-    io_trace::write(fd, count, write)
+    if let Some(echo) = echo.flatten() {
+        echo.end(written, &mut taken(written));
+    }
+    result
 }
 
-/// After a write of these `count` bytes.
-pub fn wrote(fd: Fd, count: usize, mut bytes: impl Iterator<Item = u8> + Clone) {
-    io_trace::traffic_of(fd).inspect(|traffic| traffic.wrote(count, bytes.clone()));
-    flush_echo::wrote(fd, count, &mut bytes);
-}
-
-/// Within a read, once that has brought these `count` bytes.
-pub fn brought(fd: Fd, count: usize, bytes: impl Iterator<Item = u8>) {
-    io_trace::traffic_of(fd).inspect(|traffic| traffic.has_read(count, bytes));
-}
-
-/// Runs a `read`.
+/// Runs a `read`. `byte_at` is its buffer, as far as the kernel has filled that.
 #[inline(never)]
-pub fn read(fd: Fd, read: &dyn Fn() -> Result<usize>) -> Result<usize> {
+pub fn read<'a>(
+    fd: Fd,
+    read: &dyn Fn() -> Result<usize>,
+    byte_at: &dyn Fn(usize) -> Option<&'a Cell<u8>>,
+) -> Result<usize> {
     flush_before::end_request(fd);
     io_trace::asking(Function::Read, fd);
-    let result = flush_echo::reading(fd, read);
-    // Another thread may have written a request while this read was waiting.
-    if result.is_ok_and(|count| count > 0) {
+    let result = flush_echo::reading(fd, read, byte_at);
+    if let Ok(count @ 1..) = result {
+        let bytes = || (0..count).map_while(byte_at).map(Cell::get);
+        io_trace::traffic_of(fd).inspect(|traffic| traffic.has_read(count, bytes()));
+        // Another thread may have written a request while this read was waiting.
         flush_before::end_request(fd);
     }
     io_trace::has_read(fd, result);

@@ -44,7 +44,8 @@ impl Stall {
         let (start, terminal) = (now(), port.device.and_then(Terminal::of));
         let interrupted = terminal.map(|it| it.stall_end.load(start)).filter(|&end| end > start);
         terminal.inspect(|it| it.stall_end.store(Instant::BOOT));
-        Self { start, end: interrupted.unwrap_or(Instant::NEVER).min(start + length), terminal }
+        let end = interrupted.unwrap_or(Instant::NEVER).min(start + length);
+        Self { start: end - length, end, terminal }
     }
 
     /// Waits for the end of the stall, or fails with `ETIMEDOUT` at `limit`.

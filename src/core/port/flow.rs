@@ -5,27 +5,18 @@
 
 use super::allowance::Transmitter;
 use super::backlog::Backlog;
-use super::descriptors::{self, Class};
+use super::descriptors;
 use super::drivers::{Adapter, TxEmpty, Uart};
 use super::frame::Frame;
+use super::movement::Counter;
 use super::{Kind, Port, acm, sysfs};
+use crate::sys::inspect;
 use crate::sys::time::Instant;
-use crate::sys::{helper, inspect};
 
 /// No queue of a UART or of usb-serial is full with fewer bytes.
 const FULL: u32 = 4095;
 /// n_tty wakes a writer that waits in `poll` once the queue is shorter than this.
 pub const WAKEUP_CHARS: u32 = 256;
-
-/// A number that stands still while no output moves.
-#[derive(Clone, Copy, PartialEq, Eq, Debug)]
-pub enum Counter {
-    /// The bytes that the driver has passed on, from `TIOCGICOUNT`. A rise shows movement.
-    Sent(u32),
-    /// The USB device's `urbnum`. Reads count too, so a rise shows nothing.
-    Transfers(u32),
-    Missing,
-}
 
 impl Counter {
     /// What it must read after a `TIOCMGET` of our own, which on some adapters is a USB transfer.
@@ -116,10 +107,9 @@ impl Port {
         descriptors::may_be_written_unseen(self.fd, &[1, 2]) || self.is_shared()
     }
 
-    /// Whether our parent or a child may have the port. Only `libtermios_rs_all.so` has ports in the table
-    /// of descriptors. A caller of `termios_rs_write` vouches for its own record.
+    /// Whether our parent or a child may have the port. Only `libtermios_rs_all.so` learns of that. A caller of
+    /// `termios_rs_write` vouches for its own record.
     fn is_shared(&self) -> bool {
-        matches!(descriptors::get(self.fd).class, Class::Port(_))
-            && (self.state().record.is_shared || helper::may_have_had_a_child())
+        self.state().record.is_shared
     }
 }

@@ -11,10 +11,14 @@ pub mod cts;
 pub mod descriptors;
 pub mod drivers;
 #[cfg(feature = "full")]
+pub mod echo;
+#[cfg(feature = "full")]
 pub mod flow;
 pub mod frame;
 #[cfg(feature = "full")]
 pub mod info;
+#[cfg(feature = "full")]
+pub mod movement;
 pub mod pty;
 #[cfg_attr(not(feature = "full"), path = "no_record.rs")]
 pub mod record;

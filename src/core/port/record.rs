@@ -2,6 +2,7 @@
 
 #![forbid(unsafe_code)]
 
+use super::movement::Movement;
 use crate::sys::time::{Instant, Span};
 
 /// The ports of one process that get a state.
@@ -32,6 +33,9 @@ pub struct Record {
     /// A bit for each [`Notice`] that has been given.
     notices: u8,
     pub poll: PollProgress,
+    /// What a limit had seen when a signal ended its drain, until the next write. With it are the time of the
+    /// last look, and the length of the queue then.
+    pub interrupted: Option<(Movement, Instant, u32)>,
 }
 
 /// What is said on stderr once for each port.
@@ -57,6 +61,7 @@ impl Record {
         given_up: None,
         notices: 0,
         poll: PollProgress::BLANK,
+        interrupted: None,
     };
 
     /// What still holds after the port's last close.
@@ -67,6 +72,7 @@ impl Record {
     /// After a write of `count` bytes, which the program wants sent whatever became of earlier ones.
     pub fn note_write(&mut self, count: u32) {
         (self.flushed, self.given_up, self.is_written_here) = (None, None, true);
+        self.interrupted = None;
         self.unconfirmed = self.unconfirmed.saturating_add(count);
         let mut size = u16::try_from(count).unwrap_or(u16::MAX);
         self.sizes.iter_mut().for_each(|place| core::mem::swap(place, &mut size));

@@ -28,6 +28,12 @@ pub struct PortState {
     pub record: Record,
 }
 
+impl Default for PortState {
+    fn default() -> Self {
+        Self::BLANK
+    }
+}
+
 impl PortState {
     pub const BLANK: Self = Self {
         backlog: Backlog::idle(Frame(0), Span::ZERO),
@@ -77,7 +83,7 @@ struct Entry {
 #[allow(unsafe_code)]
 static ENTRIES: [Entry; PORTS] = [const {
     // SAFETY: a `PortState` holds no reference or pointer, only numbers and flags.
-    let state = unsafe { TryLock::new(PortState::BLANK) };
+    let state = unsafe { TryLock::new() };
     Entry { device: AtomicU32::new(0), has_lost_a_change: AtomicBool::new(false), state }
 }; PORTS];
 

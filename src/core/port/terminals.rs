@@ -6,6 +6,7 @@
 
 #![forbid(unsafe_code)]
 
+use super::echo::Echo;
 use super::has_wire;
 use super::record::PORTS;
 use super::state::Slot;
@@ -13,7 +14,10 @@ use super::traffic::Traffic;
 use super::turns::Turn;
 use crate::sys::time::{AtomicInstant, Instant};
 use crate::sys::{process, thread};
-use core::sync::atomic::{AtomicBool, AtomicI32, AtomicU32, AtomicUsize, Ordering::Relaxed};
+use core::sync::atomic::{
+    AtomicI32, AtomicU32, AtomicUsize,
+    Ordering::{Relaxed, SeqCst},
+};
 
 const PTYS: usize = 128;
 
@@ -25,11 +29,7 @@ pub struct Terminal {
     pub stall_end: AtomicInstant,
     pub drainer: Caller,
     pub reader: Caller,
-    /// Whether a read of the program's has brought input since its last write began.
-    pub was_read: AtomicBool,
-    /// Whether `--flush-echo` has met a write with no echo, and whether it has met unsuitable modes.
-    pub lacks_echo: AtomicBool,
-    pub was_unsuitable: AtomicBool,
+    pub echo: Echo,
 }
 
 static TERMINALS: [Terminal; PORTS + PTYS] = [const { Terminal::new() }; PORTS + PTYS];
@@ -37,7 +37,6 @@ static TERMINALS: [Terminal; PORTS + PTYS] = [const { Terminal::new() }; PORTS +
 impl Terminal {
     const fn new() -> Self {
         let [drainer, reader] = [const { Caller(AtomicI32::new(0)) }; 2];
-        let [was_read, lacks_echo, was_unsuitable] = [const { AtomicBool::new(false) }; 3];
         Self {
             device: AtomicU32::new(0),
             turn: Turn::new(),
@@ -45,9 +44,7 @@ impl Terminal {
             stall_end: AtomicInstant::new(),
             drainer,
             reader,
-            was_read,
-            lacks_echo,
-            was_unsuitable,
+            echo: Echo::new(),
         }
     }
 
@@ -66,8 +63,7 @@ impl Terminal {
             terminal.turn.reset();
             terminal.traffic.reset();
             terminal.stall_end.store(Instant::BOOT);
-            terminal.lacks_echo.store(false, Relaxed);
-            terminal.was_unsuitable.store(false, Relaxed);
+            terminal.echo.reset();
             terminal.device.store(device, Relaxed);
             Some(terminal)
         })
@@ -81,15 +77,15 @@ impl Caller {
     /// Runs `call`, and notes its thread in `caller` meanwhile.
     pub fn during<T>(caller: Option<&Self>, call: impl FnOnce() -> T) -> T {
         let caller = caller.filter(|_| !thread::is_known_to_be_alone());
-        caller.inspect(|it| it.0.store(process::tid(), Relaxed));
+        caller.inspect(|it| it.0.store(process::tid(), SeqCst));
         let result = call();
-        caller.inspect(|it| it.0.store(0, Relaxed));
+        caller.inspect(|it| it.0.store(0, SeqCst));
         result
     }
 
     /// A thread that was cancelled in its call has left its number behind, so we ask whether it lives.
     pub fn is_another_thread(&self) -> bool {
-        let tid = self.0.load(Relaxed);
+        let tid = self.0.load(SeqCst);
         tid != 0 && tid != process::tid() && process::has_thread(tid)
     }
 }

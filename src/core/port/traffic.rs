@@ -19,6 +19,8 @@ pub struct Traffic {
     /// When the latest record was made, and a hash of the modes that it showed.
     recorded: AtomicInstant,
     pub modes: AtomicU32,
+    /// When a wait for input last ended with none.
+    pub timed_out: AtomicInstant,
     /// What was written since the read or the flush before, and whether another has ended it.
     request: [AtomicU8; COMPARED],
     length: AtomicU32,
@@ -41,6 +43,7 @@ impl Traffic {
             read,
             recorded: AtomicInstant::new(),
             modes,
+            timed_out: AtomicInstant::new(),
             request,
             length,
             is_ended,
@@ -92,6 +95,13 @@ impl Traffic {
     pub fn take_counts(&self, time: Instant) -> (u32, u32) {
         self.recorded.store(time);
         (self.written.swap(0, Relaxed), self.read.swap(0, Relaxed))
+    }
+
+    /// How many bytes of a copy of the request have been read, if those are enough to tell, and the length of
+    /// the request.
+    pub fn copied(&self) -> Option<(u32, u32)> {
+        let (length, agreeing) = (self.length.load(Relaxed), self.agreeing.load(Relaxed));
+        (FEWEST..=length).contains(&agreeing).then_some((agreeing, length))
     }
 
     /// Whether a copy of the request has come and further bytes behind it, of which `unread` have yet to be

@@ -9,7 +9,7 @@ use super::terminals::{Caller, Terminal};
 use super::writes::{Write, slot_behind};
 use super::{Kind, Port, has_wire};
 use crate::sys::time::now;
-use crate::sys::{Fd, directory, file, helper, inspect, tty};
+use crate::sys::{Fd, directory, file, inspect, tty};
 use core::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
 static HAS_TAKEN_A_TERMINAL: AtomicBool = AtomicBool::new(false);
@@ -41,16 +41,52 @@ pub fn at_load() {
     });
 }
 
+/// Which of its parent's descriptors a child gets.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Child {
+    /// All of them.
+    Forked,
+    /// Those without `FD_CLOEXEC`.
+    Executed,
+}
+
+/// Before a child starts, which may then write to each port that it gets. It makes no system call unless a port is open.
+pub fn starting(child: Child) {
+    let ports =
+        descriptors::has_had_a_port().then(descriptors::possible_ports).into_iter().flatten();
+    ports.filter(|&fd| child == Child::Forked || file::survives_exec(fd)).for_each(share);
+}
+
+fn share(fd: Fd) {
+    match identify(fd).class {
+        Class::Port(slot) if slot_of(fd).is_some() => {
+            slot.change(&mut |state| state.record.is_shared = true)
+        }
+        // A child of `vfork` may not enter what it finds, so the port counts as one that stdio writes to.
+        Class::Port(_) => descriptors::mark_stream(fd),
+        _ => {}
+    }
+}
+
+/// After a call that has copied `old` to `new`.
+pub fn copied(old: Fd, new: Fd) {
+    let entry = descriptors::get(old);
+    descriptors::set(new, entry);
+    // The table has not taken the copy, so this is a child of `vfork`, which is about to pass the port on.
+    if entry.may_be_port() && descriptors::get(new) != entry {
+        share(old);
+    }
+}
+
 /// For the child of a `fork`.
 pub fn after_fork() {
-    helper::after_fork();
     // Each page that the child touches costs it a fault.
     if !descriptors::has_had_a_port() {
         return;
     }
     descriptors::after_fork();
     for fd in descriptors::possible_ports() {
-        change(fd, &mut |it| (it.record.is_written_here, it.record.is_shared) = (false, true));
+        change(fd, &mut |state| state.record.is_written_here = false);
     }
 }
 

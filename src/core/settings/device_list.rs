@@ -1,20 +1,12 @@
 //! The value of `--device`, as it is typed and as it is resolved into absolute patterns.
 
 use super::glob;
-use super::value::{Parsed, unquote, without_comment};
+use super::value::{Parsed, unquote};
 
 pub const MOST_DEVICES: usize = 16;
 pub const LONGEST_PATTERN: usize = 512;
 /// Marks a list that has been resolved, so that a child takes it as it is.
 pub const RESOLVED: &str = "@";
-
-/// `port #2` and `run #a/port` are names, and `ttyUSB0 #gps` has a comment.
-pub fn clean(list: &[u8]) -> &[u8] {
-    without_comment(list, &|before, after| {
-        ![before, after].iter().any(|it| it.contains(&b'/'))
-            && !after.first().is_some_and(u8::is_ascii_digit)
-    })
-}
 
 /// What stands between commas. It is one name, or several with spaces or semicolons
 /// between them. A path may hold those too, so we look for both.

@@ -157,7 +157,7 @@ impl Settings<'_> {
                     .stall
                     .zip(self.cures.no_hang)
                     .is_some_and(|(stall, no_hang)| stall >= no_hang),
-                "--drain-stall does nothing beside a --no-hang that is no longer",
+                "--drain-stall does nothing unless its time is shorter than that of --no-hang",
             ),
             (
                 self.flush_when != When::default() && flush == FlushCures::default(),

@@ -41,13 +41,8 @@ pub struct Setting {
 impl Setting {
     /// The value without its quotes and comment.
     pub fn clean<'a>(&self, value: &'a [u8]) -> &'a [u8] {
-        match self.form {
-            // What we wrote for our children begins with this, and holds nobody's comment.
-            _ if value.starts_with(b"@") => value,
-            Form::Place => trace_place::clean(value),
-            Form::Paths => device_list::clean(value),
-            _ => value::clean(value),
-        }
+        // What we wrote for our children begins with this, and holds nobody's comment.
+        if value.starts_with(b"@") { value } else { value::clean(value) }
     }
 
     /// A refusal names its cause and changes nothing. An empty value is no setting.
@@ -91,7 +86,7 @@ pub static ALL: &[Setting] = table! {
             A_SWITCH, |s, v| s.cures.flush_echo = switch(v)?;
         "DRAIN_BEFORE" List(","), "CHANGES", "Let written bytes leave before a change of speed, of rts, or of both; it cannot see what another process has left in a USB chip",
             "speed, rts or both", |s, v| s.cures.drain_before = changes(v)?;
-        "ALL_CALLS" Switch, "SWITCH", "Also trace and cure the drains and flushes in tcsetattr, ioctl, close and exit; a close may then wait for the last bytes",
+        "ALL_CALLS" Switch, "SWITCH", "Also trace and cure the drains and flushes in tcsetattr, ioctl, close and exit",
             A_SWITCH, |s, v| s.all_calls = Some(switch(v)?);
     }
     "Finer cures" {
@@ -116,7 +111,7 @@ pub static ALL: &[Setting] = table! {
         "FLUSH_WHEN" Single, "FIRST[..LAST][+STEP]", "Apply --flush-keep and --flush-quiet only to these flushes, counted from 1",
             "flushes such as 1, 2..4 or 3+",
             |s, v| s.flush_when = unless_off(v, When::parse)?.unwrap_or_default();
-        "BACKGROUND" Single, "ACTION", "Let a background job's call raise SIGTTOU (signal, the default) or do nothing (skip); a skipped change of modes is lost, so a password prompt still stops",
+        "BACKGROUND" Single, "ACTION", "Let a background job's call raise SIGTTOU (signal, the default) or do nothing (skip); at a shell's prompt, editors and other programs that change the modes still stop",
             "signal or skip",
             |s, v| s.cures.skip_background = choice(v, &[("signal", false), ("skip", true)])?;
     }

@@ -32,27 +32,20 @@ pub fn unquote(text: &[u8]) -> &[u8] {
 }
 
 /// A value without the quotes and the trailing comment that an environment file may pass on.
-/// A comment begins with a space and `#`. After a path it needs another space, since
-/// `/runs/run #2` is a name.
+/// A comment begins with a `#` between spaces, since `run #2` may be a name.
 pub fn clean(text: &[u8]) -> &[u8] {
-    without_comment(text, &|before, _| !before.contains(&b'/'))
-}
-
-/// `is_comment` judges what stands before and after a `#` that has no space behind it.
-pub fn without_comment<'a>(text: &'a [u8], is_comment: &dyn Fn(&[u8], &[u8]) -> bool) -> &'a [u8] {
     let text = trim(text);
     if let Some((inside, [] | [b'#', ..])) = quoted(text) {
         return inside;
     }
-    let begins_comment = |&at: &usize| {
-        let Some((before, [b'#', after @ ..])) = text.split_at_checked(at) else {
-            return false;
-        };
-        let is_free = after.first().is_none_or(u8::is_ascii_whitespace);
-        before.last().map_or(is_free, u8::is_ascii_whitespace)
-            && (is_free || is_comment(trim(before), after))
-    };
-    trim(text.get(..(0..text.len()).find(begins_comment).unwrap_or(text.len())).unwrap_or(text))
+    let is_space = |byte: Option<&u8>| byte.is_none_or(u8::is_ascii_whitespace);
+    let before_comment = (0..text.len()).find_map(|at| match text.split_at_checked(at)? {
+        (before, [b'#', after @ ..]) if is_space(before.last()) && is_space(after.first()) => {
+            Some(before)
+        }
+        _ => None,
+    });
+    trim(before_comment.unwrap_or(text))
 }
 
 /// What comes before the first `separator`, and what comes after it. Both trimmed.

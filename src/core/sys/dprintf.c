@@ -1,25 +1,25 @@
 /* The variadic half of the dprintf that libtermios_rs_all.so exports. Rust cannot define such a
- * function, so the link puts these in place of the stand-ins in src/abi/interpose/print.rs. */
+ * function, so the link puts these in place of the stand-ins in src/abi/interpose/unseen_writes.rs. */
 
 #include <stdarg.h>
 
-int vdprintf(int fd, const char *format, va_list arguments);
-int __vdprintf_chk(int fd, int flag, const char *format, va_list arguments);
+#define PASS_ON(call)                \
+	va_list arguments;           \
+	va_start(arguments, format); \
+	int result = call;           \
+	va_end(arguments);           \
+	return result
 
-int termios_rs_sys_dprintf(int fd, const char *format, ...)
-{
-	va_list arguments;
-	va_start(arguments, format);
-	int result = vdprintf(fd, format, arguments);
-	va_end(arguments);
-	return result;
-}
+#define DPRINTF(name, next)                                          \
+	int next(int, const char *, va_list);                        \
+	int termios_rs_sys_##name(int fd, const char *format, ...) { PASS_ON(next(fd, format, arguments)); }
+#define DPRINTF_CHK(name, next)                                      \
+	int next(int, int, const char *, va_list);                   \
+	int termios_rs_sys_##name(int fd, int flag, const char *format, ...) { PASS_ON(next(fd, flag, format, arguments)); }
 
-int termios_rs_sys___dprintf_chk(int fd, int flag, const char *format, ...)
-{
-	va_list arguments;
-	va_start(arguments, format);
-	int result = __vdprintf_chk(fd, flag, format, arguments);
-	va_end(arguments);
-	return result;
-}
+DPRINTF(dprintf, vdprintf)
+DPRINTF_CHK(__dprintf_chk, __vdprintf_chk)
+#ifdef __powerpc64__
+DPRINTF(__dprintfieee128, __vdprintfieee128)
+DPRINTF_CHK(__dprintf_chkieee128, __vdprintf_chkieee128)
+#endif

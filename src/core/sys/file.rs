@@ -113,6 +113,11 @@ pub fn flags(fd: Fd) -> Result<c_int> {
     control(fd, libc::F_GETFL, 0)
 }
 
+/// `fcntl(F_GETFD)`: whether `fd` is open, and lacks `FD_CLOEXEC`.
+pub fn survives_exec(fd: Fd) -> bool {
+    control(fd, libc::F_GETFD, 0) == Ok(0)
+}
+
 /// `fcntl(F_DUPFD_CLOEXEC)`.
 pub fn duplicate(fd: Fd) -> Result<Fd> {
     control(fd, libc::F_DUPFD_CLOEXEC, 3)

@@ -12,7 +12,7 @@ use super::{
 };
 use core::ffi::c_void;
 use core::ptr::null_mut;
-use core::sync::atomic::{AtomicBool, AtomicI32, AtomicUsize, Ordering::SeqCst};
+use core::sync::atomic::{AtomicBool, AtomicI32, Ordering::SeqCst};
 use libc::{c_int, c_long, pid_t};
 
 const STACK: usize = 64 * 1024;
@@ -22,12 +22,6 @@ const HEADROOM: usize = 256;
 const SHORTEST_NAP: Span = Span::micros(20);
 const LONGEST_NAP: Span = Span::micros(250);
 const NO_RESULT: c_int = -1;
-
-/// The kernel's `struct rusage`, and the index of `ru_minflt` in it.
-type Usage = [usize; 18];
-const MINOR_FAULTS: usize = 8;
-/// The page faults of those reaped children that are not the program's own.
-static DISCOUNTED_FAULTS: AtomicUsize = AtomicUsize::new(0);
 
 // C only passes the `Shared` on.
 #[allow(improper_ctypes)]
@@ -143,39 +137,6 @@ pub fn can_start() -> bool {
     run(Job::Nothing, &mut |_| false).is_ok()
 }
 
-/// `getrusage`: the page faults of all the children that this process has reaped.
-fn faults_of_children() -> Result<usize> {
-    let mut usage = Usage::default();
-    // SAFETY: fills a `struct rusage`.
-    unsafe { call(libc::SYS_getrusage, [libc::RUSAGE_CHILDREN as usize, output(&mut usage)]) }?;
-    Ok(usage[MINOR_FAULTS])
-}
-
-/// Discounts the children that were reaped before this program was executed.
-pub fn discount_earlier_children() {
-    DISCOUNTED_FAULTS.store(faults_of_children().unwrap_or(0), SeqCst);
-}
-
-/// For the child of a `fork`, whose counts begin at 0.
-pub fn after_fork() {
-    if DISCOUNTED_FAULTS.load(SeqCst) != 0 {
-        DISCOUNTED_FAULTS.store(0, SeqCst);
-    }
-}
-
-/// Whether the program may have started a process, by `fork`, `vfork`, `posix_spawn` or any other way.
-/// `waitid` finds a child that has not been reaped, and passes over a helper. One that has been reaped
-/// has left its page faults behind, unless the kernel reaps children unasked.
-pub fn may_have_had_a_child() -> bool {
-    let options = libc::WEXITED | libc::WNOHANG | libc::WNOWAIT;
-    // SAFETY: it is given nothing to fill, and with `WNOWAIT` it reaps nothing.
-    let found =
-        unsafe { call(libc::SYS_waitid, [libc::P_ALL as usize, 0, 0, options as usize, 0]) };
-    found != Err(Errno(libc::ECHILD))
-        || faults_of_children() != Ok(DISCOUNTED_FAULTS.load(SeqCst))
-        || signal::are_children_reaped_unasked()
-}
-
 fn start(job: Job, is_time_up: &mut dyn FnMut(&HelperChild) -> bool) -> Result<Ending> {
     let release = || {
         if let Job::Close(fd) = job {
@@ -271,18 +232,15 @@ impl HelperChild<'_> {
 
 /// `wait4`, with these `options`.
 fn wait(pid: pid_t, options: c_int) -> State {
-    let (mut status, mut usage): (c_int, Usage) = Default::default();
+    let mut status: c_int = 0;
     let options = (options | libc::__WCLONE) as usize;
-    let arguments = [pid as usize, output(&mut status), options, output(&mut usage)];
-    // SAFETY: fills `status` and a `struct rusage`.
+    let arguments = [pid as usize, output(&mut status), options, 0];
+    // SAFETY: fills `status`.
     match unsafe { call(libc::SYS_wait4, arguments) } {
         Ok(0) | Err(Errno(libc::EINTR)) => State::Running,
         Ok(_) if libc::WIFSTOPPED(status) => State::Stopped,
         // The host may have reaped it.
-        Ok(_) | Err(Errno(libc::ECHILD)) => {
-            DISCOUNTED_FAULTS.fetch_add(usage[MINOR_FAULTS], SeqCst);
-            State::Gone
-        }
+        Ok(_) | Err(Errno(libc::ECHILD)) => State::Gone,
         Err(_) => State::Unknown,
     }
 }

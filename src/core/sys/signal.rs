@@ -103,18 +103,7 @@ fn action(signal: c_int) -> Action {
 
 /// `rt_sigaction`: the signal's handler, or `SIG_DFL` or `SIG_IGN`.
 pub fn handler(signal: c_int) -> libc::sighandler_t {
-    handler_and_flags(signal).0
-}
-
-/// `rt_sigaction`: whether `SIGCHLD` is ignored, or has `SA_NOCLDWAIT`.
-pub fn are_children_reaped_unasked() -> bool {
-    let (handler, flags) = handler_and_flags(libc::SIGCHLD);
-    handler == libc::SIG_IGN || flags & libc::SA_NOCLDWAIT as usize != 0
-}
-
-fn handler_and_flags(signal: c_int) -> (libc::sighandler_t, usize) {
-    let [first, second, ..] = action(signal);
-    if HANDLER == 0 { (first, second) } else { (second, first) }
+    action(signal).get(HANDLER).copied().unwrap_or(libc::SIG_DFL)
 }
 
 /// `rt_sigaction`: whether the signal does nothing, by `SIG_IGN` or by default.

@@ -17,22 +17,30 @@ pub struct TryLock<T> {
     turn: AtomicU32,
     /// The low half of a `turn` that someone has found locked, and in the high half the second when that was.
     found_locked: AtomicU32,
-    copies: [UnsafeCell<T>; 2],
+    copies: [UnsafeCell<Stored<T>>; 2],
+}
+
+/// Unlike `None`, `Unchanged` is sure to be 0. So a table of locks takes no room in the library's file.
+#[derive(Clone, Copy)]
+#[repr(u8)]
+enum Stored<T> {
+    Unchanged,
+    Changed(T),
 }
 
 // SAFETY: the value is only ever copied in and out, under the protocol of `get` and `try_change`.
 unsafe impl<T: Copy + Send> Sync for TryLock<T> {}
 
-impl<T: Copy> TryLock<T> {
+impl<T: Copy + Default> TryLock<T> {
     /// # Safety
     /// `T` must hold only numbers, `bool`s, and `Option`s and enums of those, so that a mix of two values is a
     /// valid one. A thread that stands still for seconds in the middle of its store can leave such a mix.
-    pub const unsafe fn new(value: T) -> Self {
-        let copies = [UnsafeCell::new(value), UnsafeCell::new(value)];
+    pub const unsafe fn new() -> Self {
+        let copies = [const { UnsafeCell::new(Stored::Unchanged) }; 2];
         Self { turn: AtomicU32::new(0), found_locked: AtomicU32::new(0), copies }
     }
 
-    fn current_copy(&self, turn: u32) -> *mut T {
+    fn current_copy(&self, turn: u32) -> *mut Stored<T> {
         let [first, second] = &self.copies;
         if turn & SECOND_IS_CURRENT == 0 { first.get() } else { second.get() }
     }
@@ -42,11 +50,14 @@ impl<T: Copy> TryLock<T> {
         loop {
             let turn = self.turn.load(Acquire);
             // SAFETY: the copy is ours to read, and what we read counts as uninitialised until the check below.
-            let value = unsafe { self.current_copy(turn).cast::<MaybeUninit<T>>().read() };
+            let value = unsafe { self.current_copy(turn).cast::<MaybeUninit<Stored<T>>>().read() };
             fence(Acquire);
             if self.turn.load(Relaxed) | LOCKED == turn | LOCKED {
                 // SAFETY: that copy has been the current one throughout, and changes go to the other.
-                return unsafe { value.assume_init() };
+                return match unsafe { value.assume_init() } {
+                    Stored::Unchanged => T::default(),
+                    Stored::Changed(value) => value,
+                };
             }
         }
     }
@@ -65,7 +76,7 @@ impl<T: Copy> TryLock<T> {
         (self.turn.load(Relaxed) == locked).then_some(())?;
         let unlocked = locked.wrapping_add(LOCKED);
         // SAFETY: we hold the lock, and no reader trusts this copy before `turn` is `unlocked`.
-        unsafe { self.current_copy(unlocked).write(value) };
+        unsafe { self.current_copy(unlocked).write(Stored::Changed(value)) };
         self.turn.compare_exchange(locked, unlocked, Release, Relaxed).ok().map(drop)
     }
 

@@ -95,6 +95,15 @@ pub struct Modes {
     pub speed: c_uint,
 }
 
+impl Modes {
+    /// The control character that `name`, such as `VSTART`, stands for.
+    pub fn character(&self, name: usize) -> u8 {
+        // PowerPC puts the line discipline after the characters.
+        let first = usize::from(!cfg!(target_arch = "powerpc64"));
+        self.characters_and_discipline.get(first + name).copied().unwrap_or(0)
+    }
+}
+
 /// `TCGETS2`, or `TCGETS` where that has the speeds. A pty's master gives the modes of its slave.
 pub fn modes(fd: Fd) -> Result<Modes> {
     // SAFETY: the request fills a `Modes`, which is all integers.

@@ -8,7 +8,9 @@ use crate::sys::{Fd, Result};
 
 pub const LONGEST_PATH: usize = 256;
 /// Less than `PIPE_BUF`, so that a write of one record is atomic.
-pub const LONGEST_RECORD: usize = 6 * LONGEST_PATH + 1664;
+pub const LONGEST_RECORD: usize = 6 * LONGEST_PATH + 1792;
+/// A record that has the settings has few other values, so this fits in their place.
+pub const LONGEST_SETTINGS: usize = 700;
 
 /// An override that took part in a call.
 #[derive(Clone, Copy)]
@@ -108,6 +110,10 @@ pub struct Evidence {
     pub counts: Option<(u32, u32)>,
     /// Whether a copy of the latest request has come back, with further bytes behind it.
     pub echoed: Option<bool>,
+    /// The bytes of a copy of the latest request that the program has read, and the length of that request.
+    pub copied: Option<(u32, u32)>,
+    /// In a write after a wait for input that ended with none, the time since that end.
+    pub since_timeout: Option<Span>,
     /// The exit status of a process that ends.
     pub status: Option<u8>,
 }
@@ -132,6 +138,8 @@ pub struct TraceEvent<'a> {
     /// Whether a limit on the wait was reached, where one was set.
     pub gave_up: Option<bool>,
     pub job: Option<Job>,
+    /// The settings of a process that has loaded the library, as flags. They are ASCII that needs no escape.
+    pub settings: Option<&'a [u8]>,
     /// Whether a flush in canonical mode may have dropped an unfinished line that nobody has counted.
     pub may_lose_line: bool,
     pub evidence: Evidence,

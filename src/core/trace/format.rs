@@ -35,8 +35,8 @@ fn add_notes(text: &mut Text, notes: u32) {
     }
 }
 
-/// The speed and the frame, and then each flag that changes or holds back bytes: `19200 8N1 IXON`.
-fn add_modes(text: &mut Text, Modes { input, output, control, local, speed, .. }: Modes) {
+/// The frame that `c_cflag` sets, such as `8N1`.
+pub fn add_frame(text: &mut Text, control: u32) {
     let parity = match (control & libc::PARENB, control & libc::CMSPAR, control & libc::PARODD) {
         (0, ..) => "N",
         (_, 0, 0) => "E",
@@ -44,8 +44,13 @@ fn add_modes(text: &mut Text, Modes { input, output, control, local, speed, .. }
         (_, _, 0) => "S",
         _ => "M",
     };
-    text.number(speed).add(" ").number(5 + (control & libc::CSIZE) / libc::CS6).add(parity);
+    text.number(5 + (control & libc::CSIZE) / libc::CS6).add(parity);
     text.add(if control & libc::CSTOPB == 0 { "1" } else { "2" });
+}
+
+/// The speed and the frame, and then each flag that changes or holds back bytes: `19200 8N1 IXON`.
+fn add_modes(text: &mut Text, Modes { input, output, control, local, speed, .. }: Modes) {
+    add_frame(text.number(speed).add(" "), control);
     macro_rules! flags {
         ($($field:ident: $($name:ident)*;)*) => { [$($(($field & libc::$name, stringify!($name)),)*)*] };
     }
@@ -167,6 +172,12 @@ impl TraceEvent<'_> {
         );
         let program = self.job.as_ref().and_then(|job| job.program.split(|&byte| byte == 0).next());
         fields.string("program", program, |text, name| _ = text.escaped(name, json));
+        if json {
+            fields.number("copied", self.evidence.copied.map(|it| it.0.into()));
+            fields.number("request_length", self.evidence.copied.map(|it| it.1.into()));
+            fields.span("since_timeout_ns", self.evidence.since_timeout);
+        }
+        fields.string("settings", self.settings, |text, settings| _ = text.bytes(settings));
         text.add(if json { "}\n" } else { "\n" });
     }
 

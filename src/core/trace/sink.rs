@@ -32,7 +32,8 @@ impl Sink {
         mut variable: Text<'static>,
     ) -> Result<(Self, &'static CStr)> {
         let start = variable.length;
-        file::with_descriptor(pin(trace, home, &mut variable), |fd| {
+        let end = now() + PATIENCE;
+        file::with_descriptor(pin(trace, home, &mut variable, &|| now() < end), |fd| {
             let variable = variable.into_c_str().ok_or(TOO_LONG)?;
             let place = variable.to_bytes_with_nul().get(start..).and_then(Place::parse);
             let (place, is_regular) = (place.ok_or(TOO_LONG)?, place::identify(fd)?.1.is_regular);
@@ -118,8 +119,14 @@ fn at_the_end(fd: Fd, write: &mut dyn FnMut(Fd) -> Result) -> Result {
     )?
 }
 
-/// Opens the trace, and writes the value by which any child can find the same file.
-pub fn pin(trace: Trace, home: Option<&[u8]>, value: &mut Text) -> Result<Fd> {
+/// Opens the trace, and writes the value by which any child can find the same file. While a named
+/// pipe has no reader, it tries again for as long as `keeps_waiting` says so.
+pub fn pin(
+    trace: Trace,
+    home: Option<&[u8]>,
+    value: &mut Text,
+    keeps_waiting: &dyn Fn() -> bool,
+) -> Result<Fd> {
     let (mut name, mut room) = ([0; LONGEST_VALUE + 1], [0; LONGEST_VALUE]);
     let mut name = Text::new(&mut name);
     let fd = match trace {
@@ -127,7 +134,9 @@ pub fn pin(trace: Trace, home: Option<&[u8]>, value: &mut Text) -> Result<Fd> {
             let place = name.bytes(pinned).as_c_str().map(CStr::to_bytes_with_nul);
             let place = place.and_then(Place::parse).ok_or(Errno(libc::EINVAL))?;
             return match signal::with_blocked(|_| place.find()) {
-                Err(_) if place.is_named => pin_by_name(place.path, &mut room, value),
+                Err(_) if place.is_named => {
+                    pin_by_name(place.path, &mut room, value, keeps_waiting)
+                }
                 found => found.inspect(|_| _ = value.bytes(pinned)),
             };
         }
@@ -143,7 +152,7 @@ pub fn pin(trace: Trace, home: Option<&[u8]>, value: &mut Text) -> Result<Fd> {
                 }
                 _ => name.bytes(file::current_directory(&mut room)?).add("/").bytes(path),
             };
-            return pin_by_name(name.as_c_str().ok_or(TOO_LONG)?, &mut room, value);
+            return pin_by_name(name.as_c_str().ok_or(TOO_LONG)?, &mut room, value, keeps_waiting);
         }
     };
     // A pipe has no name, but children can reach it through this process.
@@ -152,20 +161,20 @@ pub fn pin(trace: Trace, home: Option<&[u8]>, value: &mut Text) -> Result<Fd> {
     file::duplicate(fd)
 }
 
-fn pin_by_name(path: &CStr, room: &mut [u8], value: &mut Text) -> Result<Fd> {
-    let fd = create(path)?;
-    Place::describe(fd, path.to_bytes(), true, room, value).inspect_err(|_| file::close(fd))?;
-    Ok(fd)
-}
-
-fn create(path: &CStr) -> Result<Fd> {
-    let end = now() + PATIENCE;
-    loop {
+fn pin_by_name(
+    path: &CStr,
+    room: &mut [u8],
+    value: &mut Text,
+    keeps_waiting: &dyn Fn() -> bool,
+) -> Result<Fd> {
+    let fd = loop {
         match file::open_to_append(path, libc::O_CREAT) {
-            Err(Errno(libc::ENXIO)) if now() < end && file::status_at(path)?.is_pipe => {
+            Err(Errno(libc::ENXIO)) if file::status_at(path)?.is_pipe && keeps_waiting() => {
                 ppoll::pause(Span::millis(10));
             }
-            result => return result,
+            result => break result?,
         }
-    }
+    };
+    Place::describe(fd, path.to_bytes(), true, room, value).inspect_err(|_| file::close(fd))?;
+    Ok(fd)
 }

@@ -48,6 +48,7 @@ pub struct Analysis {
 
 impl Analysis {
     pub fn add(&mut self, record: &TraceLine) {
+        self.findings.now = record.time;
         self.processes.add(record);
         self.ports.add(record, &mut self.findings);
         if record.lacks_modem_lines() {
@@ -163,8 +164,18 @@ impl Analysis {
             let has_late_reply = port.verdicts.contains_key(&Doubt::LateReply.into());
             let has_echo = port.verdicts.contains_key(&Doubt::Echo.into());
             port.verdicts.retain(|verdict, tally| match verdict {
-                // The reply lies unread behind the echo.
-                Verdict::Doubt(Doubt::UnreadInput) if has_echo => false,
+                // The reply lies unread behind the echo, and a program may quit while its request is leaving.
+                Verdict::Doubt(
+                    Doubt::UnreadInput
+                    | Doubt::LateReply
+                    | Doubt::StillArriving
+                    | Doubt::DroppedInput,
+                )
+                | Verdict::Fault(Fault::CutTail)
+                    if has_echo =>
+                {
+                    false
+                }
                 // Both name the same flags, and the other knows how long the line must be quiet.
                 Verdict::Doubt(Doubt::UnreadInput) => !has_late_reply,
                 Verdict::Fault(Fault::Late) => {

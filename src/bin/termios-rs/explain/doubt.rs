@@ -22,7 +22,6 @@ fn flush_before(delay: f64) -> String {
     format!("--flush-before write --flush-quiet {}{cap}", flag_time(quiet))
 }
 
-/// In the order in which they are reported.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Debug)]
 pub enum Doubt {
     UnfinishedWait,
@@ -48,6 +47,8 @@ impl Doubt {
     pub fn describe(self, port: &str, tally: &Tally, limit: &str) -> String {
         let Tally { call, detail, .. } = tally;
         let (bytes, often) = (counted(tally.bytes, "byte"), often(tally.count));
+        let most = if tally.count > 1 { "up to " } else { "" }.to_string()
+            + &counted(tally.most_bytes, "byte");
         let also = if tally.needs_all_calls { "--all-calls " } else { "" };
         match self {
             Self::UnfinishedWait => format!(
@@ -98,7 +99,7 @@ impl Doubt {
                  takes that long, and drops a reply that comes meanwhile."
             ),
             Self::Echo => format!(
-                "Echo: after a write to {port}, a copy of it came back with further bytes behind it{often}. \
+                "Echo: after a write to {port}, a copy of it came back{often}. \
                  A two-wire RS-485 line does that. If the program takes the copy for the reply, try \
                  --flush-echo. Each write then waits for its bytes to leave."
             ),
@@ -108,7 +109,7 @@ impl Doubt {
                 flush_before(tally.longest)
             ),
             Self::UnreadInput => format!(
-                "Unread input: {port} held {bytes} when the program began to write{often}. That is \
+                "Unread input: {port} held {most} when the program began to write{often}. That is \
                  right where both ends may talk at once. If it takes those for the reply, try {}. {FULL_DUPLEX}",
                 flush_before(0.0)
             ),

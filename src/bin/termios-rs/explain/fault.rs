@@ -1,9 +1,8 @@
 //! The faults: the records show that the program has suffered. Most have a flag that cures them.
 
 use super::tally::Tally;
-use super::words::{counted, often, time};
+use super::words::{counted, often, stop_signal, time};
 
-/// In the order in which they are reported.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Debug)]
 pub enum Fault {
     Hang,
@@ -145,13 +144,13 @@ impl Fault {
                  program did not try again{often}."
             ),
             Self::Background => format!(
-                "Stopped in the background: {call}{detail} on {port} raised SIGTTOU{often}, since that is \
-                 the controlling terminal and the job was not in the foreground. It was never \
-                 brought back.{}",
-                if tally.changes_terminal {
-                    " No flag is advised: --background skip could leave a change of modes out, and so show what is typed."
-                } else {
-                    ""
+                "Stopped in the background: {call}{detail} on {port} raised {}{often}, since that is the controlling \
+                 terminal and the job was not in the foreground. It was never brought back.{}",
+                stop_signal(call),
+                match tally.changes_terminal {
+                    true =>
+                        " No flag is advised. Start the job with </dev/null, which avoids the stop if that terminal is its stdin.",
+                    false => "",
                 }
             ),
             Self::Orphaned => format!(

@@ -53,6 +53,8 @@ pub struct Findings {
     pub ports: BTreeMap<String, Port>,
     /// The longest time for which output stood still and then went on.
     longest_pause: f64,
+    /// The time of the latest record, which is that of whatever is found now.
+    pub now: f64,
 }
 
 /// The entry for `name`, or one for all the rest once there are `most`.
@@ -77,6 +79,7 @@ impl Findings {
         let tally =
             entry(&mut self.ports, port, MOST_PORTS).verdicts.entry(verdict.into()).or_default();
         if tally.count == 0 {
+            tally.time = self.now;
             (tally.call, tally.detail) = (shortened(call).into(), shortened(detail).into());
         }
         tally.count += 1;
@@ -131,12 +134,12 @@ impl Findings {
         row.dropped_out = row.dropped_out.saturating_add(record.discarded_out.unwrap_or(0));
     }
 
-    /// The faults first.
+    /// In the order of time.
     pub fn sorted(&self) -> Vec<(&str, Verdict, &Tally)> {
         let mut all = Vec::from_iter(self.ports.iter().flat_map(|(name, port)| {
             port.verdicts.iter().map(move |(verdict, tally)| (&**name, *verdict, tally))
         }));
-        all.sort_by_key(|it| it.1);
+        all.sort_by(|one, other| one.2.time.total_cmp(&other.2.time).then(one.1.cmp(&other.1)));
         all
     }
 }

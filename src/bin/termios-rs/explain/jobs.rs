@@ -1,9 +1,9 @@
-//! Follows the jobs that `SIGTTOU` has stopped. One that is brought back has no fault.
+//! Follows the jobs that `SIGTTOU` or `SIGTTIN` has stopped. One that is brought back has no fault.
 
 use super::fault::Fault;
 use super::findings::Findings;
 use super::trace_line::TraceLine;
-use super::words::{shortened, time};
+use super::words::{shortened, stop_signal, time};
 use std::collections::BTreeMap;
 
 const MOST_JOBS: usize = 10_000;
@@ -34,8 +34,9 @@ impl Jobs {
         let is_foreground = record.job_control.as_deref() == Some("foreground");
         let is_return =
             is_background && record.event == "return" && !record.has_override("inject-result");
+        let is_read = record.event == "ask" && record.call == "read";
         if is_background
-            && record.waits_for.as_deref() == Some("SIGTTOU")
+            && (is_read || record.waits_for.as_deref() == Some("SIGTTOU"))
             && self.stopped.len() < MOST_JOBS
         {
             let (port, call) =
@@ -53,11 +54,12 @@ impl Jobs {
                 &record.name(),
                 "ENOTTY, as it does in an orphaned job",
             );
-        } else if is_foreground || is_return && record.errno.is_none() {
+        } else if is_foreground || is_return && record.errno.is_none() || record.event == "read" {
             if let Some(Stop { port, call, by, since, .. }) = self.stopped.remove(&record.pid) {
                 let length = time((record.time - since).max(0.0));
                 let fact = format!(
-                    "{call}{by} on {port} raised SIGTTOU in the background, and the job was stopped for {length}"
+                    "{call}{by} on {port} raised {} in the background, and the job was stopped for {length}",
+                    stop_signal(&call)
                 );
                 findings.note_fact(&port, &fact);
             }
@@ -83,7 +85,7 @@ impl Jobs {
 
     pub fn finish(&mut self, findings: &mut Findings) {
         for stop in std::mem::take(&mut self.stopped).into_values() {
-            findings.find(Fault::Background, &stop.port, &stop.call, &stop.by);
+            findings.find(Fault::Background, &stop.port, &stop.call, &stop.by).time = stop.since;
         }
     }
 }

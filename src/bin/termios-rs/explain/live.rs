@@ -8,7 +8,7 @@ use super::proc_monitor::ProcMonitor;
 use super::processes::{Ending, MOST_NAMED};
 use super::trace_line::now;
 use super::waits::{End, TaskState};
-use super::words::escaped;
+use super::words::{escaped, stop_signal};
 use super::{procfs, report};
 use crate::program::Obstacle;
 use crate::say;
@@ -24,8 +24,7 @@ use termios_rs_core::sys::inspect;
 const PERIOD: Duration = Duration::from_millis(50);
 const FILE_SIZE_LIMIT: &str = "The limit on file size (ulimit -f) has cut the trace short, so the calls \
     after that were not seen.";
-const STOPPED: &str =
-    "SIGTTOU has stopped the program in the background. The summary comes when it ends.";
+const STOPPED: &str = "has stopped the program in the background. The summary comes when it ends.";
 
 /// A run of the program, with all that watches it.
 struct Run {
@@ -124,9 +123,17 @@ impl Run {
             match event {
                 Event::Ended(status) => return status,
                 Event::Stopped(signal) => {
-                    if signal == libc::SIGTTOU {
-                        let calls = self.analysis.jobs.new_stops(|_| true).concat();
-                        tell(&format!("termios-rs: {STOPPED}{}\n", escaped(&calls)));
+                    let calls = escaped(&self.analysis.jobs.new_stops(|_| true).concat());
+                    if matches!(signal, libc::SIGTTOU | libc::SIGTTIN) {
+                        let name = stop_signal(if signal == libc::SIGTTIN { "read" } else { "" });
+                        tell(&format!(
+                            "termios-rs: {name} {STOPPED}{calls} Starting it with </dev/null may avoid that.\n"
+                        ));
+                    }
+                    // stdio's reads leave no record.
+                    if signal == libc::SIGTTIN && calls.is_empty() {
+                        let fact = "A read in the background raised SIGTTIN. Starting the job with </dev/null avoids that stop";
+                        self.analysis.findings.note_fact("its terminal", fact);
                     }
                     self.child.mirror_stop(signal);
                     self.analysis.waits.discount_stop(now() - time);
@@ -157,7 +164,8 @@ impl Run {
         for call in jobs
             .new_stops(|pid| pid != program && procfs::state_letter(&format!("/proc/{pid}")) == "T")
         {
-            tell(&format!("termios-rs: {STOPPED}{}\n", escaped(&call)));
+            let name = stop_signal(if call.contains(" is read ") { "read" } else { "" });
+            tell(&format!("termios-rs: {name} {STOPPED}{}\n", escaped(&call)));
         }
         self.find_holders(time);
     }

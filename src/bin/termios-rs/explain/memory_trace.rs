@@ -2,7 +2,7 @@
 //! wait.
 
 use super::analysis::Analysis;
-use super::trace_line::{self, Parsed};
+use super::trace_line;
 use crate::descriptor::duplicate;
 use crate::path_settings;
 use libc::c_int;
@@ -29,16 +29,12 @@ pub struct MemoryTrace {
 }
 
 pub fn open_copy(trace: Option<Trace>) -> Result<Option<File>, String> {
-    let copy = match trace {
-        None | Some(Trace::Pinned(_)) => return Ok(None),
-        Some(Trace::Descriptor(fd)) => duplicate(fd),
-        Some(Trace::File(name)) => {
-            let file = path_settings::open_trace(name)?;
-            file::make_blocking(file.as_raw_fd());
-            duplicate(file.as_raw_fd())
-        }
-    };
-    copy.map(Some).map_err(|error| format!("cannot write the trace: {error}"))
+    let Some(trace @ (Trace::Descriptor(_) | Trace::File(_))) = trace else { return Ok(None) };
+    let (copy, _) = path_settings::open_trace(trace)?;
+    if let Trace::File(_) = trace {
+        file::make_blocking(copy.as_raw_fd());
+    }
+    Ok(Some(copy))
 }
 
 impl MemoryTrace {
@@ -79,7 +75,7 @@ impl MemoryTrace {
             }
             let whole = self.rest.iter().rposition(|&byte| byte == b'\n').map_or(0, |at| at + 1);
             for line in self.rest[..whole].split(|&byte| byte == b'\n') {
-                if let Parsed::Record(record) = trace_line::parse(line) {
+                if let Some(record) = trace_line::parse(line) {
                     analysis.add(&record);
                 }
             }

@@ -21,7 +21,6 @@ mod processes;
 mod procfs;
 mod report;
 mod signal_sentinel;
-mod split;
 pub mod stored;
 mod tally;
 mod trace_line;

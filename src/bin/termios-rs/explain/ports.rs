@@ -24,6 +24,8 @@ pub struct PortFacts {
     unread: u64,
     /// What lay unread after the program's first read.
     first_unread: Option<u64>,
+    /// When the program had read a copy of its request, if it has used the port no more since.
+    copied_at: Option<f64>,
     is_controlling: bool,
     pub is_console: bool,
     /// The calls on the modem lines that the terminal does not have.
@@ -65,7 +67,11 @@ impl Ports {
         if record.lacks_modem_lines() && port.refused.len() < MOST_CALLS {
             port.refused.insert(shortened(&record.name()).into());
         }
-        if record.echoed == Some(true) && !record.is_console() {
+        let goes_on = record.event == "write" || record.selector.is_some();
+        let is_cut_copy = record.copied < record.request_length && goes_on;
+        port.copied_at =
+            record.copied.filter(|_| !goes_on).and(port.copied_at.or(Some(record.time)));
+        if (record.echoed == Some(true) || is_cut_copy) && !record.is_console() {
             findings.find(Doubt::Echo, name, "read", "");
         }
         if record.event == "port" && record.is_cts_off() && port.written > 0 && port.read == 0 {
@@ -84,6 +90,10 @@ impl Ports {
                     name,
                     &format!("{call} on {name} failed with ENOTTY, since it has no modem lines"),
                 );
+            }
+            // A reply may equal its request, so a copy with nothing behind it is a doubt only then too.
+            if let Some(time) = port.copied_at.filter(|_| has_failed && !port.is_console) {
+                findings.find(Doubt::Echo, name, "read", "").time = time;
             }
             let unread = counted(port.unread, "byte");
             match port.first_unread.filter(|_| !port.is_console) {

@@ -23,6 +23,8 @@ pub struct Processes {
     pub ending: Option<Ending>,
     /// The process of the first record, which shows that the library was loaded there.
     pub first: Option<i64>,
+    /// The cures and injections of the first process, as flags. A trace from before 1.6.0 does not hold them.
+    pub cures: Vec<String>,
     /// The program of each process that has made a record, and has not been seen to end.
     pub running: BTreeMap<i64, String>,
     /// The programs of those that have gone with no record of their end.
@@ -34,6 +36,20 @@ impl Processes {
         self.first.get_or_insert(record.pid);
         if self.first == Some(record.pid) {
             self.ending = record.status.map(Ending::Status).or(self.ending);
+            if let Some(settings) = &record.settings {
+                let is_cure = |it: &&str| {
+                    !["trace", "verbose", "all-calls", "profile=linux"]
+                        .iter()
+                        .any(|name| it.starts_with(name))
+                };
+                let flags =
+                    settings.trim_start_matches('-').split(" --").filter(|it| !it.is_empty());
+                self.cures = flags
+                    .filter(is_cure)
+                    .take(32)
+                    .map(|it| format!("--{}", shortened(it)))
+                    .collect();
+            }
         }
         match (&*record.event, &record.path) {
             ("load" | "fork", Some(program)) if self.running.len() < MOST_PROCESSES => {

@@ -15,17 +15,8 @@ const WIDTH: usize = 79;
 const MOST_ROWS: usize = 40;
 
 fn wrapped(text: &str) -> String {
-    let mut lines = vec![String::new()];
-    for word in text.split(' ') {
-        match lines.last_mut() {
-            Some(line) if line.is_empty() => *line += word,
-            Some(line) if line.chars().count() + 1 + word.chars().count() <= WIDTH => {
-                *line += &format!(" {word}")
-            }
-            _ => lines.push(word.into()),
-        }
-    }
-    lines.join("\n") + "\n"
+    let options = textwrap::Options::new(WIDTH).break_words(false);
+    textwrap::fill(text, options.word_splitter(textwrap::WordSplitter::NoHyphenation)) + "\n"
 }
 
 fn table(analysis: &Analysis) -> String {
@@ -88,7 +79,9 @@ fn description(analysis: &Analysis, holders: &Holders) -> String {
             Err(_) => format!("The program was killed by signal {number}."),
         },
     });
-    ports.chain(ending).map(|text| paragraph(&text)).collect()
+    let cures = analysis.processes.cures.join(" ");
+    let cures = (!cures.is_empty()).then(|| format!("The program ran with {cures}."));
+    ports.chain(cures).chain(ending).map(|text| paragraph(&text)).collect()
 }
 
 fn cost(advice: &Advice) -> String {
@@ -170,7 +163,17 @@ pub fn summary(
         text += &paragraph(&format!("Fact. {fact}{}.", often(**count)));
     }
     text.extend(gaps.iter().map(|gap| paragraph(gap)));
+    // A program that an earlier doubt has made give up may show any fault as it ends. A hang or a stop needs its
+    // cure all the same, and the cure for an eaten reply allows for the flushes before it.
+    let may_follow = matches!(verdicts.first(), Some((_, Verdict::Doubt(_), _)))
+        && !faults
+            .iter()
+            .any(|it| matches!(it.0, Fault::Hang | Fault::Background | Fault::EatenReply));
     text + &match command::cured(given, &faults, flushes, &limit) {
+        Some(advice) if may_follow => format!(
+            "The cure for the later fault is: {}A doubt came first, so try its flag first. There is no command to run.\n",
+            command::line(&advice.flags, program)
+        ),
         Some(advice) => {
             cost(&advice) + "Run this instead:\n" + &command::line(&advice.flags, program)
         }

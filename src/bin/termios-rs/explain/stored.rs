@@ -1,19 +1,23 @@
-//! `--explain-trace`: reads a stored trace, a piece at a time.
+//! `--explain-trace`: reads a stored trace, a line at a time.
 
 use super::analysis::Analysis;
 use super::holders::Holders;
 use super::report;
-use super::split::Splitter;
-use super::trace_line::{self, Parsed, TraceLine};
+use super::trace_line::{self, TraceLine};
 use super::waits::End;
 use crate::say;
 use crate::variables::GivenFlags;
+use serde_json::value::RawValue;
 use std::ffi::OsStr;
 use std::fs::File;
 use std::io::{self, BufRead, BufReader, Read, Write};
 
-const HOW_TO_RECORD: &str = "To record JSON, run: termios-rs --all-calls --profile linux \
-    --trace-evidence --trace-format json -o FILE PROGRAM. In a service, set TERMIOS_RS_TRACE_FORMAT=json";
+const EXPECTED: &str = "has no record of a JSON trace. Each record is a JSON object in UTF-8, as the library \
+    writes it or as jq or journalctl prints it. A compressed file goes through zcat: zcat FILE | termios-rs \
+    --explain-trace -. To record JSON, run: termios-rs --all-calls --profile linux --trace-evidence \
+    --trace-format json -o FILE PROGRAM. In a service, set TERMIOS_RS_TRACE_FORMAT=json";
+/// A record is under 4 KiB, and journald cuts a line at 48 KiB. This leaves room for a whole array on one line.
+const LONGEST_LINE: u64 = 16 << 20;
 
 /// Whether time runs backwards. It does so once at a boot, and often in a reversed trace.
 #[derive(Default)]
@@ -62,57 +66,70 @@ pub fn run(path: &OsStr) -> Result<(), String> {
     io::stderr().write_all(summary.as_bytes()).map_err(|error| error.to_string())
 }
 
-fn check_encoding(start: &[u8]) -> Result<(), String> {
-    let tool = match start {
-        [0xFF, 0xFE, ..] | [0xFE, 0xFF, ..] => {
-            return Err("is in UTF-16. Convert it with: iconv -f UTF-16 -t UTF-8".into());
+/// Reads the next line into `text`, and counts it. An object that `jq` has spread over indented lines counts as
+/// one, and `serde_json` makes sense of it.
+fn read_line(
+    source: &mut impl BufRead,
+    text: &mut Vec<u8>,
+    lines: &mut u64,
+) -> Result<bool, String> {
+    let unreadable = |error: io::Error| format!("cannot be read: {error}");
+    text.clear();
+    loop {
+        let (start, room) = (text.len(), LONGEST_LINE - text.len() as u64);
+        *lines += 1;
+        if source.take(room).read_until(b'\n', text).map_err(unreadable)? as u64 == room {
+            return Err(format!(
+                "has a line of over {} MiB, so it is no trace. That is line {lines}",
+                LONGEST_LINE >> 20
+            ));
         }
-        [0x1F, 0x8B, ..] => "zcat",
-        [0xFD, b'7', b'z', ..] => "xzcat",
-        [0x28, 0xB5, 0x2F, 0xFD, ..] => "zstdcat",
-        [b'B', b'Z', b'h', b'1'..=b'9', ..] => "bzcat",
-        _ => return Ok(()),
-    };
-    Err(format!(
-        "is compressed. Pipe it through {tool}: {tool} FILE | termios-rs --explain-trace -"
-    ))
+        let is_open = if start == 0 { bare(text) == b"{" } else { bare(&text[start..]) != b"}" };
+        if !is_open || !matches!(source.fill_buf().map_err(unreadable)?, [b' ' | b'\t' | b'}', ..])
+        {
+            return Ok(!text.is_empty());
+        }
+    }
+}
+
+/// A line without white space, a byte order mark, the separator of `jq --seq` or a comma at its end.
+fn bare(line: &[u8]) -> &[u8] {
+    let line = line
+        .strip_prefix("\u{feff}".as_bytes())
+        .or(line.strip_prefix(b"\x1e"))
+        .unwrap_or(line)
+        .trim_ascii();
+    line.strip_suffix(b",").unwrap_or(line)
 }
 
 fn read(mut source: impl BufRead) -> Result<(Analysis, Order), String> {
-    let unreadable = |error: io::Error| format!("cannot be read: {error}");
-    check_encoding(source.fill_buf().map_err(unreadable)?)?;
-    let (mut analysis, mut order, mut pieces) =
-        (Analysis::default(), Order::default(), Splitter::new(source));
-    // How many pieces were passed over, and the line of the first.
-    let (mut others, mut first_other, mut has_text) = (0, None, false);
-    while let Some(piece) = pieces.piece().map_err(unreadable)? {
-        let line = trace_line::unwrapped(&piece.bytes);
-        let mut parsed = trace_line::parse(&line);
-        if !matches!(parsed, Parsed::Record(_)) {
-            let rest = trace_line::after_tear(&line);
-            let is_cut = matches!(parsed, Parsed::Cut) && rest.is_none();
-            if is_cut && pieces.start().is_ok_and(|next| next.is_none()) {
-                say(&format!("line {}, the last, is cut short, and was left out", piece.line));
-            } else {
+    let (mut analysis, mut order) = (Analysis::default(), Order::default());
+    // How many lines were passed over, and the first of them.
+    let (mut text, mut lines, mut others, mut first_other) = (Vec::new(), 0, 0, None);
+    while read_line(&mut source, &mut text, &mut lines)? {
+        let line = bare(&text);
+        let array = line
+            .starts_with(b"[")
+            .then(|| serde_json::from_slice::<Vec<&RawValue>>(line).ok())
+            .flatten();
+        let pieces =
+            array.map_or(vec![line], |all| all.iter().map(|it| it.get().as_bytes()).collect());
+        for piece in pieces.into_iter().filter(|&it| !matches!(it, b"" | b"[" | b"]")) {
+            let piece = trace_line::unwrapped(piece);
+            let whole = trace_line::parse(&piece);
+            if whole.is_none() {
                 others += 1;
-                first_other.get_or_insert(piece.line);
+                first_other.get_or_insert(lines);
             }
-            has_text |= matches!(parsed, Parsed::Text);
-            parsed = rest.map_or(parsed, trace_line::parse);
-        }
-        if let Parsed::Record(record) = parsed {
-            order.see(&record);
-            analysis.add(&record);
+            if let Some(record) =
+                whole.or_else(|| trace_line::parse(trace_line::after_tear(&piece)?))
+            {
+                order.see(&record);
+                analysis.add(&record);
+            }
         }
     }
-    if analysis.processes.first.is_none() {
-        let cause = match first_other {
-            _ if has_text => "is a text trace, which lacks the evidence".into(),
-            Some(first) => format!("line {first} is no record, nor is any other"),
-            None => "has no record, so the library may not have been loaded".into(),
-        };
-        return Err(format!("{cause}. {HOW_TO_RECORD}"));
-    }
+    analysis.processes.first.ok_or(EXPECTED)?;
     if let Some(first) = first_other {
         say(&format!("left out {others} of the lines as no records; the first is line {first}"));
     }

@@ -3,7 +3,11 @@
 #[derive(Clone, Default)]
 pub struct Tally {
     pub count: u64,
+    /// When it first happened.
+    pub time: f64,
+    /// The sum of the bytes that were added, and the most of them at once.
     pub bytes: u64,
+    pub most_bytes: u64,
     /// The sum of the times that were added, and the longest of them.
     pub seconds: f64,
     pub longest: f64,
@@ -21,6 +25,7 @@ pub struct Tally {
 impl Tally {
     pub fn add(&mut self, bytes: u64, seconds: f64) {
         self.bytes = self.bytes.saturating_add(bytes);
+        self.most_bytes = self.most_bytes.max(bytes);
         self.seconds += seconds;
         self.longest = self.longest.max(seconds);
     }

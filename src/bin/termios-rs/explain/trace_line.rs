@@ -7,6 +7,9 @@ use std::time::SystemTime;
 const EVENTS: [&str; 11] =
     ["wait", "return", "unselected", "skip", "load", "fork", "end", "write", "ask", "read", "port"];
 
+/// How the library begins each record.
+const START: &[u8] = b"{\"time\":";
+
 /// The time that a record would have if it were made now.
 pub fn now() -> f64 {
     SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default().as_secs_f64()
@@ -58,6 +61,10 @@ pub struct TraceLine<'a> {
     pub echoed: Option<bool>,
     pub status: Option<i32>,
     pub program: Option<String>,
+    pub copied: Option<u64>,
+    pub request_length: Option<u64>,
+    pub since_timeout_ns: Option<u64>,
+    pub settings: Option<String>,
 }
 
 pub fn seconds(nanos: u64) -> f64 {
@@ -144,17 +151,6 @@ impl TraceLine<'_> {
     }
 }
 
-/// What a line holds.
-pub enum Parsed<'a> {
-    Record(Box<TraceLine<'a>>),
-    /// A line of a text trace.
-    Text,
-    /// It begins as a record does, and stops short or goes on as no record does.
-    Cut,
-    /// Something else that was written to the same place, as on stderr.
-    Other,
-}
-
 /// A line as `journalctl -o json` or a container's log holds it.
 #[derive(Deserialize)]
 struct Envelope {
@@ -164,9 +160,7 @@ struct Envelope {
 
 /// The message in a log's own JSON, or else the line itself.
 pub fn unwrapped(line: &[u8]) -> Cow<'_, [u8]> {
-    let has = |key: &[u8]| {
-        !line.starts_with(b"{\"time\":") && line.windows(key.len()).any(|it| it == key)
-    };
+    let has = |key: &[u8]| !line.starts_with(START) && line.windows(key.len()).any(|it| it == key);
     let envelope = (has(b"\"MESSAGE\"") || has(b"\"log\""))
         .then(|| serde_json::from_slice::<Envelope>(line).ok());
     envelope.flatten().map_or(line.into(), |it| it.message.into_bytes().into())
@@ -175,24 +169,18 @@ pub fn unwrapped(line: &[u8]) -> Cow<'_, [u8]> {
 /// What follows the last start of a record in `line`, if that is not its first. A write that was cut
 /// short leaves no line feed, so the next record goes on the same line.
 pub fn after_tear(line: &[u8]) -> Option<&[u8]> {
-    const START: &[u8] = b"{\"time\":";
     line.windows(START.len()).rposition(|it| it == START).filter(|&at| at > 0).map(|at| &line[at..])
 }
 
-pub fn parse(line: &[u8]) -> Parsed<'_> {
-    let line = line.trim_ascii();
-    let find = |part: &str| line.windows(part.len()).position(|it| it == part.as_bytes());
+/// `None` for a record that is torn, and for anything else that was written to the same place, as on stderr.
+pub fn parse(line: &[u8]) -> Option<TraceLine<'_>> {
     // A journal puts its own words before each line.
-    let start = if line.starts_with(b"{") { Some(0) } else { find("{\"time\":") };
-    match start.map(|start| serde_json::from_slice::<Box<TraceLine>>(&line[start..])) {
-        Some(Ok(record)) if EVENTS.contains(&&*record.event) => Parsed::Record(record),
-        Some(Ok(_)) => Parsed::Other,
-        Some(Err(error)) if error.is_eof() => Parsed::Cut,
-        // A service's own JSON may have some of these keys too.
-        Some(Err(_)) if ["\"tid\"", "\"call\""].iter().all(|key| find(key).is_some()) => {
-            Parsed::Cut
-        }
-        _ if find(" [pid ").and(find(" tid ")).is_some() => Parsed::Text,
-        _ => Parsed::Other,
-    }
+    let start = if line.starts_with(b"{") {
+        0
+    } else {
+        line.windows(START.len()).position(|it| it == START)?
+    };
+    serde_json::from_slice::<TraceLine>(&line[start..])
+        .ok()
+        .filter(|it| EVENTS.contains(&&*it.event))
 }

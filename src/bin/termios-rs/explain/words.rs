@@ -16,6 +16,11 @@ pub fn often(count: u64) -> String {
     if count == 1 { String::new() } else { format!(" ({count} times)") }
 }
 
+/// The signal that stops a background job in `call`.
+pub fn stop_signal(call: &str) -> &str {
+    if call == "read" { "SIGTTIN" } else { "SIGTTOU" }
+}
+
 /// Someone else's text, which cannot end a line or drive a terminal.
 pub fn escaped(text: &str) -> String {
     let mut room = vec![0; 6 * text.len()];

@@ -7,7 +7,9 @@ use termios_rs_core::port::info::Info;
 use termios_rs_core::port::{Kind, Port};
 use termios_rs_core::posix::drain::uart::rts_delay;
 use termios_rs_core::sys::inspect;
+use termios_rs_core::sys::text::Text;
 use termios_rs_core::sys::tty::{self, Modes, Serial};
+use termios_rs_core::trace::format;
 
 const AGAINST_HANGS: &str = "--no-hang 200ms, if a drain or a close hangs";
 
@@ -113,11 +115,10 @@ pub fn port(path: &Path, info: &Info) -> String {
 }
 
 fn line(port: &Port, modes: &Modes) -> String {
-    let has = |flag| modes.control & flag != 0;
-    let parity = [(!has(libc::PARENB), 'N'), (has(libc::PARODD), 'O')].into_iter().find(|it| it.0);
-    let (data, stop) =
-        (5 + (modes.control & libc::CSIZE) / libc::CS6, 1 + u8::from(has(libc::CSTOPB)));
-    format!("{} baud, {data}{}{stop}", port.baud(modes), parity.map_or('E', |it| it.1))
+    let mut room = [0; 8];
+    let mut frame = Text::new(&mut room);
+    format::add_frame(&mut frame, modes.control);
+    format!("{} baud, {}", port.baud(modes), String::from_utf8_lossy(frame.as_bytes()))
 }
 
 fn uart(lines: &mut Lines, port: &Port, row: &Uart, serial: &Serial) {

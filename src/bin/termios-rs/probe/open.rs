@@ -1,8 +1,9 @@
 //! Opens the port, or says why not and what usually helps.
 
 use super::sysfs;
+use nix::unistd::Group;
 use std::ffi::OsStr;
-use std::fs::{self, File, Metadata};
+use std::fs::{File, Metadata};
 use std::io;
 use std::os::fd::AsRawFd;
 use std::os::unix::fs::{FileTypeExt, MetadataExt, OpenOptionsExt};
@@ -69,7 +70,6 @@ fn describe_error(path: &Path, status: Option<&Metadata>, error: io::Error) -> S
 }
 
 fn group_name(id: u32) -> String {
-    let (groups, id) = (fs::read_to_string("/etc/group").unwrap_or_default(), id.to_string());
-    let line = groups.lines().find(|line| line.split(':').nth(2) == Some(&id));
-    line.and_then(|line| line.split(':').next()).unwrap_or(&id).into()
+    let group = Group::from_gid(id.into()).ok().flatten();
+    group.map_or(id.to_string(), |group| group.name)
 }

@@ -2,7 +2,7 @@
 
 use std::fs;
 use std::path::{Path, PathBuf};
-use termios_rs_core::port::drivers;
+use termios_rs_core::port::{bridges, drivers, sysfs};
 
 pub fn directory_of(device: u64) -> PathBuf {
     format!("/sys/dev/char/{}:{}", libc::major(device), libc::minor(device)).into()
@@ -16,18 +16,21 @@ pub fn link_name(link: PathBuf) -> Option<String> {
     Some(fs::read_link(link).ok()?.file_name()?.to_string_lossy().into())
 }
 
-/// From Linux 6.5, the serial core's own devices stand between a UART and its hardware.
-pub fn driver(tty: &Path) -> Option<String> {
-    let device = tty.join("device").canonicalize().ok()?;
-    let is_core =
-        |it: &&Path| link_name(it.join("subsystem")).is_some_and(|bus| bus == "serial-base");
-    link_name(device.ancestors().find(|it| !is_core(it))?.join("driver"))
+fn device(tty: &Path) -> Option<u32> {
+    let number = attribute(tty, "dev")?;
+    let (major, minor) = number.split_once(':')?;
+    Some(libc::makedev(major.parse().ok()?, minor.parse().ok()?) as u32)
 }
 
 /// `None` for a terminal with no hardware behind it.
 fn summary(tty: &Path) -> Option<String> {
     let uart = attribute(tty, "type").and_then(|kind| kind.parse::<u32>().ok());
-    let driver = driver(tty).or(uart.map(|_| "-".into())).filter(|_| uart != Some(0))?;
+    let device = device(tty)?;
+    let name = sysfs::with_driver(device, |name| String::from_utf8_lossy(name).into_owned());
+    let driver = Some(name)
+        .filter(|name| !name.is_empty())
+        .or(uart.map(|_| "-".into()))
+        .filter(|_| uart != Some(0))?;
     let kind = match (uart, drivers::adapter_of(driver.as_bytes(), 0)) {
         (Some(kind), _) => {
             let fifo = attribute(tty, "xmit_fifo_size").unwrap_or_default();
@@ -35,7 +38,10 @@ fn summary(tty: &Path) -> Option<String> {
             format!("a UART ({}) that states a FIFO of {fifo} bytes", row.name)
         }
         (None, Some(_)) => "a USB adapter".into(),
-        (None, None) => "a port whose drain is left to the kernel".into(),
+        (None, None) => match bridges::name(device) {
+            Some(chip) => format!("a USB bridge ({chip})"),
+            None => "a port whose drain is left to the kernel".into(),
+        },
     };
     Some(format!("/dev/{:<12} {driver:<12} {kind}\n", tty.file_name()?.to_string_lossy()))
 }

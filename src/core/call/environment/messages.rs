@@ -13,7 +13,7 @@ const SHOWN: usize = 240;
 
 #[inline(never)]
 pub fn say(write: &dyn Fn(&mut Text)) {
-    let mut line = [0; 6 * SHOWN + 480];
+    let mut line = [0; 6 * SHOWN + 800];
     let mut line = Text::new(&mut line);
     write(line.add("termios-rs: "));
     send::to_stderr(line.add("\n"));
@@ -97,7 +97,7 @@ pub fn never_fired(line: &mut Text, number: usize, rule: &Rule) {
 }
 
 /// For `--verbose`.
-pub fn say_loaded(settings: &Settings, has_all_calls: bool) {
+pub fn say_loaded(settings: &Settings, has_all_calls: bool, add_flags: &dyn Fn(&mut Text)) {
     say(&|line| {
         line.add(concat!(env!("CARGO_PKG_VERSION"), " is loaded in pid ")).number(process::pid());
         if let Some(program) = file::link_at(c"/proc/self/exe", &mut [0; SHOWN]) {
@@ -107,6 +107,7 @@ pub fn say_loaded(settings: &Settings, has_all_calls: bool) {
             true => ", and sees all calls that drain or flush",
             false => ", and sees tcdrain and tcflush; --all-calls would see tcsetattr, ioctl and close too",
         });
+        add_flags(line.add(". Its settings are: "));
     });
     for pattern in device_list::patterns(settings.devices.unwrap_or_default()) {
         let outcome = if devices::exists(pattern) { " is present" } else { " matches nothing yet" };

@@ -13,8 +13,8 @@ use crate::sys::once::{SetOnce, TakeOnce};
 use crate::sys::process::{self, Variable};
 use crate::sys::text::Text;
 use crate::sys::time::wall_clock;
-use crate::sys::{Fd, directory, file, helper, signal};
-use crate::trace::event::{EventKind, Evidence, LONGEST_PATH, TraceEvent};
+use crate::sys::{Fd, directory, file, signal};
+use crate::trace::event::{EventKind, Evidence, LONGEST_PATH, LONGEST_SETTINGS, TraceEvent};
 use crate::trace::place::{self, Identity};
 use crate::trace::sink::Sink;
 use core::mem::MaybeUninit;
@@ -63,11 +63,22 @@ impl Config {
     pub(super) fn mark(&self, event: EventKind, status: Option<u8>) {
         let mut room = [0; LONGEST_PATH];
         match event {
-            EventKind::End => self.record("end", None, event, status),
+            EventKind::End => self.record("end", None, event, status, None),
             EventKind::Fork => {
-                self.record("fork", file::link_at(c"/proc/self/exe", &mut room), event, None)
+                self.record("fork", file::link_at(c"/proc/self/exe", &mut room), event, None, None)
             }
-            _ => self.record("load", file::link_at(c"/proc/self/exe", &mut room), event, None),
+            _ => {
+                let mut settings = [0; LONGEST_SETTINGS];
+                let mut settings = Text::new(&mut settings);
+                variables::add_as_flags(&mut settings);
+                self.record(
+                    "load",
+                    file::link_at(c"/proc/self/exe", &mut room),
+                    event,
+                    None,
+                    Some(settings.as_bytes()),
+                )
+            }
         }
     }
 
@@ -78,11 +89,21 @@ impl Config {
         path: Option<&[u8]>,
         event: EventKind,
         status: Option<u8>,
+        settings: Option<&[u8]>,
     ) {
         let (time, pid, tid) = (wall_clock(), process::pid(), process::tid());
         let evidence = Evidence { status, ..Evidence::default() };
-        let record =
-            TraceEvent { time, pid, tid, call, fd: -1, path, evidence, ..TraceEvent::default() };
+        let record = TraceEvent {
+            time,
+            pid,
+            tid,
+            call,
+            fd: -1,
+            path,
+            evidence,
+            settings,
+            ..TraceEvent::default()
+        };
         self.sink.as_ref().inspect(|sink| sink.write(&record, event));
     }
 
@@ -192,13 +213,10 @@ pub fn load(library: Library) {
         open_trace(trace, settings.json, home, variable, &mut room.trace)
     });
     if settings.verbose {
-        messages::say_loaded(&settings, has_all_calls);
+        messages::say_loaded(&settings, has_all_calls, &variables::add_as_flags);
     }
     let cures = &settings.cures;
     let judges_stalls = cures.no_hang.or(cures.close_timeout).or(cures.drain.stall).is_some();
-    if has_all_calls && (judges_stalls || settings.evidence) {
-        helper::discount_earlier_children();
-    }
     let may_speak = sink.is_some()
         || judges_stalls
         || !settings.inject.is_empty()

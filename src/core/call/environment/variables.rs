@@ -5,7 +5,7 @@ use crate::settings::table::{self, Form, Setting};
 use crate::settings::value::trim;
 use crate::settings::{PREFIX, Settings, device_list};
 use crate::sys::process::{self, Variable};
-use crate::sys::text::whole;
+use crate::sys::text::{Text, whole};
 
 /// By this the launcher tells the library that it has given the warnings for the variables that
 /// have this [`fingerprint`]. Each child of a script would repeat them otherwise.
@@ -73,6 +73,42 @@ pub fn check(is_larger_library: bool) {
         settings.devices.filter(|list| !list.is_empty() && device_list::is_resolved(list))
     {
         messages::warn_of_no_devices(list);
+    }
+}
+
+/// Adds each setting that is in effect as its flag, such as `--no-hang=200ms`, with spaces between them. A long
+/// value is cut short, and a character of a value that is not plain ASCII becomes a question mark.
+pub fn add_as_flags(text: &mut Text) {
+    const LONGEST: usize = 64;
+    let start = text.length;
+    for setting in table::ALL {
+        let value_in = |variable: Variable| {
+            let value = variable
+                .text()
+                .strip_prefix(PREFIX.as_bytes())?
+                .strip_prefix(setting.name.as_bytes())?;
+            let value = value.strip_prefix(b"=");
+            let mut parsed = Settings::default();
+            // The launcher gives the larger library this "off" when it has no flag of its own to pass on.
+            let value = value.filter(|_| {
+                apply(variable, &mut parsed).is_ok() && parsed.all_calls != Some(false)
+            })?;
+            Some(setting.clean(value)).filter(|value| !value.is_empty())
+        };
+        let Some(value) = all().filter_map(value_in).last() else { continue };
+        text.add(if text.length == start { "--" } else { " --" });
+        for byte in setting.name.bytes() {
+            text.bytes(&[if byte == b'_' { b'-' } else { byte.to_ascii_lowercase() }]);
+        }
+        text.add("=");
+        for &byte in value.iter().take(LONGEST) {
+            text.bytes(&[if matches!(byte, b' '..=b'~') && !b"\"\\".contains(&byte) {
+                byte
+            } else {
+                b'?'
+            }]);
+        }
+        text.add(if value.len() > LONGEST { "..." } else { "" });
     }
 }
 

@@ -9,7 +9,7 @@ use super::request::Request;
 use crate::port::terminals::Terminal;
 use crate::port::{Port, descriptors, watch};
 use crate::posix::job_control::{self, Verdict};
-use crate::sys::time::{Instant, now, now_from_libc, wall_clock};
+use crate::sys::time::{Instant, Span, now, now_from_libc, wall_clock};
 use crate::sys::{Result, directory, inspect, process, thread, tty};
 use crate::trace::event::{EventKind, Job, LONGEST_PATH, Note, TraceEvent};
 use crate::trace::sink::Sink;
@@ -116,6 +116,7 @@ impl<'a> Report<'a> {
             port.device.filter(|_| is_counted).and_then(Terminal::of)
         {
             record.evidence.counts = Some(traffic.take_counts(now()));
+            record.evidence.copied = traffic.copied();
             record.evidence.echoed = Some(traffic.take_echo(record.queued_in.unwrap_or(0)));
         }
         let pending = PendingOutput::of(port);
@@ -206,9 +207,10 @@ impl<'a> Report<'a> {
         self.emit(EventKind::Port);
     }
 
-    /// For the first write of a turn.
-    pub fn mark_write(&mut self, has_timed_out: bool) {
-        self.record.evidence.timed_out = Some(has_timed_out);
+    /// For the first write of a turn. `since_timeout` is for one after a wait for input that ended with none.
+    pub fn mark_write(&mut self, since_timeout: Option<Span>) {
+        self.record.evidence.timed_out = Some(since_timeout.is_some());
+        self.record.evidence.since_timeout = since_timeout;
         self.emit(EventKind::Write);
     }
 

@@ -74,13 +74,9 @@ pub struct Limiter<'a> {
 impl<'a> Limiter<'a> {
     pub fn new(port: &'a Port, limits: &'a Limits<'a>) -> Self {
         let is_watched = limits.depend_on_movement() && port.is_serial();
-        Self {
-            port,
-            limits,
-            detector: is_watched.then(|| StallDetector::new(port)),
-            is_overdue: false,
-            progress: PollProgress::BLANK,
-        }
+        let mut detector = is_watched.then(|| StallDetector::new(port));
+        detector.iter_mut().for_each(|it| it.resume(port));
+        Self { port, limits, detector, is_overdue: false, progress: PollProgress::BLANK }
     }
 }
 
@@ -123,6 +119,11 @@ impl Watcher for Limiter<'_> {
 }
 
 impl Limiter<'_> {
+    /// After a signal has ended the drain.
+    pub fn suspend(&self) {
+        self.detector.as_ref().inspect(|detector| detector.suspend(self.port));
+    }
+
     /// The time until the drain is to give up. It fails if that is now.
     fn time_left(&mut self, look: &Look) -> Result<Span> {
         let (limits, time) = (self.limits, look.time);

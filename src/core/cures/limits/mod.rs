@@ -13,7 +13,7 @@ use crate::posix::drain::step::Unwatched;
 use crate::posix::drain::until_sent;
 use crate::sys::Result;
 use crate::sys::time::has_clock;
-use crate::sys::wait::{OnSignal, Waiter};
+use crate::sys::wait::{INTERRUPTED, OnSignal, Waiter};
 use limit::Limiter;
 
 pub fn drain(port: &Port, limits: &Limits, waiter: &mut Waiter) -> Result {
@@ -32,7 +32,12 @@ pub fn drain(port: &Port, limits: &Limits, waiter: &mut Waiter) -> Result {
     let unconfirmed = port.state().record.unconfirmed;
     let goal = if limits.goal == Goal::LastBit { Goal::LastBitByHelper } else { limits.goal };
     waiter.test_cancel()?;
-    until_sent(port, goal, &mut Limiter::new(port, limits), waiter)?;
+    let mut limiter = Limiter::new(port, limits);
+    let result = until_sent(port, goal, &mut limiter, waiter);
+    if result == Err(INTERRUPTED) {
+        limiter.suspend();
+    }
+    result?;
     if goal == Goal::LastBitByHelper && port.confirms_writes() {
         port.change(&mut |state| state.record.confirm(unconfirmed));
     }

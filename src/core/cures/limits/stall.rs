@@ -3,8 +3,8 @@
 
 use crate::port::allowance::{Flow, Output, Transmitter, allowance};
 use crate::port::cts::Cts;
-use crate::port::flow::Counter;
 use crate::port::frame::{Frame, Framing};
+use crate::port::movement::{Counter, Movement};
 use crate::port::{Kind, Port};
 use crate::posix::drain::look::{AskStatus, Look, Questions, Status, look};
 use crate::posix::drain::progress::Progress;
@@ -15,6 +15,8 @@ use crate::sys::{file, tty};
 /// How often a line that stands still is asked for its counter, and for CTS, which can take a
 /// bus transfer.
 pub const PERIOD: Span = Span::millis(8);
+/// Two drains that are further apart than this have not watched one unbroken stall.
+const LONGEST_GAP: Span = Span::millis(100);
 /// The kernel moves a terminal's modification time only once in this long.
 const MTIME_STEP: Span = Span::millis(8000);
 
@@ -25,8 +27,7 @@ pub struct StallDetector {
     /// The time for which a UART in RS-485 mode may leave its transmitter idle around a message.
     rts_delay: Span,
     progress: Progress,
-    /// When the queue, a counter or CTS last showed movement.
-    moved: Instant,
+    seen: Movement,
     /// What lay behind the queue when it last changed, the most that it has shown, and the most that
     /// can be unsent by our record of writes.
     transmitter: Transmitter,
@@ -39,20 +40,9 @@ pub struct StallDetector {
 
     /// When CTS or a UART's line status was last read.
     asked: Instant,
-    /// The latest look at CTS, and whether CTS was clear at every look.
-    cts: Option<Cts>,
-    was_always_clear: bool,
-    /// Since when a UART's transmitter has been idle behind its queue.
-    stopped: Option<Instant>,
     shows_a_stop: bool,
-
-    /// The counter of a queue that is level, and when it was read.
-    counter: Option<Counter>,
+    /// When the counter was last read.
     counted: Instant,
-    /// The terminal's modification time, and when we first saw it so.
-    mtime: Option<(i64, Instant)>,
-    /// The last time that another writer may have been keeping the queue level.
-    doubted: Instant,
 }
 
 impl StallDetector {
@@ -76,27 +66,45 @@ impl StallDetector {
             }),
             recorded: 0,
             progress: Progress::new(start),
-            moved: start,
+            seen: Movement {
+                moved: start,
+                doubted: Instant::BOOT,
+                cts: None,
+                was_always_clear: true,
+                stopped: None,
+                counter: None,
+                mtime: None,
+            },
             transmitter: Transmitter::Unknown,
             shown,
             at_most: None,
             has_other_writer: false,
-            cts: None,
             asked: Instant::BOOT,
-            was_always_clear: true,
-            stopped: None,
             shows_a_stop: matches!(port.kind, Kind::Uart(driver, _) if uart::shows_a_stop(&driver)),
-            counter: None,
             counted: Instant::BOOT,
-            mtime: None,
-            doubted: Instant::BOOT,
+        }
+    }
+
+    /// Leaves what has been seen for the next drain, since a signal has ended this one.
+    pub fn suspend(&self, port: &Port) {
+        let interrupted = Some((self.seen, self.progress.time, self.progress.queued()));
+        port.slot()
+            .map(|slot| slot.try_change(&mut |state| state.record.interrupted = interrupted));
+    }
+
+    /// Goes on from a drain that a signal has just ended, if the queue has stood still since.
+    pub fn resume(&mut self, port: &Port) {
+        if let Some((seen, time, queued)) = port.state().record.interrupted {
+            if self.progress.time - time <= LONGEST_GAP && tty::queued_out(port.fd) == Ok(queued) {
+                self.seen = seen;
+            }
         }
     }
 
     /// `planned`, and what else the next look must ask of a line that stands still.
     pub fn questions(&self, planned: Questions) -> Questions {
         let time = self.progress.time;
-        let is_time = time - self.moved.max(self.asked) >= PERIOD || time >= self.due();
+        let is_time = time - self.seen.moved.max(self.asked) >= PERIOD || time >= self.due();
         if is_time { self.every_question(planned) } else { planned }
     }
 
@@ -131,13 +139,13 @@ impl StallDetector {
                 self.has_other_writer = true;
                 self.lose_count(port);
             }
-            (self.moved, self.counter, self.stopped) = (time, None, None);
+            (self.seen.moved, self.seen.counter, self.seen.stopped) = (time, None, None);
         }
         // A chip may take a whole write of another thread's between two looks at the queue.
         let recorded = || port.state().record.unconfirmed;
         let has_grown = !is_first && recorded() > self.recorded;
         if has_grown {
-            self.moved = time;
+            self.seen.moved = time;
         }
         // Whether the record is complete takes system calls to find out, and matters once the time is up.
         let is_changed = is_first || before.is_some() || has_grown;
@@ -152,22 +160,22 @@ impl StallDetector {
         if let Some(cts) = look.cts {
             // While CTS was high, bytes that we cannot see may have left. It may have been high
             // until the first look at it.
-            if self.cts.replace(cts).map_or(cts.is_low(), |before| before != cts) {
-                self.moved = time;
+            if self.seen.cts.replace(cts).map_or(cts.is_low(), |before| before != cts) {
+                self.seen.moved = time;
             }
-            self.was_always_clear &= cts == Cts::Clear;
-            self.counter = self.counter.map(|counter| counter.after_a_look_at_cts(port));
+            self.seen.was_always_clear &= cts == Cts::Clear;
+            self.seen.counter = self.seen.counter.map(|counter| counter.after_a_look_at_cts(port));
         }
         let has_asked =
             if self.has_cts_flow() { look.cts.is_some() } else { look.status != Status::NotAsked };
         if has_asked {
             self.asked = time;
         }
-        self.stopped = match look.status {
+        self.seen.stopped = match look.status {
             Status::Empty if queued > 0 && matches!(port.kind, Kind::Uart(..)) => {
-                self.stopped.or(Some(time))
+                self.seen.stopped.or(Some(time))
             }
-            Status::NotAsked => self.stopped,
+            Status::NotAsked => self.seen.stopped,
             _ => None,
         };
         if queued > 0 && time - self.progress.moved.max(self.counted) >= PERIOD {
@@ -182,15 +190,15 @@ impl StallDetector {
             return;
         }
         self.counted = time;
-        match (self.counter.replace(counter), counter) {
-            (None, _) => self.doubted = time,
+        match (self.seen.counter.replace(counter), counter) {
+            (None, _) => self.seen.doubted = time,
             (Some(before), _) if before == counter && counter != Counter::Missing => {}
             (_, Counter::Sent(_)) => {
-                (self.moved, self.stopped, self.has_other_writer) = (time, None, true);
+                (self.seen.moved, self.seen.stopped, self.has_other_writer) = (time, None, true);
                 self.lose_count(port);
             }
             _ if self.may_be_written(port) => {
-                self.doubted = time;
+                self.seen.doubted = time;
                 self.lose_count(port);
             }
             _ => {}
@@ -201,8 +209,8 @@ impl StallDetector {
     /// moves the terminal's modification time sooner or later.
     fn may_be_written(&mut self, port: &Port) -> bool {
         let (mtime, time) = (file::status(port.fd).map_or(0, |it| it.modified), self.progress.time);
-        let since = self.mtime.filter(|seen| seen.0 == mtime).map_or(time, |seen| seen.1);
-        self.mtime = Some((mtime, since));
+        let since = self.seen.mtime.filter(|seen| seen.0 == mtime).map_or(time, |seen| seen.1);
+        self.seen.mtime = Some((mtime, since));
         time - since <= MTIME_STEP || port.is_full(self.progress.queued())
     }
 
@@ -221,8 +229,8 @@ impl StallDetector {
                 Transmitter::Adapter(chip) => chip.obeys_xoff,
                 _ => true,
             };
-        match (self.transmitter, self.cts) {
-            _ if self.stopped.is_some() => Flow::Stopped,
+        match (self.transmitter, self.seen.cts) {
+            _ if self.seen.stopped.is_some() => Flow::Stopped,
             // Only a UART latches each change. A USB driver counts those between two samples.
             (Transmitter::Uart(driver, _), Some(Cts::Low(changes)))
                 if driver.counts_cts || changes > 0 =>
@@ -230,7 +238,7 @@ impl StallDetector {
                 Flow::Held
             }
             (_, Some(Cts::Low(_))) => Flow::CtsLow,
-            _ if hides_xoff || !self.was_always_clear => Flow::MayBeSlowed,
+            _ if hides_xoff || !self.seen.was_always_clear => Flow::MayBeSlowed,
             _ => Flow::Free,
         }
     }
@@ -251,12 +259,12 @@ impl StallDetector {
     }
 
     fn due_after(&self, moved: Instant) -> Instant {
-        self.stopped.map_or(moved, |since| since.max(moved)) + self.allowance(self.flow())
+        self.seen.stopped.map_or(moved, |since| since.max(moved)) + self.allowance(self.flow())
     }
 
     /// When the output is overdue, unless another writer is hiding its movement.
     pub fn due(&self) -> Instant {
-        self.due_after(self.moved)
+        self.due_after(self.seen.moved)
     }
 
     /// When the output is overdue, even if another writer has been hiding its movement.
@@ -267,17 +275,17 @@ impl StallDetector {
     /// From when on the line is known not to be running at its full speed.
     pub fn slowed(&self) -> Instant {
         match self.flow() {
-            Flow::Free | Flow::MayBeSlowed => self.moved + self.allowance(Flow::Free),
-            _ => self.moved,
+            Flow::Free | Flow::MayBeSlowed => self.seen.moved + self.allowance(Flow::Free),
+            _ => self.seen.moved,
         }
     }
 
     pub fn moved(&self) -> Instant {
-        self.moved
+        self.seen.moved
     }
 
     pub fn may_have_moved(&self) -> Instant {
-        self.moved.max(self.doubted)
+        self.seen.moved.max(self.seen.doubted)
     }
 
     pub fn has_other_writer(&self) -> bool {

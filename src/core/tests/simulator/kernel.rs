@@ -50,6 +50,8 @@ pub struct Kernel {
     pub handed_over: Option<u64>,
     /// Each answer to `TIOCMGET`: when it was given, and whether CTS was low.
     pub cts_looks: Vec<(u64, bool)>,
+    /// After so many more system calls the process is frozen for a second, as by a debugger or a busy machine.
+    pub calls_until_frozen: Option<u32>,
     wait: Wait,
     /// How often the kernel's drain has been on the processor, which its CPU clock shows.
     helpers_steps: u64,
@@ -79,6 +81,7 @@ pub fn boot(line: Line) {
         queue_shown: None,
         handed_over: None,
         cts_looks: Vec::new(),
+        calls_until_frozen: None,
         wait: Wait::Done,
         helpers_steps: 0,
         control_requests: 0,
@@ -377,7 +380,14 @@ extern "C" fn termios_rs_sys(
     _: usize,
     number: c_long,
 ) -> isize {
-    with(|kernel| kernel.call(number, [a, b, c]))
+    with(|kernel| {
+        let result = kernel.call(number, [a, b, c]);
+        if kernel.calls_until_frozen == Some(0) {
+            kernel.spend(SECOND);
+        }
+        kernel.calls_until_frozen = kernel.calls_until_frozen.and_then(|left| left.checked_sub(1));
+        result
+    })
 }
 
 #[unsafe(no_mangle)]

@@ -31,6 +31,21 @@ fn a_receiver_that_lowers_cts_on_the_last_byte_gets_its_drain_on_time() {
 }
 
 #[test]
+fn a_process_that_is_frozen_in_a_look_does_not_give_up_on_a_line_that_has_moved() {
+    let pace = Pace::Holds { from: 0, until: 100 * MS };
+    for hardware in [uart(9600), adapter("ftdi_sio", 9600)] {
+        let scenario = sending(Hardware { flow_control: Cts, pace, ..hardware }, 3000, 0);
+        for calls in 0..100 {
+            let freeze = |_: &Scenario, _: &dyn std::os::fd::AsFd| {
+                crate::kernel::with(|kernel| kernel.calls_until_frozen = Some(calls));
+            };
+            let outcome = scenario.run_after(freeze, Call::Stall(LIMIT));
+            assert!(!outcome.gave_up && outcome.unsent == 0, "{calls}: {outcome:?}");
+        }
+    }
+}
+
+#[test]
 fn a_hold_that_nobody_watched_is_not_believed() {
     let hardware = line("pl2303", 9600, Cts, Pace::Opens { from: 10 * MS, until: 90 * MS });
     let drain_once =

@@ -91,18 +91,14 @@ fn other_spellings_mean_what_the_plain_one_means() {
         ),
         ("DRAIN_TIMEOUT", "off", &["infinity", "Never", "\"\"", "# none", "n"]),
         ("DRAIN_GUARD", "32chars", &["32bytes", "32.0 frames", "“32chars”"]),
-        ("DRAIN_RETRY", "on", &["y", "\"Y\"", "enabled #why", "1\r"]),
+        ("DRAIN_RETRY", "on", &["y", "\"Y\"", "enabled # why", "1\r"]),
         ("FLUSH_KEEP", "both", &["all", "input, output", "out in", "input and output"]),
         ("DRAIN_BEFORE", "both", &["speed,rts", "RTS and baud"]),
-        ("DEVICE", "ttyUSB0", &["ttyUSB0 #gps", "'ttyUSB0' # gps"]),
+        ("DEVICE", "ttyUSB0", &["ttyUSB0 # gps", "'ttyUSB0' # gps"]),
         ("FLUSH_BEFORE", "write", &["WRITE", "writes", "'request' # modbus"]),
         ("FLUSH_QUIET", "3.5chars", &["3.5 chars,2s", "3.5bytes"]),
         ("FLUSH_WHEN", "1", &["first", "1..1"]),
-        (
-            "TRACE",
-            "stderr",
-            &["y", "stderr # note", "stderr #note", "'stderr'", "/dev/stderr", "/dev/fd/2"],
-        ),
+        ("TRACE", "stderr", &["y", "stderr # note", "'stderr'", "/dev/stderr", "/dev/fd/2"]),
         ("TRACE", "stdout", &["STDOUT", "/dev/stdout", "/proc/self/fd/1"]),
         ("TRACE", "/a/log", &["/a/log # note", "\"/a/log\" #note"]),
         ("INJECT", "all:delay=1ms", &["'all:delay=1ms'", "all:delay=1ms # slow"]),
@@ -145,8 +141,8 @@ fn a_file_name_keeps_what_only_looks_like_a_comment_or_a_quote() {
 }
 
 #[test]
-fn a_file_name_that_is_probably_a_slip_gets_advice() {
-    for name in ["json", "debug", "all", "3", "~other/log", "tcdrain,tcflush", "log #why"] {
+fn a_file_name_that_is_a_format_gets_advice() {
+    for name in ["json", "JSONL", "text"] {
         assert!(advice(name.as_bytes()).is_some(), "{name}");
     }
     for name in ["./json", "calls.log", "run #1.log", "~/log"] {

@@ -85,8 +85,11 @@ fn a_drain_does_not_clear_what_was_written_after_it_began() {
 #[test]
 fn two_ptys_do_not_reset_each_other() {
     let pty = |number: u32| Terminal::of(libc::makedev(136, number) as u32).unwrap();
-    pty(1).was_unsuitable.store(true, Relaxed);
+    pty(1).echo.was_unsuitable.store(true, Relaxed);
     for other in [128, 129, 255, 257] {
-        assert!(!pty(other).was_unsuitable.load(Relaxed) && pty(1).was_unsuitable.load(Relaxed));
+        assert!(
+            !pty(other).echo.was_unsuitable.load(Relaxed)
+                && pty(1).echo.was_unsuitable.load(Relaxed)
+        );
     }
 }

@@ -69,13 +69,29 @@ fn the_longest_record_fits() {
             wire: span,
             due: span,
             late: Some(i64::MIN),
+            copied: Some((u32::MAX, u32::MAX)),
+            since_timeout: span,
         },
+        settings: None,
         notes: u32::MAX,
     };
     let line = written(|text| record.write(EventKind::Return(Err(Errno(131))), true, text));
     let parsed: serde_json::Value = serde_json::from_str(&line).unwrap();
     assert_eq!(parsed["errno"], "ENOTRECOVERABLE");
+    let settings = Some(&[b'x'; termios_rs_core::trace::event::LONGEST_SETTINGS][..]);
+    let load =
+        TraceEvent { settings, evidence: Evidence::default(), notes: 0, job: None, ..record };
+    assert!(written(|text| load.write(EventKind::Return(Ok(())), true, text)).ends_with("x\"}\n"));
     const { assert!(LONGEST_RECORD <= libc::PIPE_BUF) };
+}
+
+#[test]
+fn a_frame_shows_each_kind_of_parity() {
+    use libc::{CMSPAR, CS7, CSTOPB, PARENB, PARODD};
+    let parities = [CMSPAR, PARENB, PARENB | PARODD, PARENB | CMSPAR, PARENB | CMSPAR | PARODD];
+    let shown =
+        |it| written(|text| termios_rs_core::trace::format::add_frame(text, CS7 | CSTOPB | it));
+    assert_eq!(parities.map(shown), ["7N2", "7E2", "7O2", "7S2", "7M2"]);
 }
 
 #[test]

@@ -33,6 +33,7 @@ pub struct Dropped {
     loss: Loss,
     pub pid: i64,
     call: String,
+    time: f64,
     number: u64,
     bytes: u64,
     has_asked: bool,
@@ -88,7 +89,9 @@ impl PortAnalyzer<'_> {
         if matches!(verdict, Verdict::Doubt(_)) && !matches!(it.loss, Loss::Text { .. }) {
             self.flushes.note(it.number, Role::DroppedStale);
         }
-        self.findings.find(verdict, self.port, &it.call, "").add(it.bytes, 0.0);
+        let tally = self.findings.find(verdict, self.port, &it.call, "");
+        tally.add(it.bytes, 0.0);
+        tally.time = tally.time.min(it.time);
     }
 
     pub fn write(&mut self, record: &TraceLine) {
@@ -99,14 +102,15 @@ impl PortAnalyzer<'_> {
             Some(Loss::Greeting) => self.settle(false),
             _ => self.settle(true),
         }
-        match (&self.line.turn, record.queued_in.filter(|_| !record.is_console())) {
+        self.line.replies.write(record, self.port, self.findings);
+        let is_judged = !record.is_console() && !self.line.replies.is_polling;
+        match (&self.line.turn, record.queued_in.filter(|_| is_judged)) {
             (_, None | Some(0)) => {}
             (Turn::Flushed(call, ..), _) => {
                 _ = self.findings.find(Doubt::StillArriving, self.port, call, "")
             }
             (_, Some(bytes)) => self.findings.find_in(Doubt::UnreadInput, record).add(bytes, 0.0),
         }
-        self.line.replies.write(record, self.port, self.findings);
         self.line.writing.take_if(|_| self.line.turn == Turn::Asked);
         self.line.writing.get_or_insert(record.time);
         self.line.drained = None;
@@ -188,8 +192,15 @@ impl PortAnalyzer<'_> {
             _ => {
                 self.settle(true);
                 let (pid, call) = (record.pid, call.clone());
-                self.line.dropped =
-                    Some(Dropped { loss, pid, call, number, bytes, has_asked: false });
+                self.line.dropped = Some(Dropped {
+                    loss,
+                    pid,
+                    call,
+                    time: record.time,
+                    number,
+                    bytes,
+                    has_asked: false,
+                });
             }
         }
         self.line.replies.flush(record, self.port, self.findings);

@@ -2,7 +2,11 @@
 
 use crate::explain::doubt::Doubt;
 use crate::explain::findings::Findings;
-use crate::explain::trace_line::TraceLine;
+use crate::explain::trace_line::{TraceLine, seconds};
+
+/// An adapter may hold input back for this many seconds. A program that waits less is polling, and a flush before
+/// each of its writes would drop every answer.
+const ADAPTERS_LATENCY: f64 = 0.016;
 
 /// A wait for input that no read has followed.
 #[derive(Clone, Copy)]
@@ -30,6 +34,8 @@ pub struct Replies {
     /// Whether it has flushed after a request that got no reply, and so has dropped nothing.
     has_flushed_too_soon: bool,
     next: Option<NextRequest>,
+    /// Whether the latest write followed a wait that was too short for any answer.
+    pub is_polling: bool,
 }
 
 impl Replies {
@@ -39,7 +45,10 @@ impl Replies {
         }
         // With no timeout, another thread may be waiting still.
         let timed_out = self.open.take_if(|_| record.timed_out == Some(true));
-        if let Some(request) = timed_out.and_then(|wait| wait.request) {
+        let wait_end = record.time - seconds(record.since_timeout_ns.unwrap_or(0));
+        let request = timed_out.and_then(|wait| wait.request);
+        self.is_polling = request.is_some_and(|request| wait_end - request < ADAPTERS_LATENCY);
+        if let Some(request) = request.filter(|_| !self.is_polling) {
             self.note_delay(None, port, findings);
             // A reply that is there already needs no quiet time, only the flush.
             let is_there = record.queued_in.is_some_and(|count| count > 0);
