@@ -6,7 +6,7 @@ complete -c termios-rs -l keep-greeting -d 'Keep a port\'s input through the flu
 complete -c termios-rs -l flush-before -d 'With \'write\', drop unread input before each request; a full-duplex protocol, or a program that reads in another thread, can lose input' -r -f
 complete -c termios-rs -l flush-echo -d 'Drop the echo of each write on a two-wire RS-485 line; a write then waits for its bytes to leave, and a line with no echo can lose a reply' -r
 complete -c termios-rs -l drain-before -d 'Let written bytes leave before a change of speed, of rts, or of both; it cannot see what another process has left in a USB chip' -r -f
-complete -c termios-rs -l all-calls -d 'Also trace and cure the drains and flushes in tcsetattr, ioctl, close and exit; a close may then wait for the last bytes' -r
+complete -c termios-rs -l all-calls -d 'Also trace and cure the drains and flushes in tcsetattr, ioctl, close and exit' -r
 complete -c termios-rs -l drain-stall -d 'Fail a drain with ETIMEDOUT once its output is this much overdue; a receiver that pauses for longer makes it fail too' -r -f
 complete -c termios-rs -l drain-timeout -d 'Fail a drain with ETIMEDOUT after this long, even a healthy one' -r -f
 complete -c termios-rs -l drain-discard -d 'Flush the output when --drain-stall or --drain-timeout gives up; those bytes are lost' -r
@@ -16,7 +16,7 @@ complete -c termios-rs -l close-timeout -d 'In close and at exit, drop output th
 complete -c termios-rs -l flush-keep -d 'Make flushes leave the input, the output or both alone; what was typed ahead of a password prompt is kept too' -r -f
 complete -c termios-rs -l flush-quiet -d 'Make a flush drop input until the line is quiet that long (3.5chars also works), for at most CAP (2s); a reply or typing in that time is lost' -r -f
 complete -c termios-rs -l flush-when -d 'Apply --flush-keep and --flush-quiet only to these flushes, counted from 1' -r -f
-complete -c termios-rs -l background -d 'Let a background job\'s call raise SIGTTOU (signal, the default) or do nothing (skip); a skipped change of modes is lost, so a password prompt still stops' -r -f
+complete -c termios-rs -l background -d 'Let a background job\'s call raise SIGTTOU (signal, the default) or do nothing (skip); at a shell\'s prompt, editors and other programs that change the modes still stop' -r -f
 complete -c termios-rs -l trace -d 'Record each call on stderr or in FILE; this takes time, and can change a race' -r
 complete -c termios-rs -l trace-format -d 'Write the trace as text (the default) or json' -r -f
 complete -c termios-rs -l trace-evidence -d 'Add the records that --explain-trace needs for its fullest account' -r

@@ -5,9 +5,9 @@
 #ifndef TERMIOS_RS_H
 #define TERMIOS_RS_H
 
-#define TERMIOS_RS_VERSION "1.5.0"
+#define TERMIOS_RS_VERSION "1.6.0"
 #define TERMIOS_RS_VERSION_MAJOR 1
-#define TERMIOS_RS_VERSION_MINOR 5
+#define TERMIOS_RS_VERSION_MINOR 6
 #define TERMIOS_RS_VERSION_PATCH 0
 
 /* <termios.h> is not included: it clashes with <asm/termbits.h>, and a small

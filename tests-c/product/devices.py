@@ -57,7 +57,7 @@ def echoes(reply, gap=None):
     return part
 
 
-def glitches(faults, reply):
+def glitches(faults, reply, timeout=0.2):
     """A two-wire line, on which `faults` gives the fault of each request that has one."""
 
     def part(fd, is_over):
@@ -70,7 +70,7 @@ def glitches(faults, reply):
                     echo = echo[:1] + bytes([echo[1] ^ 4]) + echo[2:]
                 time.sleep(0.08 if fault == "late echo" else 0)
                 os.write(fd, b"\0" * (fault == "zero byte") + echo)
-                time.sleep(0.22 if fault == "late reply" else 0.001)
+                time.sleep(timeout + 0.02 if fault == "late reply" else 0.001)
                 os.write(fd, reply(request))
 
     return part

@@ -14,6 +14,8 @@ from support import ROOT, environment, python, records, run, symbols
 
 STORE = ROOT / "tests-c/releases"
 CLIENT = """
+    master, slave = pty.openpty()  # one that nothing has drained yet
+    tty.setraw(slave, termios.TCSANOW)
     os.write(master, b"123")
     select.select([slave], [], [])
     print(libc.tcflush(slave, TCIOFLUSH), libc.tcdrain(slave), libc.tcflush(slave, TCIFLUSH))
@@ -51,7 +53,7 @@ VALUES = {
 NEED_ALL_CALLS = ("all-calls", "close-timeout", "no-hang", "keep-greeting", "drain-before")
 NEED_ALL_CALLS += ("flush-before", "flush-echo")
 # What differs from run to run.
-CHANGING = ("time", "pid", "tid", "path", "duration_ns")
+CHANGING = ("time", "pid", "tid", "path", "duration_ns", "pgid", "foreground_pgid")
 
 
 def observe(out, name, value, as_flag):

@@ -71,7 +71,7 @@ def test_archive_is_one_object_with_only_the_api(archive, names):
 
 def test_minimal_archive_has_no_constructor_and_no_large_table():
     _, data, zeroed = map(int, run("size", MINIMAL).stdout.splitlines()[1].split()[:3])
-    assert data + zeroed <= 5376
+    assert data + zeroed <= 5376 + 1024  # the second is the table of drained ptys
     assert ".init_array" not in run("readelf", "-S", MINIMAL).stdout
 
 
@@ -125,7 +125,7 @@ def test_getpass_in_a_patched_musl_reaches_our_tcdrain(tmp_path):
         assert "TCSBRK, 1" in calls
         run("strip", program)
         assert ("termios-rs" in run("readelf", "-p", ".termios_rs", program).stdout) == ours
-        assert bool(re.search(r"TIOCGPGRP.*\n.*TIOCGDEV.*\n.*TCSBRK", calls)) == ours
+        assert bool(re.search(r"TIOCGPGRP.*\n(.*TIOCG.*\n)*.*TCSBRK", calls)) == ours
 
 
 @pytest.mark.parametrize(

@@ -149,7 +149,8 @@ def test_a_later_fault_does_not_get_the_command_over_an_earlier_doubt(tmp_path):
 
 
 def test_it_says_which_settings_a_run_had(tmp_path):
-    run(LAUNCHER, "--no-hang=200ms", "--trace-format=json", "-o", tmp_path / "log", *python(""))
+    flags = ["--no-hang=200ms", "--trace-evidence", "--trace-format=json", "-o", tmp_path / "log"]
+    run(LAUNCHER, *flags, *python(""))
     said = " ".join(explained(tmp_path / "log").split())
     assert "ran with" in said and "200ms" in said
 

@@ -89,7 +89,7 @@ def test_a_bad_echo_costs_one_request_and_only_the_first_is_told(port, fault):
 
 
 MANY_BY_PYMODBUS = (
-    PYMODBUS.partition("for ")[0].replace("timeout=1", "timeout=0.2")
+    PYMODBUS.partition("for ")[0]
     + """
 ask = lambda address: getattr(client.read_holding_registers(address, slave=1), "registers", None)
 print(sum(ask(it % 256) == [it % 256] for it in range(1000)))
@@ -97,14 +97,14 @@ print(sum(ask(it % 256) == [it % 256] for it in range(1000)))
 )
 
 
-@pytest.mark.parametrize("master", ["libmodbus", "pymodbus"])
-def test_a_thousand_requests_with_a_fault_in_each_hundred(port, tmp_path, master):
+@pytest.mark.parametrize("master, timeout", [("libmodbus", 0.2), ("pymodbus", 1)])
+def test_a_thousand_requests_with_a_fault_in_each_hundred(port, tmp_path, master, timeout):
     draw = random.Random(1)
     faults = {100 * it + draw.randrange(1, 100): FAULTS[it % 4] for it in range(10)}
     words = client(port, MANY_BY_PYMODBUS)
     if master == "libmodbus":
         words = [build(tmp_path, "modbus_master", "-lmodbus"), port.path]
-    device = glitches(faults, lambda request: register(request[3]))
+    device = glitches(faults, lambda request: register(request[3]), timeout)
     assert int(play(port, [*FLAG, *words], device).stdout) >= 970
 
 

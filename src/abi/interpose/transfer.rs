@@ -25,9 +25,8 @@ fn from_c(count: ssize_t) -> Result<usize> {
     usize::try_from(count).map_err(|_| errno::errno())
 }
 
-/// Our own system calls leave errno as libc's call has set it.
 fn to_c(result: Result<usize>) -> ssize_t {
-    result.map_or(-1, |count| count as ssize_t)
+    result.map_or_else(|error| crate::to_c(Err(error)) as ssize_t, |count| count as ssize_t)
 }
 
 /// The bytes in the list of a `writev`, as far as that can be read.

@@ -21,10 +21,14 @@ pub fn stop_signal(call: &str) -> &str {
     if call == "read" { "SIGTTIN" } else { "SIGTTOU" }
 }
 
-/// Someone else's text, which cannot end a line or drive a terminal.
+/// Someone else's text, which cannot end a line or drive a terminal. Unlike a trace, a report may hold a `<`.
 pub fn escaped(text: &str) -> String {
     let mut room = vec![0; 6 * text.len()];
-    String::from_utf8_lossy(Text::new(&mut room).escaped(text.as_bytes(), false).as_bytes()).into()
+    let escape = |part: &str| {
+        String::from_utf8_lossy(Text::new(&mut room).escaped(part.as_bytes(), false).as_bytes())
+            .into_owned()
+    };
+    Vec::from_iter(text.split('<').map(escape)).join("<")
 }
 
 /// A name that is short enough to keep.

@@ -72,7 +72,8 @@ fn a_flush_keeps_what_was_just_drained() {
     let mut port = termios_rs_core::Drained::new(slave);
     port.write_all(&[b'a'; 8000]).and_then(|()| port.flush()).unwrap();
     termios_rs_core::flush(&port, Queue::Both).unwrap();
-    port.write_all(&[b'b'; 8000]).unwrap();
+    // With the slave closed, a read that lacks bytes fails rather than blocks.
+    drop(port);
     master.read_exact(&mut read).unwrap();
     assert!(read == [b'a'; 8000]);
 }
