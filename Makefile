@@ -39,13 +39,13 @@ demo: all ## Show a lost greeting and a harmful flush, and their cures, with no 
 deps: ## Install what the tests need, as far as this machine allows, and name the rest
 	.ci/deps.sh
 
-check: all ## Run every suite that this machine can, or only SUITES="..."
+check: all ## Run the usual suites, as far as this machine can, or only SUITES="..."
 	@tests-c/check.sh $(SUITES)
 
 quick: all ## Run the suites that need no guest or other compiler
 	@tests-c/check.sh unit glibc glibc-traced glibc-minimal trace hosts settings probe all_calls bystanders explain corpus
 
-soak: all ## Run the long sweeps, the harness 50 times on busy cores, 2,600 seeded programs, and other people's builds
+soak: all ## Run the other suites, the long sweeps, 2,600 seeded programs, and the harness 50 times on busy cores
 	@tests-c/soak.sh
 
 bench: all ## Measure beside libc and strace, and rewrite docs/figures.md and its plot

@@ -1,9 +1,9 @@
 #!/bin/sh
-# Runs the suites, or those named, several at a time, and sums up. Logs go to
-# target/check/SUITE.log. A suite whose tools are missing is named as skipped,
+# Runs the usual suites, or those named, several at a time, and sums up. The name "long"
+# stands for all but the usual ones. Logs go to target/check/SUITE.log. A suite whose tools are missing is named as skipped,
 # which in CI is a failure.
 set -u
-wanted=" $* " known=''
+wanted=" ${*:-usual} " known='usual long'
 mkdir -p target/check
 results=$(mktemp -d)
 trap 'rm -rf "$results"' EXIT
@@ -41,7 +41,7 @@ failures() {
 suite() {
 	name=$1 needs=$2 log=target/check/$1.log missing='' known="$known $1" start=$(date +%s)
 	shift 2
-	case $wanted in '  ' | *" $name "*) ;; *) return ;; esac
+	case $wanted in *" $group "* | *" $name "*) ;; *) return ;; esac
 	mkdir "$results/$name" 2>/dev/null || return
 	for need in $needs; do has "$need" || missing="$missing $need"; done
 	if [ -n "$missing" ]; then
@@ -77,26 +77,25 @@ run_board() {
 	[ -z "$has_launcher" ] || tests-c/launch.sh "$1"
 }
 
-# The longest come first, so that the workers finish together.
-suites() {
-	deps=target/deps
-	guest="qemu-system-x86_64 /bin/busybox cpio musl-gcc diet"
-	suite guest-6.1 "$guest $deps/linux-6.1/vmlinuz" tests-c/guest/suite.sh 6.1
-	suite lint "cargo-clippy cargo-fmt shellcheck mandoc $deps/python/bin/ruff" .ci/lint.sh
-	suite unit cargo cargo test --locked --target-dir target
-	product packages "git pkg-config dpkg-deb"
-	suite guest-6.12 "$guest $deps/linux-6.12/vmlinuz" tests-c/guest/suite.sh 6.12
-	for architecture in $BOARDS; do
+boards() {
+	for architecture; do
 		board "$architecture"
 		suite "$architecture" "$cross-gcc $emulator $deps/rust/rustc $deps/musl" run_board "$architecture"
 	done
-	suite conformance "$guest $deps/linux-6.1/vmlinuz /usr/bin/python3" /usr/bin/python3 tests-c/conformance.py
+}
+
+deps=target/deps
+guest="qemu-system-x86_64 /bin/busybox cpio musl-gcc diet"
+musl_tools='musl-gcc /usr/lib/x86_64-linux-musl/libc.a'
+
+# In each group the longest come first, so that the workers finish together.
+usual_suites() {
+	group=usual
+	suite guest-6.12 "$guest $deps/linux-6.12/vmlinuz" tests-c/guest/suite.sh 6.12
+	suite lint "cargo-clippy cargo-fmt shellcheck mandoc $deps/python/bin/ruff" .ci/lint.sh
+	suite unit cargo cargo test --locked --target-dir target
+	boards aarch64 armv7
 	product large_programs "python:test.test_pty dash bash"
-	product serial_clients "$guest $deps/linux-6.12/vmlinuz python:pymodbus.client mbpoll /usr/lib/x86_64-linux-gnu/faketime"
-	product differential "$guest $deps/linux-6.12/vmlinuz"
-	product explain_ports "$guest $deps/linux-6.12/vmlinuz python:serial picocom /usr/sbin/pppd"
-	product examples "$guest $deps/linux-6.12/vmlinuz git"
-	product libraries "$guest $deps/linux-6.12/vmlinuz pkg-config cmake meson strace"
 	product releases readelf
 	product artifacts "strace clang g++ musl-gcc"
 	product recipes "python:seccomp buildah systemd-analyze pkg-config tmux"
@@ -113,14 +112,35 @@ suites() {
 	product bystanders "strace python:seccomp bash busybox"
 	product clients "python:serial picocom"
 	for name in trace hosts settings probe; do product $name ''; done
-	for variant in glibc glibc-traced glibc-dynamic glibc-archive; do harness $variant 'gcc glibc'; done
-	for variant in glibc-static glibc-minimal glibc-tiny glibc-patched; do harness $variant 'gcc static-glibc'; done
-	for variant in musl musl-dynamic musl-static musl-patched musl-tiny; do
-		harness $variant 'musl-gcc /usr/lib/x86_64-linux-musl/libc.a'
-	done
-	for variant in dietlibc dietlibc-tiny; do harness $variant diet; done
-	# This one is long, so it runs only when it is named, as `make soak` does.
-	case $wanted in *' distributions '*) product distributions "musl-gcc pkg-config $deps/rust/rustc" ;; esac
+	for variant in glibc glibc-traced glibc-dynamic; do harness $variant 'gcc glibc'; done
+	harness glibc-minimal 'gcc static-glibc'
+	for variant in musl musl-tiny; do harness $variant "$musl_tools"; done
+	harness dietlibc diet
+}
+
+long_suites() {
+	group=long
+	product distributions "musl-gcc pkg-config $deps/rust/rustc"
+	suite guest-6.1 "$guest $deps/linux-6.1/vmlinuz" tests-c/guest/suite.sh 6.1
+	product packages "git pkg-config dpkg-deb"
+	# shellcheck disable=SC2086 # a list of words
+	boards ${BOARDS#aarch64 armv7}
+	suite conformance "$guest $deps/linux-6.1/vmlinuz /usr/bin/python3" /usr/bin/python3 tests-c/conformance.py
+	product serial_clients "$guest $deps/linux-6.12/vmlinuz python:pymodbus.client mbpoll /usr/lib/x86_64-linux-gnu/faketime"
+	product differential "$guest $deps/linux-6.12/vmlinuz"
+	product explain_ports "$guest $deps/linux-6.12/vmlinuz python:serial picocom /usr/sbin/pppd"
+	product examples "$guest $deps/linux-6.12/vmlinuz git"
+	product libraries "$guest $deps/linux-6.12/vmlinuz pkg-config cmake meson strace"
+	suite lowest-versions cargo tests-c/lowest-versions.sh
+	harness glibc-archive 'gcc glibc'
+	for variant in glibc-static glibc-tiny glibc-patched; do harness $variant 'gcc static-glibc'; done
+	for variant in musl-dynamic musl-static musl-patched; do harness $variant "$musl_tools"; done
+	harness dietlibc-tiny diet
+}
+
+suites() {
+	usual_suites
+	long_suites
 }
 
 # Many suites sleep for much of their time, so there is one more worker than there are cores.
@@ -132,7 +152,7 @@ touch "$results/.counts" "$results/.failures"
 cat "$results/.failures"
 passed=$(total passed "$results/.counts") failed=$(total failed "$results/.counts")
 for name in $wanted; do
-	case "$known " in *" $name "*) ;; *) echo "No suite $name. There are:$known" && failed=$((failed + 1)) ;; esac
+	case " $known " in *" $name "*) ;; *) echo "No suite $name. There are:$known" && failed=$((failed + 1)) ;; esac
 done
 if [ -s "$results/.skipped" ]; then
 	echo "Skipped: $(xargs <"$results/.skipped"). 'make deps' installs what they need."

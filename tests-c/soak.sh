@@ -1,6 +1,6 @@
 #!/bin/sh
-# Runs the simulator on 100,000 seeds, the guest's sweeps at length, 2,600 seeded programs on libc and
-# under the launcher, other people's builds, Debian sid, and then the preloaded harness 50 times while a loop keeps each core busy.
+# Runs the suites that `make check` leaves out, the simulator on 100,000 seeds, the guest's sweeps at length, 2,600 seeded
+# programs on libc and under the launcher, Debian sid, and then the preloaded harness 50 times while a loop keeps each core busy.
 set -eu
 differential() {
 	SEEDS=$1 THREAD_SEEDS=$2 /usr/bin/python3 -B -m pytest -q -p no:cacheprovider tests-c/product/test_differential.py
@@ -11,6 +11,7 @@ sweep() {
 		target/check/glibc "target/out/$1"
 }
 
+tests-c/check.sh long
 SEEDS=100000 cargo test -q --locked --package termios-rs-core --test simulator
 tests-c/build.sh glibc
 # `make check` leaves out the long cases of the limits on the smaller library.
@@ -20,7 +21,6 @@ sweep libtermios_rs_all.so all
 differential 301-600 1001-2000
 wait $!
 
-tests-c/check.sh distributions
 tests-c/sid.sh
 
 loops=

@@ -1,4 +1,7 @@
-"""Checks a pyserial client against EINTR, EIO and a hang, with no hardware. Run it with pytest."""
+"""Checks a pyserial client against EINTR, EIO and a hang, with no hardware.
+
+Run it with pytest, and with termios-rs on the PATH.
+"""
 
 import os
 import pty
@@ -35,7 +38,6 @@ while True:
 )
 def test_the_client_copes(rule, complaint):
     _master, slave = pty.openpty()
-    env = os.environ | {"LD_PRELOAD": "libtermios_rs.so.1", "TERMIOS_RS_INJECT": rule}
-    words = [sys.executable, "-c", CLIENT, os.ttyname(slave)]
-    result = subprocess.run(words, env=env, capture_output=True, text=True, timeout=30)
+    words = ["termios-rs", f"--inject={rule}", sys.executable, "-c", CLIENT, os.ttyname(slave)]
+    result = subprocess.run(words, capture_output=True, text=True, timeout=30)
     assert result.stderr.strip() == complaint

@@ -52,6 +52,18 @@ CASE(no_hang_ends_the_drain_of_a_held_chip_after_a_child, NO_HANG)
 	WITHIN(time_of(tcdrain, fd), 200 * MS, 500 * MS);
 }
 
+/* The times are those of the table in docs/cures.md. */
+EACH_ADAPTER(no_hang_allows_for_a_full_chip_once_a_child_has_had_the_port, NO_HANG)
+{
+	int fd = open_after_a_child(port, 9600, CS8 | CRTSCTS);
+	if (!spawn())
+		_exit(0);
+	set_knob(port, "hold", 1);
+	put(fd, 3000);
+	long long most = (port == CP210X ? 18 : port == FTDI ? 8 : 5) * SECOND;
+	WITHIN(time_of(tcdrain, fd), most / 2, most + 500 * MS);
+}
+
 static int drain_with_retries(int fd)
 {
 	int result;

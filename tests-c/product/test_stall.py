@@ -86,4 +86,4 @@ def test_verbose_names_each_rule_that_never_fired(flags):
 def test_the_pytest_recipe_passes():
     words = [sys.executable, "-m", "pytest", "-q", "-p", "no:cacheprovider"]
     words.append(ROOT / "docs/recipes/test_client.py")
-    assert "4 passed" in run(*words, env=environment(LD_LIBRARY_PATH=OUT)).stdout
+    assert "4 passed" in run(*words, env=environment(PATH=OUT)).stdout
