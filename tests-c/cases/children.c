@@ -31,9 +31,9 @@ CASE(close_timeout_ends_the_close_of_a_deaf_board_after_a_child, .needs = GUEST 
      .settings = "CLOSE_TIMEOUT=500ms")
 {
 	int fd = open_after_a_child(ACM, 1200, CS8);
-	set_knob(ACM, "hold", 1);
+	set_knob(ACM, "depth", -1);
 	put(fd, 5);
-	WITHIN(time_of(close, fd), 500 * MS, 1500 * MS);
+	WITHIN(time_of(close, fd), 1200 * MS, 1400 * MS);
 }
 
 CASE(no_hang_does_not_wait_long_for_flushed_output_after_a_child, NO_HANG)
@@ -60,8 +60,10 @@ EACH_ADAPTER(no_hang_allows_for_a_full_chip_once_a_child_has_had_the_port, NO_HA
 		_exit(0);
 	set_knob(port, "hold", 1);
 	put(fd, 3000);
-	long long most = (port == CP210X ? 18 : port == FTDI ? 8 : 5) * SECOND;
-	WITHIN(time_of(tcdrain, fd), most / 2, most + 500 * MS);
+	long long stated = port == CP210X ? 18 * SECOND : port == FTDI ? 8 * SECOND : port == PL2303 ? 5 * SECOND : 1500 * MS;
+	WITHIN(time_of(tcdrain, fd), stated - 500 * MS, stated + 500 * MS);
+	set_line(fd, 115200, CS8);
+	set_knob(port, "hold", 0);
 }
 
 static int drain_with_retries(int fd)

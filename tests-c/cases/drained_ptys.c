@@ -18,16 +18,19 @@ static struct pty drained_pty(int (*drain)(int))
 	return pty;
 }
 
-CASE(drained_output_is_kept_by_any_descriptor_and_beside_other_ptys, .needs = OURS)
+static void drained_output_is_kept(int by_dev_tty)
 {
 	struct pty pty = controlling_pty(), other = raw_pty();
-	int copies[] = { dup(pty.slave), open("/dev/tty", O_RDWR) };
-	for (size_t i = 0; i < 2 * COUNT(copies); i++) {
+	int ends[] = { pty.slave, by_dev_tty ? open("/dev/tty", O_RDWR) : dup(pty.slave) };
+	for (int drained = 0; drained < 2; drained++) {
 		put(pty.slave, BACKLOG);
-		OK(tcdrain(i % 2 ? copies[i / 2] : pty.slave) || tcdrain(other.slave) || tcdrain(other.master));
-		EQUAL(kept_by_a_flush(i % 2 ? pty.slave : copies[i / 2], pty.master), BACKLOG);
+		OK(tcdrain(ends[drained]) || tcdrain(other.slave) || tcdrain(other.master));
+		EQUAL(kept_by_a_flush(ends[!drained], pty.master), BACKLOG);
 	}
 }
+REGISTER(drained_output_is_kept_by_any_descriptor_and_beside_other_ptys, drained_output_is_kept, false, .needs = OURS)
+/* qemu-user lacks TIOCGDEV, which alone tells the pty behind /dev/tty. */
+REGISTER(drained_output_is_kept_through_dev_tty, drained_output_is_kept, true, .needs = OURS | NATIVE)
 
 CASE(drained_output_is_kept_where_more_ptys_were_drained_than_the_table_holds, .needs = OURS | NATIVE)
 {

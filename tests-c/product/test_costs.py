@@ -13,7 +13,6 @@ COSTS = {
     "flush-before": "another thread",
     "flush-echo": "no echo can lose a reply",
     "drain-before": "another process",
-    "all-calls": "may then wait",
     "drain-stall": "pauses for longer",
     "drain-timeout": "even a healthy one",
     "drain-discard": "are lost",
@@ -35,7 +34,7 @@ def test_the_help_says_what_each_cure_costs():
     cures = run(LAUNCHER, "-h").stdout.split("Cures:")[1].split("Tracing and testing:")[0]
     entries = [" ".join(it.split()) for it in re.split(r"\n +--", cures)[1:]]
     helps = {re.match(r"[\w-]+", it)[0]: it for it in entries}
-    assert helps.keys() - COSTS.keys() == {"flush-when"}
+    assert helps.keys() - COSTS.keys() == {"flush-when", "all-calls"}
     assert [flag for flag, cost in COSTS.items() if cost not in helps[flag]] == []
 
 

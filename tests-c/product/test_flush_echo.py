@@ -182,7 +182,7 @@ print(get())
     assert result.stdout.split() == got.split() and bool(result.stderr) == ("one" in got)
 
 
-# As node's serialport does, it polls in one thread, and reads and writes without blocking in others.
+# Like node's serialport, it polls in one thread, and reads and writes without blocking in others.
 AS_NODE = (
     OPEN
     + """

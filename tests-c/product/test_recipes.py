@@ -140,7 +140,7 @@ def test_the_seccomp_list_is_every_system_call_in_the_source():
     named = set(re.findall(r"\bSYS_([a-z]\w+)", "".join(path.read_text() for path in files)))
     through_libc = {"getpgrp", "getpgid", "mmap", "mmap2"}
     twins = {"ppoll_time64", "clock_gettime64", "rt_sigtimedwait_time64"}
-    assert ALLOWED == named | through_libc | twins
+    assert ALLOWED == (named | through_libc | twins) - {"openat2"}  # only the program's own call
 
 
 def test_the_usual_filter_of_systemd_allows_all_of_them():

@@ -1,4 +1,4 @@
-"""The two promises: what the latest release documents, and what any has stored, works with this one.
+"""The two promises: what the last release documents, and what any has stored, still works.
 The files in tests-c/releases came from the released commits."""
 
 import re

@@ -111,7 +111,7 @@ pub static ALL: &[Setting] = table! {
         "FLUSH_WHEN" Single, "FIRST[..LAST][+STEP]", "Apply --flush-keep and --flush-quiet only to these flushes, counted from 1",
             "flushes such as 1, 2..4 or 3+",
             |s, v| s.flush_when = unless_off(v, When::parse)?.unwrap_or_default();
-        "BACKGROUND" Single, "ACTION", "Let a background job's call raise SIGTTOU (signal, the default) or do nothing (skip); at a shell's prompt, editors and other programs that change the modes still stop",
+        "BACKGROUND" Single, "ACTION", "Let a background job's call raise SIGTTOU (signal, the default) or do nothing (skip); a skipped change of modes is lost, and at a shell's prompt an editor still stops",
             "signal or skip",
             |s, v| s.cures.skip_background = choice(v, &[("signal", false), ("skip", true)])?;
     }
