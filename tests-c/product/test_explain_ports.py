@@ -20,7 +20,7 @@ FAULTS = [
     ("early", "ch341", "Early drain", ""),
     ("early", "pl2303", "Early drain", ""),
     ("cut", UART, "Output cut by a flush", "--flush-keep output"),
-    ("tail", "ch341", "Tail cut off", "--all-calls"),
+    ("tail", "ch341", "Tail cut off", ""),
     ("speed", UART, "Speed changed too soon", "--drain-before speed"),
     ("speed", "cp210x", "Speed changed too soon", "--drain-before speed"),
     ("rts", UART, "RTS changed too soon", "--drain-before rts"),

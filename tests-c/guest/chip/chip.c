@@ -60,11 +60,15 @@ static long long now(void)
 	return time.tv_sec * 1000000000LL + time.tv_nsec;
 }
 
+static long long time_on_wire(void)
+{
+	return state->no_wire ? 1 : line.bits * 1e6 * state->clock / (line.baud ?: 9600);
+}
+
+/* On a line that the receiver slows, each character follows a pause. */
 static long long frame(void)
 {
-	if (state->rate)
-		return 1000000000 / state->rate;
-	return state->no_wire ? 1 : line.bits * 1e6 * state->clock / (line.baud ?: 9600);
+	return state->rate ? 1000000000 / state->rate : time_on_wire();
 }
 
 /* The line's own clock, which stands still during a hold. */
@@ -118,6 +122,7 @@ static int control(struct transfer *transfer)
 	if (request.type == 0x80 && request.number == 6)
 		return describe(model, request.value >> 8, transfer->data);
 	line.unsent = unsent();
+	line.is_paused = line.unsent && (state->last_bit_ns - line_time() - 1) % frame() >= time_on_wire();
 	struct line before = line;
 	long long old_frame = frame();
 	if (request.type & 0x60)

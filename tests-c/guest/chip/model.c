@@ -47,7 +47,7 @@ static void ftdi(struct request request, uint8_t *data, struct line *line)
 /* A CP2102. It counts its buffer, but not the frame that is being sent. */
 static void cp210x(struct request request, uint8_t *data, struct line *line)
 {
-	uint32_t waiting = line->unsent - (line->unsent && line->cts);
+	uint32_t waiting = line->unsent - (line->unsent && line->cts && !line->is_paused);
 	switch (request.number) {
 	case 0x03:
 		line->bits = frame_bits(request.value >> 8, request.value & 0xF0, request.value & 3);

@@ -14,6 +14,7 @@ struct request {
 struct line {
 	double baud, bits; /* bits in a frame */
 	int unsent;        /* bytes in the buffer, and the one that is being sent */
+	int is_paused;     /* the next of them has yet to begin */
 	bool cts, dsr, rts;
 };
 
