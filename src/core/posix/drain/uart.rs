@@ -16,11 +16,11 @@ use crate::sys::time::{Instant, Span};
 use crate::sys::wait::{LONGEST_NAP, SHORT_NAP};
 
 /// The CPU time of one sleep and look, as `make bench` measures it.
-const LOOK: Span = Span::micros(8);
+const LOOK: Span = Span::micros(10);
 /// A drain has a budget of this many looks, and of one more in each `STEADY_PERIOD`. That period
 /// keeps a long drain near a tenth of the CPU's time.
 const LOOKS_PER_DRAIN: u32 = 16;
-const STEADY_PERIOD: Span = Span::micros(72);
+const STEADY_PERIOD: Span = Span::micros(108);
 /// The looks that are spread over the window in which the last bit should leave. While the budget
 /// lasts, two looks are at most `EAGER_PERIOD` apart.
 const LOOKS_PER_WINDOW: u32 = 84;
