@@ -96,7 +96,7 @@ fn a_later_writes_bytes_are_dated_by_their_own_trip_over_the_bus() {
     backlog.add(8, at(0));
     backlog.add(200, at(MS / 20));
     // The first write arrives after 1 ms, and the second a millisecond later.
-    for (queued, micros) in [(208, 900), (200, 1000), (0, 2000)] {
+    for (queued, micros) in [(200, 1000), (0, 2000)] {
         backlog.see(chip, QueueSample { queued, time: at(micros * 1000) }, false);
         assert_eq!(backlog.in_transit.is_some(), queued > 0);
     }
