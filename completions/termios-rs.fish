@@ -16,7 +16,7 @@ complete -c termios-rs -l close-timeout -d 'In close and at exit, drop output th
 complete -c termios-rs -l flush-keep -d 'Make flushes leave the input, the output or both alone; what was typed ahead of a password prompt is kept too' -r -f
 complete -c termios-rs -l flush-quiet -d 'Make a flush drop input until the line is quiet that long (3.5chars also works), for at most CAP (2s); a reply or typing in that time is lost' -r -f
 complete -c termios-rs -l flush-when -d 'Apply --flush-keep and --flush-quiet only to these flushes, counted from 1' -r -f
-complete -c termios-rs -l background -d 'Let a background job\'s call raise SIGTTOU (signal, the default) or do nothing (skip); at a shell\'s prompt, editors and other programs that change the modes still stop' -r -f
+complete -c termios-rs -l background -d 'Let a background job\'s call raise SIGTTOU (signal, the default) or do nothing (skip); a skipped change of modes is lost, and at a shell\'s prompt an editor still stops' -r -f
 complete -c termios-rs -l trace -d 'Record each call on stderr or in FILE; this takes time, and can change a race' -r
 complete -c termios-rs -l trace-format -d 'Write the trace as text (the default) or json' -r -f
 complete -c termios-rs -l trace-evidence -d 'Add the records that --explain-trace needs for its fullest account' -r
