@@ -95,3 +95,24 @@ EACH_PORT(several_threads_drain_one_message_on_time, IN_GUEST)
 			WITHIN(lateness(port, times[i]), stock ? -300 * MS : 0, 30 * MS);
 	}
 }
+
+static void *write_after_the_signal(void *fd)
+{
+	block_signal(SIGALRM, true);
+	pause_for(3 * MS);
+	put(*(int *)fd, 200);
+	return NULL;
+}
+
+CASE(a_signal_still_ends_a_drain_that_a_later_write_makes_long, .needs = GUEST | ALL)
+{
+	pthread_t thread;
+	int fd = open_port(CP210X);
+	set_line(fd, 9600, CS8);
+	catch_signal(SIGALRM, 0);
+	OK(pthread_create(&thread, NULL, write_after_the_signal, &fd));
+	put(fd, 8);
+	alarm_in(2 * MS, 0);
+	FAILS(tcdrain(fd), EINTR);
+	OK(pthread_join(thread, NULL));
+}

@@ -113,7 +113,7 @@ fn is_far_from_over(drain: &Drain, step: Step) -> bool {
     match step.finding {
         Finding::Sending { most, .. } => most > LONGEST_NAP,
         Finding::Queued | Finding::Stalled | Finding::HeldInChip => true,
-        Finding::Unknown(_) => step.nap == Span::ZERO && drain.may_be_held(),
+        Finding::Unknown(_) => step.nap == Span::ZERO && drain.may_wait_long_in_kernel(),
         Finding::InChip | Finding::Sent | Finding::LeftToLibc => false,
     }
 }

@@ -176,9 +176,11 @@ impl Drain {
         self.store();
     }
 
-    /// Whether flow control may be holding bytes now. An XOFF that a chip obeys cannot be seen.
-    pub fn may_be_held(&self) -> bool {
+    /// Whether the kernel's drain may find the chip far from done. Flow control may be holding bytes, and an XOFF
+    /// that a chip obeys cannot be seen. Or the record of writes has later bytes, which the chip took unseen.
+    pub fn may_wait_long_in_kernel(&self) -> bool {
         self.framing.is_some_and(|it| it.xoff_flow || it.cts_flow && self.port.is_held())
+            || self.port.state().backlog.end - now() > LONGEST_NAP
     }
 
     /// Notes for later drains that the last bit has left.
