@@ -97,10 +97,11 @@ proptest! {
         let mut line = line(4, baud, if is_stated { depth as u32 } else { 0 }, time);
         while time < end {
             let taken = (time / frame + 1) / depth * depth + depth;
-            time += nap(&mut line, bytes.saturating_sub(taken) as u32, false, time).as_nanos() + 8 * MICROSECOND;
+            time += nap(&mut line, bytes.saturating_sub(taken) as u32, false, time).as_nanos() + 10 * MICROSECOND;
             looks += 1;
         }
-        prop_assert!(time - end <= frame / 3 + 80 * MICROSECOND, "{} late", time - end);
-        prop_assert!(looks <= 110 + end / (60 * MICROSECOND), "{looks} looks");
+        // A look takes 10 µs, so a tenth of a core allows one in each 100 µs.
+        prop_assert!(time - end <= frame / 3 + 116 * MICROSECOND, "{} late", time - end);
+        prop_assert!(looks <= 110 + end / (100 * MICROSECOND), "{looks} looks");
     }
 }
