@@ -24,10 +24,10 @@ static void set_line_later(int fd, long long delay, unsigned baud, unsigned form
 
 CASE(a_hold_ends_when_CRTSCTS_is_cleared, IN_GUEST)
 {
-	int fd = stalled_port(PL2303, 20);
 	long long start = now();
-	set_line_later(fd, SECOND, 115200, CS8);
-	OK(tcdrain(fd));
+	/* The fork comes first, since the library alone sees only a write that its drain follows at once. */
+	set_line_later(open_port(PL2303), SECOND, 115200, CS8);
+	OK(tcdrain(stalled_port(PL2303, 20)));
 	WITHIN(now() - start, SECOND, SECOND + 50 * MS);
 }
 
@@ -35,8 +35,8 @@ static void drain_across_a_change_of_speed(int port, int count, unsigned before,
 {
 	int fd = open_port(port);
 	set_line(fd, before, CS8);
-	put(fd, count);
 	set_line_later(fd, delay, after, CS8);
+	put(fd, count);
 	OK(tcdrain(fd));
 }
 
@@ -50,6 +50,17 @@ EACH_PORT(tcdrain_follows_a_fall_of_the_speed, IN_GUEST)
 {
 	drain_across_a_change_of_speed(port, 100, 9600, 50 * MS, 2400);
 	expect_sent(port, 60 * MS);
+}
+
+CASE(the_hidden_frame_has_the_speed_that_was_set_while_the_kernel_waited, IN_GUEST)
+{
+	int fd = open_port(CP210X);
+	set_line(fd, 9600, CS8);
+	put(fd, 24);
+	set_line_later(fd, 20 * MS, 300, CS8);
+	pause_for(5 * MS);
+	OK(tcdrain(fd));
+	expect_sent(CP210X, 100 * MS);
 }
 
 CASE(with_no_helper_a_CTS_that_falls_after_the_last_byte_holds_nothing, LINKED)

@@ -167,7 +167,9 @@ impl Drain {
         let unseen = self.plan().after_kernel(time);
         self.store();
         (self.due, self.has_outlasted_libc) = (time, true);
-        unseen.map(|unseen| Finding::Sent.after(unseen))
+        // The frames that the kernel leaves out go at the present speed. If that has changed, a new plan follows.
+        let is_current = || self.port.framing().is_none_or(|it| Some(it) == self.framing);
+        unseen.filter(|&it| it == Span::ZERO || is_current()).map(|it| Finding::Sent.after(it))
     }
 
     /// Takes in that a signal has just ended the kernel's drain.
