@@ -60,7 +60,8 @@ CASE(the_hidden_frame_has_the_speed_that_was_set_while_the_kernel_waited, IN_GUE
 	set_line_later(fd, 20 * MS, 300, CS8);
 	pause_for(5 * MS);
 	OK(tcdrain(fd));
-	expect_sent(CP210X, 100 * MS);
+	/* With the write on record we sleep, and count all that was sent since the last look as sent at the new speed. */
+	expect_sent(CP210X, 400 * MS);
 }
 
 CASE(with_no_helper_a_CTS_that_falls_after_the_last_byte_holds_nothing, LINKED)
