@@ -22,7 +22,8 @@ static int sending(enum port port, unsigned baud, int count)
 static void drain_under_a_timer(int port)
 {
 	int fd = sending(port, 9600, 0), failures = 0;
-	catch_signal(SIGALRM, 0);
+	/* The flag only restarts the write. A drain fails with EINTR whether or not it is set. */
+	catch_signal(SIGALRM, SA_RESTART);
 	alarm_in(10 * MS, 10 * MS);
 	for (int round = 0; round < 40; round++) {
 		pause_for(round * 777 * US % (10 * MS) + 9 * MS);
