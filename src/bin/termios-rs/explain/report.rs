@@ -163,8 +163,7 @@ pub fn summary(
         text += &paragraph(&format!("Fact. {fact}{}.", often(**count)));
     }
     text.extend(gaps.iter().map(|gap| paragraph(gap)));
-    // A program that an earlier doubt has made give up may show any fault as it ends. A hang or a stop needs its
-    // cure all the same, and the cure for an eaten reply allows for the flushes before it.
+    // A program that an earlier doubt has made give up may show any fault as it ends. These three need their cure anyway.
     let may_follow = matches!(verdicts.first(), Some((_, Verdict::Doubt(_), _)))
         && !faults
             .iter()

@@ -24,11 +24,9 @@ pub fn stop_signal(call: &str) -> &str {
 /// Someone else's text, which cannot end a line or drive a terminal. Unlike a trace, a report may hold a `<`.
 pub fn escaped(text: &str) -> String {
     let mut room = vec![0; 6 * text.len()];
-    let escape = |part: &str| {
-        String::from_utf8_lossy(Text::new(&mut room).escaped(part.as_bytes(), false).as_bytes())
-            .into_owned()
-    };
-    Vec::from_iter(text.split('<').map(escape)).join("<")
+    let escape =
+        |part: &str| Text::new(&mut room).escaped(part.as_bytes(), false).as_bytes().to_vec();
+    String::from_utf8_lossy(&Vec::from_iter(text.split('<').map(escape)).join(&b'<')).into()
 }
 
 /// A name that is short enough to keep.
