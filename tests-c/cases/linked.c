@@ -227,6 +227,15 @@ static long long last_pid(void)
 	return atoll(text);
 }
 
+/* The processes after `pid` that have come and gone. The kernel's workers take numbers too, but they stay. */
+static int helpers_since(long long pid)
+{
+	int count = 0;
+	for (long long last = last_pid(); last > pid; last--)
+		count += kill(last, 0) != 0;
+	return count;
+}
+
 #define ASKED_ADAPTERS(name)                                     \
 	static void name(int);                                   \
 	REGISTER(name##_on_ftdi_sio, name, FTDI, IN_GUEST)       \
@@ -244,7 +253,7 @@ ASKED_ADAPTERS(drain_poll_needs_one_helper_at_most_and_none_for_a_short_recorded
 		send_by(is_recorded, fd, is_recorded ? 8 : 600);
 		EQUAL(poll_for(fd, SECOND), 0);
 		expect_sent(port, 4 * bus * US + 600 * US);
-		WITHIN(last_pid() - pid, 0, !is_recorded);
+		WITHIN(helpers_since(pid), 0, !is_recorded);
 	}
 }
 
@@ -254,7 +263,7 @@ ASKED_ADAPTERS(drain_poll_starts_under_30_helpers_a_second_on_a_held_line)
 	EQUAL(poll_for(fd, 100 * MS), EAGAIN);
 	long long pid = last_pid();
 	EQUAL(poll_for(fd, SECOND), EAGAIN);
-	WITHIN(last_pid() - pid, 1, 29);
+	WITHIN(helpers_since(pid), 1, 29);
 }
 
 ASKED_ADAPTERS(drain_poll_waits_for_one_transfer_without_proc)
