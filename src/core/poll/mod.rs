@@ -137,11 +137,11 @@ impl Poll<'_> {
     }
 
     /// When an adapter must be done with the bytes on record, on any bus and with any clock. It is
-    /// `None` if that is not known, or is more than a frame after `time`.
+    /// `None` if that is not known, or is more than a frame and more than 1 ms after `time`.
     fn surely_sent(&self, time: Instant) -> Option<Instant> {
         let is_adapter = matches!(self.port.kind, Kind::Adapter(..));
         let framing = self.port.framing().filter(|it| is_adapter && !it.may_be_held())?;
         let sent = self.progress.emptied? + framing.frame.at_most(self.port.unconfirmed(0)?);
-        (sent - time <= framing.frame.times(1).max(USB_FRAME / 2)).then_some(sent)
+        (sent - time <= framing.frame.times(1).max(USB_FRAME)).then_some(sent)
     }
 }
