@@ -132,9 +132,11 @@ def test_an_alarm_ends_the_wait_for_a_long_echo(port):
     code = """
 import signal
 signal.signal(signal.SIGALRM, lambda *_: None)
-signal.setitimer(signal.ITIMER_REAL, 0.1)
+signal.setitimer(signal.ITIMER_REAL, 0.1, 0.1)
 print(os.write(fd, bytes(4000)))
+signal.setitimer(signal.ITIMER_REAL, 0)
 """
+    # The alarm repeats, since on a busy machine the first may come before the wait, as with libc.
     # The echo would take two minutes, which is longer than a test may run.
     assert play(port, [*FLAG, *client(port, at_speed(300) + code)]).stdout == "4000\n"
 

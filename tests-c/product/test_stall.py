@@ -50,8 +50,9 @@ def test_each_port_has_a_stall_of_its_own():
     code = """
     import time
     signal.signal(signal.SIGALRM, lambda *_: None)
-    signal.setitimer(signal.ITIMER_REAL, 0.3)
+    signal.setitimer(signal.ITIMER_REAL, 0.2, 0.02)
     assert libc.tcdrain(slave) == -1
+    signal.setitimer(signal.ITIMER_REAL, 0)
     start = time.monotonic()
     print(libc.tcdrain(pty.openpty()[1]), time.monotonic() - start >= 0.5)
     """

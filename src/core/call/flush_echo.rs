@@ -10,7 +10,7 @@ use crate::port::terminals::{Caller, Terminal};
 use crate::settings::function::Function;
 use crate::sys::time::{Instant, Span, now};
 use crate::sys::tty::Modes;
-use crate::sys::wait::INTERRUPTED;
+use crate::sys::wait::{INTERRUPTED, LONGEST_NAP};
 use crate::sys::{Errno, Fd, Result, file, inspect, ppoll, process, thread, tty};
 use crate::trace::event::Note;
 use core::cell::Cell;
@@ -184,9 +184,13 @@ impl Write {
                 State::Late => return Err(Errno(libc::ETIMEDOUT)),
                 _ => thread::test_cancel()?,
             }
-            // A poll does not wake for fewer bytes than VMIN, so we look each millisecond.
-            let (fd, nap) =
-                if has_reader { (ppoll::NO_DESCRIPTOR, STEP * 2) } else { (fd, STEP * 10) };
+            // A signal is noticed only in a sleep, so each is as long as it can be.
+            let (fd, nap) = match self.modes.character(libc::VMIN) {
+                _ if has_reader => (ppoll::NO_DESCRIPTOR, STEP * 2),
+                0 | 1 => (fd, LONGEST_NAP),
+                // A poll does not wake for fewer bytes than `VMIN`.
+                _ => (fd, STEP * 10),
+            };
             if ppoll::poll(fd, libc::POLLIN, nap) == Err(INTERRUPTED) {
                 return Err(INTERRUPTED);
             }

@@ -91,7 +91,7 @@ impl Sub for Instant {
     }
 }
 
-/// An [`Instant`] to the millisecond, in the one 32-bit atomic that every target has. The count wraps,
+/// An [`Instant`], rounded up to a millisecond, in the one 32-bit atomic that every target has. The count wraps,
 /// so it is good only for a time within 24 days of the present.
 #[derive(Default)]
 pub struct AtomicInstant(AtomicU32);
@@ -101,18 +101,15 @@ impl AtomicInstant {
         Self(AtomicU32::new(0))
     }
 
-    fn count(time: Instant) -> u32 {
-        (time.0.0 / Span::millis(1).0) as u32
+    fn millis(time: Instant) -> u64 {
+        time.0.0.div_ceil(Span::millis(1).0)
     }
 
     /// It gives [`Instant::BOOT`] if no other time has been stored.
     pub fn load(&self, now: Instant) -> Instant {
-        let stored = self.0.load(Relaxed);
-        match stored.wrapping_sub(Self::count(now)) as i32 {
-            _ if stored == 0 => Instant::BOOT,
-            ahead @ 0.. => now + Span::millis(ahead.unsigned_abs()),
-            behind => now - Span::millis(behind.unsigned_abs()),
-        }
+        let (stored, now) = (self.0.load(Relaxed), Self::millis(now));
+        let millis = now.saturating_add_signed((stored.wrapping_sub(now as u32) as i32).into());
+        Instant(Span(if stored == 0 { 0 } else { millis.saturating_mul(Span::millis(1).0) }))
     }
 
     pub fn is_set(&self) -> bool {
@@ -120,7 +117,7 @@ impl AtomicInstant {
     }
 
     pub fn store(&self, time: Instant) {
-        self.0.store(Self::count(time), Relaxed);
+        self.0.store(Self::millis(time) as u32, Relaxed);
     }
 }
 

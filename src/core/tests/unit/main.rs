@@ -12,6 +12,7 @@ mod rules;
 mod settings;
 mod state;
 mod text;
+mod time;
 #[cfg(feature = "tokio")]
 mod tokio;
 mod transfer;
