@@ -3,13 +3,12 @@
 use crate::build::{self, LIBRARY};
 use crate::to_c;
 use core::ops::Range;
-use libc::{
-    c_char, c_int, c_longlong, c_void, size_t as termios_rs_size_t, ssize_t as termios_rs_ssize_t,
-};
+use libc::{c_char, c_int, c_longlong, c_void};
+use libc::{size_t as termios_rs_size_t, ssize_t as termios_rs_ssize_t};
 use termios_rs_core::call;
 use termios_rs_core::poll::Polled;
 use termios_rs_core::settings::function::Function;
-use termios_rs_core::settings::{Cures, Length, Quiet};
+use termios_rs_core::settings::{DrainCures, Length, Quiet};
 use termios_rs_core::sys::{Errno, Result, keeping_errno, signal};
 
 static VERSION: &str = concat!(env!("CARGO_PKG_VERSION"), "\0");
@@ -44,7 +43,6 @@ pub extern "C" fn termios_rs_flush(fd: c_int, queue_selector: c_int) -> c_int {
 /// write(2), which also puts the bytes on record. A later drain then knows what a
 /// USB chip still holds, and needs fewer looks at a UART. It never waits on our account.
 #[unsafe(no_mangle)]
-#[allow(clippy::missing_safety_doc, reason = "it is that of write")]
 pub unsafe extern "C" fn termios_rs_write(
     fd: c_int,
     bytes: *const c_void,
@@ -62,7 +60,6 @@ pub unsafe extern "C" fn termios_rs_write(
 /// may be null. Other errors are those of write, poll and tcdrain, and EIO on a full pty
 /// whose other end is closed. Async-signal-safe; a cancellation point.
 #[unsafe(no_mangle)]
-#[allow(clippy::missing_safety_doc, reason = "C readers have it from the comment")]
 pub unsafe extern "C" fn termios_rs_send(
     fd: c_int,
     bytes: *const c_void,
@@ -102,7 +99,6 @@ pub unsafe extern "C" fn termios_rs_send(
 /// bytes that were written otherwise are still in the chip. If no process can be
 /// started, the drain goes by the time on the wire.
 #[unsafe(no_mangle)]
-#[allow(clippy::missing_safety_doc, reason = "C readers have it from the comment")]
 pub unsafe extern "C" fn termios_rs_drain_poll(fd: c_int, wait_ns: *mut c_longlong) -> c_int {
     // SAFETY: the caller gives us the number, which the kernel finds to be writable first.
     unsafe {
@@ -123,9 +119,8 @@ pub unsafe extern "C" fn termios_rs_drain_poll(fd: c_int, wait_ns: *mut c_longlo
 /// `overdue_ms` may be given up on.
 #[unsafe(no_mangle)]
 pub extern "C" fn termios_rs_drain_stall(fd: c_int, overdue_ms: c_int) -> c_int {
-    let mut cures = Cures::default();
-    cures.drain.stall = milliseconds(overdue_ms);
-    to_c(call::drain_with(LIBRARY, Function::DrainStall, fd, &cures))
+    let cures = DrainCures { stall: milliseconds(overdue_ms), ..DrainCures::default() };
+    to_c(call::drain_with(LIBRARY, Function::DrainStall, fd, cures))
 }
 
 /// Like tcdrain, but fails with ETIMEDOUT after `timeout_ms`, and discards nothing.
@@ -134,9 +129,8 @@ pub extern "C" fn termios_rs_drain_stall(fd: c_int, overdue_ms: c_int) -> c_int 
 /// that termios_rs_drain_poll names.
 #[unsafe(no_mangle)]
 pub extern "C" fn termios_rs_drain_timeout(fd: c_int, timeout_ms: c_int) -> c_int {
-    let mut cures = Cures::default();
-    cures.drain.timeout = milliseconds(timeout_ms);
-    to_c(call::drain_with(LIBRARY, Function::DrainTimeout, fd, &cures))
+    let cures = DrainCures { timeout: milliseconds(timeout_ms), ..DrainCures::default() };
+    to_c(call::drain_with(LIBRARY, Function::DrainTimeout, fd, cures))
 }
 
 /// Discards input until none has come for `quiet_ms`. Fails with ETIMEDOUT if that
@@ -145,9 +139,9 @@ pub extern "C" fn termios_rs_drain_timeout(fd: c_int, timeout_ms: c_int) -> c_in
 /// Async-signal-safe; not a cancellation point, and a caught signal does not end it.
 #[unsafe(no_mangle)]
 pub extern "C" fn termios_rs_flush_quiet(fd: c_int, quiet_ms: c_int, timeout_ms: c_int) -> c_int {
-    let (mut cures, cap) = (Cures::default(), milliseconds(timeout_ms).unwrap_or(u64::MAX));
-    cures.flush.quiet = milliseconds(quiet_ms).map(|time| Quiet { time: Length::Time(time), cap });
-    to_c(call::flush_with(LIBRARY, fd, &cures))
+    let cap = milliseconds(timeout_ms).unwrap_or(u64::MAX);
+    let quiet = milliseconds(quiet_ms).map(|time| Quiet { time: Length::Time(time), cap });
+    to_c(call::flush_quiet(LIBRARY, fd, quiet))
 }
 
 /// The version of the library in use, in the form of TERMIOS_RS_VERSION.

@@ -3,6 +3,7 @@
 
 #![no_std]
 #![allow(unsafe_code)]
+#![allow(clippy::missing_safety_doc, reason = "the header or libc's manual has it")]
 #![deny(clippy::indexing_slicing, clippy::unwrap_used, clippy::expect_used)]
 
 #[cfg(all(not(feature = "full"), feature = "tiny"))]
@@ -30,13 +31,7 @@ use termios_rs_core::sys::Result;
 
 /// Nothing below changes errno, so success leaves it as it was.
 fn to_c(result: Result) -> c_int {
-    match result {
-        Ok(()) => 0,
-        Err(error) => {
-            errno::set_errno(error);
-            -1
-        }
-    }
+    result.inspect_err(|&error| errno::set_errno(error)).map_or(-1, |()| 0)
 }
 
 termios_rs_core::unless_std! {

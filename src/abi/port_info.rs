@@ -91,7 +91,6 @@ fn describe(info: &Info) -> termios_rs_port {
 /// hang-up), EINVAL (a size that no release has) or EFAULT.
 /// Async-signal-safe; not a cancellation point.
 #[unsafe(no_mangle)]
-#[allow(clippy::missing_safety_doc, reason = "C readers have it from the comment")]
 pub unsafe extern "C" fn termios_rs_port_info(
     fd: c_int,
     port: *mut termios_rs_port,
@@ -106,10 +105,8 @@ pub unsafe extern "C" fn termios_rs_port_info(
         unsafe {
             writable(port.cast(), size)?;
             port.cast::<u8>().write_bytes(0, size);
-            port.cast::<u8>().copy_from_nonoverlapping(
-                (&raw const described).cast(),
-                size.min(size_of_val(&described)),
-            );
+            let known = size.min(size_of_val(&described));
+            port.cast::<u8>().copy_from_nonoverlapping((&raw const described).cast(), known);
         }
         Ok(())
     };

@@ -1,6 +1,6 @@
 //! `close` and `fclose`.
 
-use super::{from_c, next};
+use super::{from_c, next::missing};
 use crate::to_c;
 use core::cell::Cell;
 use libc::{FILE, c_int};
@@ -18,7 +18,7 @@ fn give_up(fd: c_int) -> c_int {
     descriptors::set(fd, Entry::default());
     // SAFETY: the caller gives the descriptor up.
     unsafe {
-        match next::CLOSE.get() {
+        match next!(close: fn(c_int) -> c_int).get() {
             Some(close) => close(fd),
             None => raw(Cancel::Point, libc::SYS_close, [fd as usize, 0, 0, 0]) as c_int,
         }
@@ -36,17 +36,15 @@ pub extern "C" fn close(fd: c_int) -> c_int {
     if concerns_us(Function::Close, fd) { close_terminal(fd) } else { give_up(fd) }
 }
 
-/// # Safety
-/// As for libc's.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn fclose(stream: *mut FILE) -> c_int {
-    let next = next::FCLOSE.get_or_look_up();
+    let next = next!(fclose: fn(*mut FILE) -> c_int).get_or_look_up();
     // SAFETY: the stream is open, or null, which is left for libc to judge.
     let fd = if stream.is_null() { -1 } else { keeping_errno(|| unsafe { libc::fileno(stream) }) };
     let fclose = || {
         descriptors::set(fd, Entry::default());
         // SAFETY: the caller's stream is open until this, and is not used after it.
-        next.map_or(-1, |fclose| unsafe { fclose(stream) })
+        next.map_or_else(missing, |fclose| unsafe { fclose(stream) })
     };
     if !concerns_us(Function::Fclose, fd) {
         return fclose();

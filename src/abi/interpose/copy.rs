@@ -1,6 +1,6 @@
 //! The ways to copy a descriptor. `dup2` also closes one, as a shell does after a redirection.
 
-use super::{from_c, next};
+use super::{from_c, next::missing};
 use crate::to_c;
 use libc::{F_DUPFD, F_DUPFD_CLOEXEC, c_int};
 use termios_rs_core::call::close;
@@ -8,63 +8,40 @@ use termios_rs_core::port::watch;
 use termios_rs_core::settings::function::Function;
 
 /// Enters what a call that copies `old` has returned.
-fn copied(old: c_int, new: c_int) -> c_int {
-    if new >= 0 {
-        watch::copied(old, new);
-    }
-    new
+fn copied(old: c_int, new: Option<c_int>) -> c_int {
+    new.filter(|&new| new >= 0).inspect(|&new| watch::copied(old, new));
+    new.unwrap_or_else(missing)
 }
 
-#[unsafe(no_mangle)]
-pub extern "C" fn dup(old: c_int) -> c_int {
-    // SAFETY: it takes a number.
-    copied(old, next::DUP.get_or_look_up().map_or(-1, |dup| unsafe { dup(old) }))
-}
-
-#[unsafe(no_mangle)]
-pub extern "C" fn dup2(old: c_int, new: c_int) -> c_int {
-    let next = next::DUP2.get_or_look_up();
-    // SAFETY: the caller gives `new` up.
-    let dup2 = || copied(old, next.map_or(-1, |dup2| unsafe { dup2(old, new) }));
+fn replace(old: c_int, new: c_int, next: impl Fn() -> Option<c_int>) -> c_int {
+    let dup2 = || copied(old, next());
     if old == new || !close::concerns_us(Function::Dup2, new) {
         return dup2();
     }
     if to_c(close::close(Function::Dup2, new, &|| (), &|| from_c(dup2))) == 0 { new } else { -1 }
 }
 
-#[unsafe(no_mangle)]
-pub extern "C" fn dup3(old: c_int, new: c_int, flags: c_int) -> c_int {
-    // SAFETY: the caller gives `new` up.
-    copied(old, next::DUP3.get_or_look_up().map_or(-1, |dup3| unsafe { dup3(old, new, flags) }))
+interpose! {
+    [dup](old: c_int) -> c_int = |next| copied(old, next());
+    [dup2](old: c_int, new: c_int) -> c_int = |next| replace(old, new, next);
+    [dup3](old: c_int, new: c_int, flags: c_int) -> c_int = |next| copied(old, next());
 }
 
-/// # Safety
-/// As for `fcntl`, whose last argument is variadic in C, and is passed as a fixed one is.
-unsafe fn control(next: Option<next::Fcntl>, fd: c_int, request: c_int, argument: usize) -> c_int {
-    let next = next.or_else(|| next::FCNTL.get_or_look_up());
-    // SAFETY: the caller's own arguments.
-    let result = next.map_or(-1, |fcntl| unsafe { fcntl(fd, request, argument) });
-    if matches!(request, F_DUPFD | F_DUPFD_CLOEXEC) { copied(fd, result) } else { result }
-}
-
+/// The last argument of `fcntl` is variadic in C, and reaches us as a fixed one does.
 macro_rules! controls {
-    ($($(#[$attribute:meta])* $name:ident $next:ident;)*) => {$(
-        /// # Safety
-        /// As for libc's.
-        $(#[$attribute])*
+    ($($(#[$only:meta])* $name:ident),*) => {$(
+        $(#[$only])*
         #[unsafe(no_mangle)]
         pub unsafe extern "C" fn $name(fd: c_int, request: c_int, argument: usize) -> c_int {
+            let next = next!($name: fn(c_int, c_int, ...) -> c_int).get_or_look_up();
             // SAFETY: the caller's own arguments.
-            unsafe { control(next::$next.get_or_look_up(), fd, request, argument) }
+            let result = next.map(|next| unsafe { next(fd, request, argument) });
+            if matches!(request, F_DUPFD | F_DUPFD_CLOEXEC) { copied(fd, result) } else { result.unwrap_or_else(missing) }
         }
     )*};
 }
 
-controls! {
-    fcntl FCNTL;
-    fcntl64 FCNTL64;
-    #[cfg(target_pointer_width = "32")] __fcntl_time64 FCNTL_TIME64;
-}
+controls! { fcntl, fcntl64, #[cfg(target_pointer_width = "32")] __fcntl_time64 }
 
 const _: [unsafe extern "C" fn(c_int) -> c_int; 2] = [dup, libc::dup];
 const _: [unsafe extern "C" fn(c_int, c_int) -> c_int; 2] = [dup2, libc::dup2];

@@ -3,10 +3,12 @@
 //! Only `libtermios_rs_all.so` exports these names. On any other descriptor they read the
 //! table of descriptors, make no system call of their own, and pass the call on.
 
+#[macro_use]
+mod next;
+
 mod close;
 mod copy;
 mod ioctl;
-mod next;
 mod open;
 mod poll;
 mod process;
@@ -24,7 +26,6 @@ pub use transfer::write;
 
 pub fn at_load() {
     keeping_errno(|| {
-        next::look_up_all();
         process::register_handlers();
         watch::at_load();
     });

@@ -1,61 +1,46 @@
 //! The ways to open a file, whose name tells whether it may be a port. The mode is variadic
-//! in C, and is passed as a fixed argument is.
+//! in C, and reaches us as a fixed argument does.
 
-use super::next;
 use core::ffi::CStr;
+use core::ptr::null_mut;
 use libc::{AT_FDCWD, FILE, O_CREAT, O_LARGEFILE, O_TRUNC, O_WRONLY, c_char, c_int, mode_t};
 use termios_rs_core::call::{io_trace, transfers};
-use termios_rs_core::port::descriptors::{self, Entry};
+use termios_rs_core::port::descriptors::{self, Entry, Flag};
 use termios_rs_core::sys::{Cancel, Errno, keeping_errno, raw};
 
 /// Enters what an open of `path` has returned.
 ///
 /// # Safety
 /// `fd` and errno must be what the kernel made of `path`.
-unsafe fn opened(fd: c_int, path: *const c_char) -> c_int {
+unsafe fn opened(fd: c_int, path: Path) -> c_int {
+    use libc::{EACCES, EBUSY, EIO, ENODEV, ENOENT, ENXIO};
+    // SAFETY: the kernel has read it as a C string, to open it or to give one of those errors.
+    let name = || unsafe { CStr::from_ptr(path) }.to_bytes();
     if path.is_null() {
         return fd;
-    }
-    if fd >= 0 {
-        // SAFETY: the kernel has read it as a C string.
-        descriptors::set(fd, Entry::opened_by(unsafe { CStr::from_ptr(path) }.to_bytes()));
-        if descriptors::get(fd).is_named && transfers::concerns(fd) {
+    } else if fd >= 0 {
+        descriptors::set(fd, Entry::opened_by(name()));
+        if descriptors::get(fd).is(Flag::Named) && transfers::concerns(fd) {
             io_trace::describe_if_changed(fd);
         }
-    } else if let Errno(
-        libc::ENOENT | libc::EACCES | libc::EBUSY | libc::EIO | libc::ENXIO | libc::ENODEV,
-    ) = errno::errno()
-    {
-        // SAFETY: the kernel has read the name, to give one of those errors.
-        io_trace::open_failed(|| unsafe { CStr::from_ptr(path) }.to_bytes(), errno::errno());
+    } else if let error @ Errno(ENOENT | EACCES | EBUSY | EIO | ENXIO | ENODEV) = errno::errno() {
+        io_trace::open_failed(name, error);
     }
     fd
 }
 
-/// For a call before our constructor has run, as an allocator's may be.
-///
-/// # Safety
-/// As for `openat`.
-#[cold]
-unsafe fn without_libc(directory: c_int, path: *const c_char, flags: c_int, mode: mode_t) -> c_int {
-    let arguments =
-        [directory as usize, path as usize, (flags | O_LARGEFILE) as usize, mode as usize];
-    // SAFETY: passed on to our caller.
-    unsafe { raw(Cancel::Never, libc::SYS_openat, arguments) as c_int }
-}
-
-/// Each line has a name, libc's function, their arguments, and the same for `openat`.
+/// Each line has a name, its arguments, and the same for `openat`. That system call serves before our
+/// constructor has run, when an allocator may open a file.
 macro_rules! opens {
-    ($($name:ident $next:ident($($argument:ident: $kind:ty),*) = ($directory:expr, $path:expr, $flags:expr, $mode:expr);)*) => {$(
-        /// # Safety
-        /// As for libc's.
+    ($($name:ident($($argument:ident: $kind:ty),* $(; $variadic:ident)?) = ($at:expr, $path:expr, $flags:expr, $mode:expr);)*) => {$(
         #[unsafe(no_mangle)]
-        pub unsafe extern "C" fn $name($($argument: $kind),*) -> c_int {
+        pub unsafe extern "C" fn $name($($argument: $kind),* $(, $variadic: mode_t)?) -> c_int {
+            let arguments = [$at as usize, $path as usize, ($flags | O_LARGEFILE) as usize, $mode as usize];
             // SAFETY: the caller's own arguments.
             unsafe {
-                let fd = match next::$next.get() {
-                    Some(open) => open($($argument),*),
-                    None => without_libc($directory, $path, $flags, $mode),
+                let fd = match next!($name: fn($($kind,)* ...) -> c_int).get() {
+                    Some(open) => open($($argument),* $(, $variadic)?),
+                    None => raw(Cancel::Never, libc::SYS_openat, arguments) as c_int,
                 };
                 opened(fd, $path)
             }
@@ -67,79 +52,42 @@ type Path = *const c_char;
 const CREATE: c_int = O_WRONLY | O_CREAT | O_TRUNC;
 
 opens! {
-    open OPEN(path: Path, flags: c_int, mode: mode_t) = (AT_FDCWD, path, flags, mode);
-    open64 OPEN64(path: Path, flags: c_int, mode: mode_t) = (AT_FDCWD, path, flags, mode);
-    __open_2 OPEN_2(path: Path, flags: c_int) = (AT_FDCWD, path, flags, 0);
-    __open64_2 OPEN64_2(path: Path, flags: c_int) = (AT_FDCWD, path, flags, 0);
-    openat OPENAT(at: c_int, path: Path, flags: c_int, mode: mode_t) = (at, path, flags, mode);
-    openat64 OPENAT64(at: c_int, path: Path, flags: c_int, mode: mode_t) = (at, path, flags, mode);
-    __openat_2 OPENAT_2(at: c_int, path: Path, flags: c_int) = (at, path, flags, 0);
-    __openat64_2 OPENAT64_2(at: c_int, path: Path, flags: c_int) = (at, path, flags, 0);
-    creat CREAT(path: Path, mode: mode_t) = (AT_FDCWD, path, CREATE, mode);
-    creat64 CREAT64(path: Path, mode: mode_t) = (AT_FDCWD, path, CREATE, mode);
+    open(path: Path, flags: c_int; mode) = (AT_FDCWD, path, flags, mode);
+    open64(path: Path, flags: c_int; mode) = (AT_FDCWD, path, flags, mode);
+    __open_2(path: Path, flags: c_int) = (AT_FDCWD, path, flags, 0);
+    __open64_2(path: Path, flags: c_int) = (AT_FDCWD, path, flags, 0);
+    openat(at: c_int, path: Path, flags: c_int; mode) = (at, path, flags, mode);
+    openat64(at: c_int, path: Path, flags: c_int; mode) = (at, path, flags, mode);
+    __openat_2(at: c_int, path: Path, flags: c_int) = (at, path, flags, 0);
+    __openat64_2(at: c_int, path: Path, flags: c_int) = (at, path, flags, 0);
+    creat(path: Path, mode: mode_t) = (AT_FDCWD, path, CREATE, mode);
+    creat64(path: Path, mode: mode_t) = (AT_FDCWD, path, CREATE, mode);
 }
 
 /// glibc has it from 2.43 on. A program that finds ours on an older one gets the system call.
-///
-/// # Safety
-/// As for libc's.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn openat2(at: c_int, path: Path, how: usize, size: usize) -> c_int {
     // SAFETY: the caller's own arguments.
     unsafe {
-        let fd = match next::OPENAT2.get() {
+        let fd = match next!(openat2: fn(c_int, Path, usize, usize) -> c_int).get() {
             Some(open) => open(at, path, how, size),
-            None => raw(Cancel::Never, libc::SYS_openat2, [at as usize, path as usize, how, size])
-                as c_int,
+            None => raw(Cancel::Never, libc::SYS_openat2, [at as _, path as _, how, size]) as _,
         };
         opened(fd, path)
     }
 }
 
-/// # Safety
-/// As for `fopen`.
-unsafe fn open_stream(next: Option<next::Fopen>, path: Path, mode: Path) -> *mut FILE {
-    // SAFETY: the caller's own arguments, and the stream that they have opened.
-    unsafe {
-        let stream = next.map_or(core::ptr::null_mut(), |fopen| fopen(path, mode));
-        if !stream.is_null() {
-            transfers::stream_opened(opened(keeping_errno(|| libc::fileno(stream)), path));
-        }
-        stream
-    }
-}
-
-/// # Safety
-/// As for libc's.
-#[unsafe(no_mangle)]
-pub unsafe extern "C" fn fopen(path: Path, mode: Path) -> *mut FILE {
-    // SAFETY: the caller's own arguments.
-    unsafe { open_stream(next::FOPEN.get_or_look_up(), path, mode) }
-}
-
-/// # Safety
-/// As for libc's.
-#[unsafe(no_mangle)]
-pub unsafe extern "C" fn fopen64(path: Path, mode: Path) -> *mut FILE {
-    // SAFETY: the caller's own arguments.
-    unsafe {
-        open_stream(
-            next::FOPEN64.get_or_look_up().or_else(|| next::FOPEN.get_or_look_up()),
-            path,
-            mode,
-        )
-    }
-}
-
-/// # Safety
-/// As for libc's.
-#[unsafe(no_mangle)]
-pub unsafe extern "C" fn fdopen(fd: c_int, mode: Path) -> *mut FILE {
-    let next = next::FDOPEN.get_or_look_up();
-    // SAFETY: the caller's own arguments.
-    let stream = next.map_or(core::ptr::null_mut(), |fdopen| unsafe { fdopen(fd, mode) });
+/// Enters the stream that libc has just opened by the name `path`, or with a null one from a descriptor.
+fn opened_stream(stream: Option<*mut FILE>, path: Path) -> *mut FILE {
+    let stream = stream.unwrap_or(null_mut());
     if !stream.is_null() {
-        transfers::stream_opened(fd);
+        // SAFETY: the stream is open, and the kernel has read its name.
+        transfers::stream_opened(unsafe { opened(keeping_errno(|| libc::fileno(stream)), path) });
     }
     stream
+}
+
+interpose! {
+    [fopen, fopen64](path: Path, mode: Path) -> *mut FILE = |next| opened_stream(next(), path);
+    [fdopen](fd: c_int, mode: Path) -> *mut FILE = |next| opened_stream(next(), null_mut());
 }

@@ -1,14 +1,14 @@
 //! Reads and writes. A write to a port goes on record, and of the others we only note that
 //! their descriptor has been used.
 
-use super::next;
 use super::termios::read_checked;
 use core::cell::Cell;
 use core::ffi::c_void;
 use core::slice::from_raw_parts;
 use libc::{c_int, c_long, iovec, size_t, ssize_t};
 use termios_rs_core::call::transfers;
-use termios_rs_core::port::{descriptors, watch};
+use termios_rs_core::port::descriptors::{self, Flag};
+use termios_rs_core::port::watch;
 use termios_rs_core::sys::{Cancel, Result, raw};
 
 /// For a call before our constructor has run.
@@ -31,7 +31,7 @@ fn to_c(result: Result<usize>) -> ssize_t {
 
 /// The bytes in the list of a `writev`, as far as that can be read.
 fn length_of(pieces: *const iovec, count: c_int) -> usize {
-    let piece = |index| read_checked::<iovec>(pieces.wrapping_add(index).expose_provenance());
+    let piece = |index| read_checked::<iovec>(pieces.wrapping_add(index).expose_provenance(), 0);
     (0..(count as usize).min(1024))
         .map_while(piece)
         .fold(0, |sum, it| sum.saturating_add(it.iov_len))
@@ -39,115 +39,89 @@ fn length_of(pieces: *const iovec, count: c_int) -> usize {
 
 fn needs_no_watching(fd: c_int) -> bool {
     let entry = descriptors::get(fd);
-    entry.is_used && !entry.may_be_port() && !transfers::concerns(fd)
+    entry.is(Flag::Used) && !entry.may_be_port() && !transfers::concerns(fd)
 }
 
-/// Runs `write` as [`recorded`] does, and shows it to the settings that follow writes.
-///
-/// # Safety
-/// As for [`recorded`].
-#[inline(never)]
-unsafe fn watched(
-    fd: c_int,
-    pieces: *const iovec,
-    count: usize,
-    length: &dyn Fn() -> usize,
-    write: &dyn Fn() -> ssize_t,
-) -> ssize_t {
-    // SAFETY: passed on to our caller.
-    let write = || unsafe { recorded(fd, pieces, count, write) };
-    if !transfers::concerns(fd) {
-        return write();
-    }
-    let taken = |written| {
-        // SAFETY: the kernel has read the list and so many bytes from its pieces, or else we read none of either.
-        unsafe { taken(pieces, if written == 0 { 0 } else { count }, written) }.flatten().copied()
-    };
-    to_c(transfers::write(fd, length(), &|| from_c(write()), taken))
-}
+/// The list of a `readv` or a `writev`, and its length. The buffer of a `read` or a `write` is a list of one.
+type Pieces = (*const iovec, usize);
+type Libc<'a> = &'a dyn Fn() -> ssize_t;
 
-/// The first `left` bytes in a list of `count` pieces.
-///
-/// # Safety
-/// The list and those bytes must be readable for as long as the result is used.
-unsafe fn taken<'a>(
-    pieces: *const iovec,
-    count: usize,
-    mut left: usize,
-) -> impl Iterator<Item = &'a [u8]> + Clone {
-    // SAFETY: our caller vouches for the list.
-    (0..count).map(move |index| unsafe { pieces.add(index).read() }).filter_map(move |piece| {
-        let length = piece.iov_len.min(left);
-        left -= length;
-        // SAFETY: our caller vouches for the bytes.
-        (length > 0).then(|| unsafe { from_raw_parts(piece.iov_base.cast(), length) })
-    })
-}
-
-/// Runs `write`, whose bytes are those of `pieces`.
+/// Runs `write`, puts its bytes on record, and shows it to the settings that follow writes.
 ///
 /// # Safety
 /// The pieces must be readable as far as `write` says that it has written them.
-unsafe fn recorded(
-    fd: c_int,
-    pieces: *const iovec,
-    count: usize,
-    write: impl Fn() -> ssize_t,
-) -> ssize_t {
-    let under_way = watch::writing(fd);
-    let written = write();
-    if let (Some(under_way), Ok(length @ 1..)) = (under_way, usize::try_from(written)) {
-        // SAFETY: the kernel has read the list, and so many bytes from its pieces.
-        watch::wrote(fd, under_way.end(unsafe { taken(pieces, count, length) }));
-    }
-    written
+#[inline(never)]
+unsafe fn watched(fd: c_int, pieces: Pieces, length: &dyn Fn() -> usize, write: Libc) -> ssize_t {
+    // SAFETY: it is only given a count of bytes that the kernel has read from the pieces.
+    let taken = |written| unsafe { taken(pieces, written) };
+    let write = || {
+        let under_way = watch::writing(fd);
+        let result = from_c(write());
+        if let (Some(under_way), Ok(written @ 1..)) = (under_way, result) {
+            watch::wrote(fd, under_way.end(taken(written)));
+        }
+        result
+    };
+    to_c(match transfers::concerns(fd) {
+        true => transfers::write(fd, length(), &write, |written| taken(written).flatten().copied()),
+        false => write(),
+    })
 }
 
+/// The first `left` bytes of the pieces.
+///
 /// # Safety
-/// As for libc's.
+/// Unless `left` is 0, the list and those bytes must be readable for as long as the result is used.
+unsafe fn taken<'a>((list, count): Pieces, mut left: usize) -> impl Iterator<Item = &'a [u8]> {
+    (0..count).map_while(move |index| {
+        // SAFETY: our caller vouches for the list.
+        let piece = (left > 0).then(|| unsafe { list.add(index).read() })?;
+        let length = piece.iov_len.min(left);
+        left -= length;
+        // SAFETY: our caller vouches for the bytes.
+        Some(if length > 0 {
+            unsafe { from_raw_parts(piece.iov_base.cast(), length) }
+        } else {
+            &[]
+        })
+    })
+}
+
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn write(fd: c_int, bytes: *const c_void, count: size_t) -> ssize_t {
     // SAFETY: each arm passes the caller's own arguments on.
     unsafe {
-        match next::WRITE.get() {
+        match next!(write: fn(c_int, *const c_void, size_t) -> ssize_t).get() {
             None => without_libc(libc::SYS_write, fd, bytes as usize, count),
             Some(write) if needs_no_watching(fd) => write(fd, bytes, count),
             Some(write) => {
                 let piece = iovec { iov_base: bytes.cast_mut(), iov_len: count };
-                watched(fd, &piece, 1, &|| count, &|| write(fd, bytes, count))
+                watched(fd, (&piece, 1), &|| count, &|| write(fd, bytes, count))
             }
         }
     }
 }
 
-/// # Safety
-/// As for libc's.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn writev(fd: c_int, pieces: *const iovec, count: c_int) -> ssize_t {
     // SAFETY: each arm passes the caller's own arguments on.
     unsafe {
-        match next::WRITEV.get() {
+        match next!(writev: fn(c_int, *const iovec, c_int) -> ssize_t).get() {
             None => without_libc(libc::SYS_writev, fd, pieces as usize, count as usize),
             Some(writev) if needs_no_watching(fd) => writev(fd, pieces, count),
             Some(writev) => {
-                watched(fd, pieces, count as usize, &|| length_of(pieces, count), &|| {
-                    writev(fd, pieces, count)
-                })
+                let length = || length_of(pieces, count);
+                watched(fd, (pieces, count as usize), &length, &|| writev(fd, pieces, count))
             }
         }
     }
 }
 
-/// Runs `read`, which fills these `count` pieces, and shows it to the settings that follow reads.
+/// Runs `read`, which fills the pieces, and shows it to the settings that follow reads.
 ///
 /// # Safety
 /// The pieces must be readable as far as `read` says that it has filled them.
-unsafe fn followed(
-    fd: c_int,
-    pieces: *const iovec,
-    count: usize,
-    read: &dyn Fn() -> ssize_t,
-) -> ssize_t {
+unsafe fn followed(fd: c_int, (pieces, count): Pieces, read: Libc) -> ssize_t {
     let filled = Cell::new(0);
     let byte_at = |mut index: usize| {
         (index < filled.get()).then_some(())?;
@@ -162,17 +136,13 @@ unsafe fn followed(
 }
 
 macro_rules! reads {
-    ($($name:ident $next:ident $number:ident($into:ty, $count:ty $(, $room:ident)?);)*) => {$(
-        /// # Safety
-        /// As for libc's.
+    ($($name:ident $number:ident($into:ty, $count:ty $(, $room:ident: $room_kind:ty)?);)*) => {$(
         #[unsafe(no_mangle)]
-        pub unsafe extern "C" fn $name(fd: c_int, into: $into, count: $count $(, $room: size_t)?) -> ssize_t {
-            if !descriptors::get(fd).is_used {
-                descriptors::mark_used(fd);
-            }
+        pub unsafe extern "C" fn $name(fd: c_int, into: $into, count: $count $(, $room: $room_kind)?) -> ssize_t {
+            descriptors::mark(fd, Flag::Used);
             // SAFETY: the caller's own arguments.
             let read = || unsafe {
-                match next::$next.get() {
+                match next!($name: fn(c_int, $into, $count $(, $room_kind)?) -> ssize_t).get() {
                     Some(read) => read(fd, into, count $(, $room)?),
                     None => without_libc(libc::$number, fd, into as usize, count as usize),
                 }
@@ -181,21 +151,18 @@ macro_rules! reads {
                 return read();
             }
             let piece = iovec { iov_base: into as *mut c_void, iov_len: count as usize };
+            let is_list = libc::$number == libc::SYS_readv;
+            let pieces = if is_list { (into as *const iovec, count as usize) } else { (&raw const piece, 1) };
             // SAFETY: the caller's own list, or its buffer as a list of one.
-            unsafe {
-                match libc::$number {
-                    libc::SYS_readv => followed(fd, into as *const iovec, count as usize, &read),
-                    _ => followed(fd, &piece, 1, &read),
-                }
-            }
+            unsafe { followed(fd, pieces, &read) }
         }
     )*};
 }
 
 reads! {
-    read READ SYS_read(*mut c_void, size_t);
-    readv READV SYS_readv(*const iovec, c_int);
-    __read_chk READ_CHK SYS_read(*mut c_void, size_t, room);
+    read SYS_read(*mut c_void, size_t);
+    readv SYS_readv(*const iovec, c_int);
+    __read_chk SYS_read(*mut c_void, size_t, room: size_t);
 }
 
 const _: [unsafe extern "C" fn(c_int, *const c_void, size_t) -> ssize_t; 2] = [write, libc::write];

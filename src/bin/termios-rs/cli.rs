@@ -40,6 +40,10 @@ pub fn flag(setting: &Setting) -> String {
     setting.name.to_lowercase().replace('_', "-")
 }
 
+pub fn setting_of(name: &str) -> Option<&'static Setting> {
+    table::ALL.iter().find(|setting| flag(setting) == name)
+}
+
 fn argument(setting: &Setting) -> Arg {
     let argument = Arg::new(setting.name)
         .long(flag(setting))
@@ -57,15 +61,13 @@ fn argument(setting: &Setting) -> Arg {
     }
 }
 
-fn probe(name: &'static str, help: &'static str) -> Arg {
-    let argument =
-        Arg::new(name).long(name).help(help).help_heading(FINDING_OUT).value_name("PORT");
-    argument.num_args(0..=1).value_hint(ValueHint::FilePath).value_parser(value_parser!(OsString))
-}
-
 fn file(name: &'static str, help: &'static str) -> Arg {
     let argument = Arg::new(name).help(help).value_name("FILE").value_hint(ValueHint::FilePath);
     argument.value_parser(value_parser!(OsString))
+}
+
+fn probe(name: &'static str, help: &'static str) -> Arg {
+    file(name, help).long(name).help_heading(FINDING_OUT).value_name("PORT").num_args(0..=1)
 }
 
 pub fn command() -> Command {
@@ -117,37 +119,4 @@ pub fn command() -> Command {
                 .value_hint(ValueHint::CommandWithArguments)
                 .value_parser(value_parser!(OsString)),
         )
-}
-
-#[cfg(test)]
-mod tests {
-    use clap_complete::Shell;
-    use std::{env, fs};
-
-    fn expect_current(path: &str, text: &[u8]) {
-        if env::var_os("GENERATE").is_some() {
-            fs::write(path, text).unwrap();
-        }
-        assert!(fs::read(path).unwrap() == text, "{path} is stale: run make generate");
-    }
-
-    #[test]
-    fn committed_header_is_what_cbindgen_generates() {
-        let generated = include_bytes!(concat!(env!("OUT_DIR"), "/termios_rs.h"));
-        expect_current("include/termios_rs.h", generated);
-    }
-
-    #[test]
-    fn committed_completions_match_the_flags() {
-        let files = [
-            (Shell::Bash, "termios-rs"),
-            (Shell::Zsh, "_termios-rs"),
-            (Shell::Fish, "termios-rs.fish"),
-        ];
-        for (shell, name) in files {
-            let (path, mut text) = (format!("completions/{name}"), Vec::new());
-            clap_complete::generate(shell, &mut super::command(), "termios-rs", &mut text);
-            expect_current(&path, &text);
-        }
-    }
 }

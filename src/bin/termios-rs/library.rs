@@ -54,29 +54,23 @@ pub fn all_calls_is_preloaded() -> bool {
     env::var("LD_PRELOAD").is_ok_and(|list| list.contains(ALL_CALLS))
 }
 
-/// The variables that make the loader preload `library`.
-pub fn preload(library: &Path) -> Result<Vec<Variable>, String> {
-    let has = |bytes: &[u8]| library.as_os_str().as_bytes().iter().any(|byte| bytes.contains(byte));
+/// The variables that make the loader preload `library`. `trust::check` has refused a path that the loader would split.
+pub fn preload(library: &Path) -> Vec<Variable> {
     // The larger library does all that the smaller one does, and an earlier choice of either gives way to ours.
     let replaces = |other: &Path| match is_named(library, ALL_CALLS) {
         true => is_named(other, PLAIN) || is_named(other, ALL_CALLS) && other != library,
         false => is_named(other, ALL_CALLS),
     };
     let mut variables = match (library.parent(), library.file_name()) {
-        _ if !has(b" :") => vec![appended("LD_PRELOAD", library.as_os_str(), replaces)],
         // A space ends a name in LD_PRELOAD, but not in the search path.
-        (Some(directory), Some(name)) if !has(b":;") => vec![
+        (Some(directory), Some(name)) if library.as_os_str().as_bytes().contains(&b' ') => vec![
             appended("LD_LIBRARY_PATH", directory.as_os_str(), |_| false),
             appended("LD_PRELOAD", name, replaces),
         ],
-        _ => {
-            return Err(format!(
-                "cannot preload {library:?}: the loader splits a path at ':' and ';'"
-            ));
-        }
+        _ => vec![appended("LD_PRELOAD", library.as_os_str(), replaces)],
     };
     // AddressSanitizer refuses to start behind any preloaded library. We replace nothing
     // that it needs for itself, and pass on the calls that it intercepts.
     variables.push(appended("ASAN_OPTIONS", "verify_asan_link_order=0".as_ref(), |_| false));
-    Ok(variables)
+    variables
 }

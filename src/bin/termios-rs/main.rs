@@ -13,6 +13,8 @@ mod library;
 mod path_settings;
 mod probe;
 mod program;
+#[cfg(test)]
+mod tests;
 mod trust;
 mod usage_hints;
 mod variables;
@@ -23,9 +25,7 @@ use library::Variable;
 use std::ffi::{CStr, CString, OsStr, OsString};
 use std::io::{self, Write};
 use std::os::unix::ffi::OsStrExt;
-use termios_rs_core::call::environment::variables::{
-    CHECKED, check, fingerprint, have_been_checked,
-};
+use termios_rs_core::call::environment::variables as environment;
 use usage_hints::CommandLine;
 use variables::GivenFlags;
 
@@ -37,15 +37,11 @@ const NOT_FOUND: c_int = 127;
 const LONGEST_MESSAGE: usize = 1000;
 
 fn say(message: &str) {
-    let characters = Vec::from_iter(message.chars());
-    let message = match characters.len().checked_sub(LONGEST_MESSAGE) {
-        Some(excess @ 1..) => {
-            let (start, end) =
-                (&characters[..LONGEST_MESSAGE / 2], &characters[LONGEST_MESSAGE / 2 + excess..]);
-            format!("{}...{}", String::from_iter(start), String::from_iter(end))
-        }
-        _ => message.into(),
-    };
+    let mut characters = Vec::from_iter(message.chars());
+    if characters.len() > LONGEST_MESSAGE {
+        characters.splice(LONGEST_MESSAGE / 2..characters.len() - LONGEST_MESSAGE / 2, ['.'; 3]);
+    }
+    let message = String::from_iter(characters);
     let _ = io::stderr().write_all(format!("termios-rs: {message}\n").as_bytes());
 }
 
@@ -55,13 +51,12 @@ fn prepare(mut given: GivenFlags, line: CommandLine) -> Result<Option<program::O
     path_settings::pin(&mut given)?;
     let name = given.choose_library();
     let library = library::find(name)?;
-    let preload = library::preload(&library)?;
     // SAFETY: this process has one thread.
     let set = |(name, value): Variable| unsafe { std::env::set_var(name, value) };
-    preload.into_iter().chain(given.into_variables()).for_each(set);
-    if !have_been_checked() {
-        check(name == embedded::ALL_CALLS);
-        set((CHECKED.into(), fingerprint().to_string().into()));
+    library::preload(&library).into_iter().chain(given.into_variables()).for_each(set);
+    if !environment::have_been_checked() {
+        environment::check(name == embedded::ALL_CALLS);
+        set((environment::CHECKED.into(), environment::fingerprint().to_string().into()));
     }
     let obstacle = program::obstacle(line.name, &library);
     for warning in line.warning().iter().chain(obstacle.iter().map(|it| &it.text)) {
@@ -72,8 +67,8 @@ fn prepare(mut given: GivenFlags, line: CommandLine) -> Result<Option<program::O
 
 /// Returns only if the program cannot be run, with the status for that.
 fn exec(line: CommandLine) -> c_int {
-    let words = [line.name].into_iter().chain(line.arguments.iter().copied());
-    let words = Vec::from_iter(words.filter_map(|word| CString::new(word.as_bytes()).ok()));
+    let words =
+        Vec::from_iter(line.program.iter().filter_map(|word| CString::new(word.as_bytes()).ok()));
     let Err(errno) = nix::unistd::execvp(&words[0], &words);
     let error = io::Error::from(errno);
     say(&line.cause().unwrap_or_else(|| format!("cannot run {:?}: {error}", line.name)));
@@ -88,7 +83,7 @@ fn run(flags: &ArgMatches, words: &[&OsStr]) -> Result<c_int, String> {
         return probe::run(flags).map(|()| 0);
     };
     let (options, program) = words.split_at(words.len() - program.len());
-    let line = CommandLine { options, name: program[0], arguments: &program[1..] };
+    let line = CommandLine { options, name: program[0], program };
     let given = GivenFlags::from_flags(flags)?;
     match program::locate(line.name) {
         // No trace file is made for a program that is not there.
@@ -96,6 +91,15 @@ fn run(flags: &ArgMatches, words: &[&OsStr]) -> Result<c_int, String> {
         Some(_) if flags.get_flag(cli::EXPLAIN) => explain::live::run(given, line),
         _ => prepare(given, line).map(|_| exec(line)),
     }
+}
+
+/// For a command line that clap has not passed on. That includes `--help`.
+fn refuse(error: &clap::Error, words: &[&OsStr]) -> Result<c_int, String> {
+    usage_hints::missing_value(error, words).map_or(Ok(()), Err)?;
+    if error.use_stderr() && words.iter().any(|it| it.len() > LONGEST_MESSAGE) {
+        return Err(error.to_string().trim_end().into());
+    }
+    Ok(if error.print().is_err() || error.use_stderr() { OWN_ERROR } else { 0 })
 }
 
 #[allow(unsafe_code)]
@@ -106,18 +110,9 @@ extern "C" fn main(count: c_int, pointers: *const *const c_char) -> c_int {
     let word = |index| unsafe { CStr::from_ptr(*pointers.add(index)) };
     let words: Vec<_> =
         (0..count as usize).map(|at| OsStr::from_bytes(word(at).to_bytes())).collect();
-    match cli::command().try_get_matches_from(&words) {
-        Ok(flags) => run(&flags, &words).inspect_err(|message| say(message)).unwrap_or(OWN_ERROR),
-        Err(error)
-            if usage_hints::missing_value(&error, &words).inspect(|it| say(it)).is_some() =>
-        {
-            OWN_ERROR
-        }
-        Err(error) if error.use_stderr() && words.iter().any(|it| it.len() > LONGEST_MESSAGE) => {
-            say(error.to_string().trim_end());
-            OWN_ERROR
-        }
-        Err(error) if error.print().is_err() || error.use_stderr() => OWN_ERROR,
-        Err(_) => 0,
-    }
+    let result = match cli::command().try_get_matches_from(&words) {
+        Ok(flags) => run(&flags, &words),
+        Err(error) => refuse(&error, &words),
+    };
+    result.inspect_err(|message| say(message)).unwrap_or(OWN_ERROR)
 }

@@ -21,9 +21,8 @@ pub fn pin(given: &mut GivenFlags) -> Result<(), String> {
     let settings = given.settings();
     let devices = settings.devices.and_then(pin_devices);
     let trace = settings.trace.map(pin_trace).transpose()?.flatten();
-    given.0.extend(
-        [("DEVICE", devices), ("TRACE", trace)].into_iter().filter_map(|it| Some((it.0, it.1?))),
-    );
+    given.0.extend(devices.map(|list| ("DEVICE", list)));
+    given.0.extend(trace.map(|place| ("TRACE", place)));
     Ok(())
 }
 
@@ -36,9 +35,8 @@ fn pin_devices(list: &[u8]) -> Option<OsString> {
     };
     let resolve = |list: &[u8]| {
         let mut resolved = Vec::new();
-        device_list::resolve(list, places, &mut |piece| resolved.extend(piece))
-            .ok()
-            .map(|()| resolved)
+        device_list::resolve(list, places, &mut |piece| resolved.extend(piece)).ok()?;
+        Some(resolved)
     };
     let present = |item: &[u8]| {
         resolve(item).is_some_and(|it| device_list::patterns(&it).any(devices::exists))

@@ -1,10 +1,7 @@
 //! Looks at a program for reasons why preloading will not reach it.
 
-use elf::{
-    ElfStream,
-    abi::{DT_SONAME, PT_INTERP},
-    endian::AnyEndian,
-};
+use elf::abi::{DT_SONAME, PT_INTERP};
+use elf::{ElfStream, endian::AnyEndian};
 use std::ffi::OsStr;
 use std::fs::File;
 use std::io::Read;
@@ -40,17 +37,12 @@ fn read_elf(path: &Path) -> Option<ElfStream<AnyEndian, File>> {
 
 /// The dynamic loader has no loader of its own either, but it is a library, and has a name.
 fn is_loader(program: &mut ElfStream<AnyEndian, File>) -> bool {
-    program
-        .dynamic()
-        .ok()
-        .flatten()
-        .is_some_and(|table| table.iter().any(|it| it.d_tag == DT_SONAME))
-        || program.dynamic_symbol_table().ok().flatten().is_some_and(|(symbols, names)| {
-            // musl's is its libc, which may have no name.
-            symbols
-                .iter()
-                .any(|it| names.get(it.st_name as usize).is_ok_and(|name| name == "dlopen"))
-        })
+    if matches!(program.dynamic(), Ok(Some(it)) if it.iter().any(|it| it.d_tag == DT_SONAME)) {
+        return true;
+    }
+    // musl's is its libc, which may have no name.
+    let Ok(Some((symbols, names))) = program.dynamic_symbol_table() else { return false };
+    symbols.iter().any(|it| names.get(it.st_name as usize).is_ok_and(|name| name == "dlopen"))
 }
 
 fn reason(path: &Path, library: &Path) -> Option<&'static str> {
@@ -58,12 +50,11 @@ fn reason(path: &Path, library: &Path) -> Option<&'static str> {
         return Some(SETUID);
     }
     let (mut program, library) = (read_elf(path)?, read_elf(library)?.ehdr);
+    let has_loader = program.segments().iter().any(|it| it.p_type == PT_INTERP);
     let mut has = |name| matches!(program.section_header_by_name(name), Ok(Some(_)));
     if has(".go.buildinfo") || has(".note.go.buildid") {
         Some(GO)
-    } else if !program.segments().iter().any(|it| it.p_type == PT_INTERP)
-        && !is_loader(&mut program)
-    {
+    } else if !has_loader && !is_loader(&mut program) {
         Some("is statically linked, so nothing can be preloaded into it")
     } else if (program.ehdr.class, program.ehdr.e_machine) != (library.class, library.e_machine) {
         Some("is built for another architecture than the library")

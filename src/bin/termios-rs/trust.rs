@@ -23,7 +23,10 @@ pub fn check(path: &Path) -> io::Result<PathBuf> {
     if real.as_os_str().as_bytes().iter().any(|byte| b":;".contains(byte)) {
         return Err(io::Error::other("the loader splits a path at ':' and ';'"));
     }
-    if is_noexec(&real)? { Err(io::Error::other("it is mounted noexec")) } else { Ok(real) }
+    match statvfs(&real)?.flags().contains(FsFlags::ST_NOEXEC) {
+        true => Err(io::Error::other("it is mounted noexec")),
+        false => Ok(real),
+    }
 }
 
 /// Whether each of the program's children can reach `path`. Those of root may become anyone.
@@ -34,8 +37,4 @@ pub fn suits_children(path: &Path) -> bool {
         Err(_) => true,
     };
     user() != 0 || path.ancestors().all(is_open)
-}
-
-fn is_noexec(directory: &Path) -> io::Result<bool> {
-    Ok(statvfs(directory)?.flags().contains(FsFlags::ST_NOEXEC))
 }

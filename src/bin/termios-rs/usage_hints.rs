@@ -6,7 +6,7 @@ use std::ffi::OsStr;
 use std::os::unix::ffi::OsStrExt;
 use std::os::unix::fs::FileTypeExt;
 use std::path::Path;
-use termios_rs_core::settings::table::{self, Form, Setting};
+use termios_rs_core::settings::table::{Form, Setting};
 use termios_rs_core::settings::value;
 
 /// The command line, split where the program's name stands.
@@ -14,32 +14,29 @@ use termios_rs_core::settings::value;
 pub struct CommandLine<'a> {
     pub options: &'a [&'a OsStr],
     pub name: &'a OsStr,
-    pub arguments: &'a [&'a OsStr],
+    /// That name and its arguments.
+    pub program: &'a [&'a OsStr],
 }
 
 impl CommandLine<'_> {
     /// The last option, if it is a flag that takes a value only after an equals sign.
     fn bare_flag(&self) -> Option<&'static Setting> {
         let last = self.options.last()?.to_str()?.strip_prefix("--")?;
-        table::ALL
-            .iter()
-            .find(|it| matches!(it.form, Form::Switch | Form::Place) && cli::flag(it) == last)
+        cli::setting_of(last).filter(|it| matches!(it.form, Form::Switch | Form::Place))
     }
 
     /// Whether the rest would be a command line of its own.
     fn has_another_program(&self) -> bool {
         let is_one =
             |word: &&OsStr| word.as_bytes().starts_with(b"--") || program::locate(word).is_some();
-        self.arguments.first().is_some_and(is_one)
+        self.program.get(1).is_some_and(is_one)
     }
 
     /// For a program that exists, such as `yes`.
     pub fn warning(&self) -> Option<String> {
         let is_value = value::switch(self.name.as_bytes()).is_ok() && self.has_another_program();
-        let flag = cli::flag(
-            self.bare_flag().filter(|_| is_value && program::locate(self.name).is_some())?,
-        );
-        let name = self.name.to_string_lossy();
+        let flag = cli::flag(self.bare_flag().filter(|_| is_value)?);
+        let name = program::locate(self.name).map(|_| self.name.to_string_lossy())?;
         Some(format!(
             "this runs the program `{name}`; a value needs an equals sign: --{flag}={name}"
         ))
@@ -66,13 +63,8 @@ impl CommandLine<'_> {
         } else {
             let setting = self.bare_flag().filter(|_| self.has_another_program())?;
             let is_value = setting.form == Form::Place || value::switch(name.as_bytes()).is_ok();
-            is_value.then(|| {
-                format!(
-                    "cannot run {name:?}; a value needs an equals sign: --{}={}",
-                    cli::flag(setting),
-                    setting.value
-                )
-            })
+            let flag = format!("--{}={}", cli::flag(setting), setting.value);
+            is_value.then(|| format!("cannot run {name:?}; a value needs an equals sign: {flag}"))
         }
     }
 }
@@ -83,7 +75,7 @@ pub fn missing_value(error: &clap::Error, words: &[&OsStr]) -> Option<String> {
         return None;
     };
     let flag = flag.to_str()?.strip_prefix("--")?;
-    let setting = table::ALL.iter().find(|it| cli::flag(it) == flag)?;
+    let setting = cli::setting_of(flag)?;
     setting.apply(&mut Default::default(), value.as_bytes()).err()?;
     Some(format!(
         "--{flag} needs its {} before the program {value:?} (accepts {})",

@@ -17,16 +17,10 @@ pub struct GivenFlags(pub BTreeMap<&'static str, OsString>);
 
 /// The values that were typed for a setting, in their order.
 fn typed(flags: &ArgMatches, setting: &Setting) -> Vec<OsString> {
-    let ids =
-        [setting.name].into_iter().chain((setting.form == Form::Place).then_some(cli::OUTPUT));
-    let each = |id| {
-        flags
-            .indices_of(id)
-            .into_iter()
-            .flatten()
-            .zip(flags.get_many::<OsString>(id).into_iter().flatten())
-    };
-    BTreeMap::from_iter(ids.flat_map(each)).into_values().cloned().collect()
+    let ids = [setting.name, cli::OUTPUT];
+    let ids = if setting.form == Form::Place { &ids[..] } else { &ids[..1] };
+    let each = |&id| Some(flags.indices_of(id)?.zip(flags.get_many::<OsString>(id)?));
+    BTreeMap::from_iter(ids.iter().filter_map(each).flatten()).into_values().cloned().collect()
 }
 
 fn parse<'a>(setting: &Setting, value: &'a OsStr) -> Result<Settings<'a>, String> {
@@ -48,19 +42,14 @@ impl GivenFlags {
                 Form::Single | Form::Switch | Form::Place => None,
             };
             if let Some(separator) = separator.filter(|_| !values.is_empty()) {
-                let parts = values
-                    .iter()
-                    .map(|it| setting.clean(it.as_bytes()))
-                    .filter(|it| !it.is_empty());
-                values =
-                    vec![Vec::from_iter(parts.map(OsStr::from_bytes)).join(OsStr::new(separator))];
+                let parts = values.iter().map(|it| OsStr::from_bytes(setting.clean(it.as_bytes())));
+                let parts = Vec::from_iter(parts.filter(|it| !it.is_empty()));
+                values = vec![parts.join(OsStr::new(separator))];
             }
             let meanings: Vec<_> =
                 values.iter().map(|value| parse(setting, value)).collect::<Result<_, _>>()?;
-            if let (Some(last), true) =
-                (values.last(), meanings.windows(2).any(|it| it[0] != it[1]))
-            {
-                let flag = cli::flag(setting);
+            if meanings.windows(2).any(|it| it[0] != it[1]) {
+                let (flag, last) = (cli::flag(setting), &values[values.len() - 1]);
                 say(&format!(
                     "warning: --{flag} takes one value, so only the last counts: {last:?}"
                 ));

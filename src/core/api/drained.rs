@@ -1,10 +1,9 @@
 //! A port whose `flush` is our drain, for a codec or a protocol stack that does the writing.
 
 use crate::cures::limits::{self, Limits};
-use crate::port::{Port, writes};
-use crate::posix::job_control;
+use crate::port::writes;
 use crate::sys::Cancel;
-use crate::sys::wait::{INTERRUPTED, OnSignal, Waiter};
+use crate::sys::wait::OnSignal;
 use std::fmt;
 use std::io::{self, Read, Write};
 use std::os::fd::{AsFd, AsRawFd, BorrowedFd};
@@ -72,17 +71,8 @@ impl<P: Write> Write for Drained<P> {
     }
 
     fn flush(&mut self) -> io::Result<()> {
-        super::on(&*self, |fd| {
-            loop {
-                // A caught `SIGTTOU` would come again at each try, so its `EINTR` is passed on.
-                job_control::admit(fd, Cancel::Never)?;
-                let mut waiter = Waiter::new(fd, Cancel::Never, OnSignal::GoOn);
-                match limits::drain(&Port::of(fd), &Limits::NONE, &mut waiter) {
-                    Err(INTERRUPTED) => {}
-                    result => return result,
-                }
-            }
-        })
+        let drain = |fd| limits::admit_and_drain(fd, &Limits::NONE, Cancel::Never, OnSignal::GoOn);
+        super::on(&*self, drain)
     }
 }
 

@@ -12,10 +12,10 @@ pub use info::{PortInfo, port_info};
 use crate::cures::limits::{self, Limits, TIMED_OUT};
 use crate::cures::quiet::{self, Flusher, Outcome};
 use crate::poll::{self, Polled};
-use crate::port::{Port, watch, write_all, writes};
+use crate::port::{watch, write_all, writes};
 use crate::posix::{self, job_control};
-use crate::sys::time::{Instant, Span, now};
-use crate::sys::wait::{OnSignal, Waiter};
+use crate::sys::time::{Instant, Span};
+use crate::sys::wait::OnSignal;
 use crate::sys::{self, Cancel, Errno, Fd};
 use std::io;
 use std::os::fd::{AsFd, AsRawFd};
@@ -77,14 +77,7 @@ pub fn drain(port: impl AsFd) -> io::Result<()> {
 }
 
 fn drain_within(port: impl AsFd, limits: &Limits) -> io::Result<()> {
-    on(port, |fd| {
-        job_control::admit(fd, Cancel::Never)?;
-        limits::drain(
-            &Port::of(fd),
-            limits,
-            &mut Waiter::new(fd, Cancel::Never, OnSignal::Interrupt),
-        )
-    })
+    on(port, |fd| limits::admit_and_drain(fd, limits, Cancel::Never, OnSignal::Interrupt))
 }
 
 /// Like [`drain`], but for at most `timeout`. It discards nothing. Even with no time at all, it asks
@@ -101,7 +94,7 @@ fn drain_within(port: impl AsFd, limits: &Limits) -> io::Result<()> {
 /// # Errors
 /// [`io::ErrorKind::TimedOut`] when the time is up, and those of [`drain`].
 pub fn drain_timeout(port: impl AsFd, timeout: Duration) -> io::Result<()> {
-    drain_within(port, &Limits { deadline: now() + span(timeout), ..Limits::NONE })
+    drain_within(port, &Limits::of(Some(span(timeout)), None))
 }
 
 /// Like [`drain_timeout`], but gives up only once the output has stood still for `overdue` longer than
@@ -117,10 +110,7 @@ pub fn drain_timeout(port: impl AsFd, timeout: Duration) -> io::Result<()> {
 /// # Errors
 /// [`io::ErrorKind::TimedOut`] when it gives up, and those of [`drain`].
 pub fn drain_stall(port: impl AsFd, overdue: Duration) -> io::Result<()> {
-    drain_within(
-        port,
-        &Limits { stall: Some(span(overdue)), on_doubt: Some(&|| ()), ..Limits::NONE },
-    )
+    drain_within(port, &Limits::of(None, Some(span(overdue))))
 }
 
 /// One step of a drain, for an event loop. It never waits for output, though it may wait for a few

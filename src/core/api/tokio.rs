@@ -9,22 +9,9 @@ use ::tokio::io::Interest;
 use std::future::poll_fn;
 use std::io;
 use std::os::fd::{AsFd, AsRawFd};
-use std::task::Poll;
 
 /// A task makes this many writes at most before it lets the others run, such as the one that times it out.
 const WRITES_IN_A_ROW: usize = 64;
-
-async fn yield_now() {
-    let mut has_yielded = false;
-    poll_fn(|context| match std::mem::replace(&mut has_yielded, true) {
-        true => Poll::Ready(()),
-        false => {
-            context.waker().wake_by_ref();
-            Poll::Pending
-        }
-    })
-    .await
-}
 
 /// Writes all of `bytes` and puts them on record, as [`crate::write()`] does. It lets other tasks run
 /// while the port has no room, whether or not the descriptor is set to block. On one that is, another
@@ -41,14 +28,13 @@ pub async fn write_all(port: impl AsFd, mut bytes: &[u8]) -> io::Result<()> {
     while !bytes.is_empty() {
         writes += 1;
         if writes % WRITES_IN_A_ROW == 0 {
-            yield_now().await;
+            ::tokio::task::yield_now().await;
         }
-        let piece = bytes
-            .get(..crate::api::on(&port, |fd| without_a_wait(fd, bytes.len()))?)
-            .filter(|it| !it.is_empty());
-        match piece
-            .map_or_else(|| Err(io::ErrorKind::WouldBlock.into()), |it| crate::write(&port, it))
-        {
+        let result = match crate::api::on(&port, |fd| without_a_wait(fd, bytes.len()))? {
+            0 => Err(io::ErrorKind::WouldBlock.into()),
+            room => crate::write(&port, bytes.get(..room).unwrap_or(bytes)),
+        };
+        match result {
             Ok(0) => return Err(io::ErrorKind::WriteZero.into()),
             Ok(count) => bytes = bytes.get(count..).unwrap_or_default(),
             Err(error)
@@ -56,12 +42,9 @@ pub async fn write_all(port: impl AsFd, mut bytes: &[u8]) -> io::Result<()> {
             Err(error) if error.kind() == io::ErrorKind::WouldBlock => {
                 crate::api::on(&port, |fd| wait_for_room(fd, Span::ZERO))?;
                 // The runtime may be watching the caller's descriptor already, and takes each only once.
-                let copy = match &kept {
-                    Some(copy) => copy,
-                    None => kept
-                        .insert(register(port.as_fd().try_clone_to_owned()?, Interest::WRITABLE)?),
-                };
-                copy.writable().await?.clear_ready();
+                let watch = || register(port.as_fd().try_clone_to_owned()?, Interest::WRITABLE);
+                let copy = kept.take().map_or_else(watch, Ok)?;
+                kept.insert(copy).writable().await?.clear_ready();
             }
             Err(error) => return Err(error),
         }

@@ -20,11 +20,8 @@ pub fn poll_drain(
     context: &mut Context,
 ) -> Poll<io::Result<()>> {
     let Drain::Pending(wait) = drain_poll(port)? else { return Poll::Ready(Ok(())) };
-    let timer = match timer {
-        Some(timer) => timer,
-        None => timer.insert(Timer::new()?),
-    };
-    timer.wake_after(wait, context)?;
+    let kept = timer.take().map_or_else(Timer::new, Ok)?;
+    timer.insert(kept).wake_after(wait, context)?;
     Poll::Pending
 }
 
@@ -34,12 +31,10 @@ pub struct Timer(AsyncFd<OwnedFd>);
 
 impl Timer {
     pub fn new() -> io::Result<Self> {
+        let flags = libc::TFD_NONBLOCK | libc::TFD_CLOEXEC;
         // SAFETY: it takes numbers, and nothing else owns the descriptor that it returns.
         let fd = unsafe {
-            match libc::timerfd_create(
-                libc::CLOCK_MONOTONIC,
-                libc::TFD_NONBLOCK | libc::TFD_CLOEXEC,
-            ) {
+            match libc::timerfd_create(libc::CLOCK_MONOTONIC, flags) {
                 -1 => return Err(io::Error::last_os_error()),
                 fd => OwnedFd::from_raw_fd(fd),
             }

@@ -19,6 +19,9 @@ use crate::sys::wait::{OnSignal, Waiter};
 use crate::sys::{Cancel, Fd, Result, directory, file, helper, inspect, thread, tty};
 use crate::trace::event::{LONGEST_PATH, Note};
 
+const NO_HELPER: &str =
+    " keeps no limit, since this process may not start the helper that would end the kernel's wait";
+
 /// Whether closing `fd` by `function` is any business of ours. It makes no system call.
 pub fn concerns_us(function: Function, fd: Fd) -> bool {
     let is_watched =
@@ -34,29 +37,24 @@ pub fn concerns_us(function: Function, fd: Fd) -> bool {
 #[inline(never)]
 pub fn close(function: Function, fd: Fd, first: &dyn Fn(), libc: Rest) -> Result {
     let is_ours = |entry: Entry| entry.may_be_port() || function == Function::Close;
-    match environment::get_with_room(Library::AllCalls)
-        .filter(|_| is_ours(watch::identify(fd)) && inspect::is_terminal(fd))
-    {
-        Some(config) => {
-            first();
-            route::other_call(config, &Request::new(function, fd), &|call| call.close(libc))
-        }
-        None => libc(),
-    }
+    let config = environment::get_with_room(Library::AllCalls);
+    let config = config.filter(|_| is_ours(watch::identify(fd)) && inspect::is_terminal(fd));
+    let Some(config) = config else { return libc() };
+    first();
+    route::other_call(config, &Request::new(function, fd), &|call| call.close(libc))
 }
 
 /// Takes each open port through a close. `flush_streams` is for what libc would write after us.
 #[inline(never)]
 pub fn exit(flush_streams: &dyn Fn()) {
-    let Some(config) = environment::get_with_room(Library::AllCalls) else { return };
+    let config = |_| environment::get_with_room(Library::AllCalls);
+    let Some(config) = descriptors::possible_ports().next().and_then(config) else { return };
     let mut flush_streams = Some(flush_streams);
     for fd in descriptors::possible_ports() {
         let (entry, device) = (watch::identify(fd), tty::device(fd));
         let mut earlier = descriptors::possible_ports().take_while(|&other| other < fd);
-        if !entry.may_be_port()
-            || device.is_err()
-            || earlier.any(|other| tty::device(other) == device)
-        {
+        let is_port = entry.may_be_port() && device.is_ok();
+        if !is_port || earlier.any(|other| tty::device(other) == device) {
             continue;
         }
         if let Some(flush) = flush_streams.take().filter(|_| descriptors::claim()) {
@@ -65,9 +63,8 @@ pub fn exit(flush_streams: &dyn Fn()) {
                 flush();
             }
         }
-        let _ = route::other_call(config, &Request::new(Function::Exit, fd), &|call| {
-            call.close(&|| Ok(()))
-        });
+        let request = Request::new(Function::Exit, fd);
+        let _ = route::other_call(config, &request, &|call| call.close(&|| Ok(())));
     }
 }
 
@@ -114,9 +111,9 @@ impl Call<'_> {
                 false => _ = signal::set_mask(&Set::all_but_sigsys()),
             }
         }
-        let deadline = no_hang
-            .filter(|_| timeout.is_some())
-            .map_or(Instant::NEVER, |it| no_hang::deadline(&port, Span::nanos(it)));
+        let no_hang_deadline = |limit| no_hang::deadline(&port, Span::nanos(limit));
+        let deadline = timeout.and(no_hang).map_or(Instant::NEVER, no_hang_deadline);
+        let is_close = self.request.function == Function::Close;
         let (mut ending, mut has_tested_cancel) = (Ending::Plain, false);
         let mut wait = |cancel| {
             let cancel = if cancel == Cancel::Point { self.request.cancellation() } else { cancel };
@@ -127,21 +124,15 @@ impl Call<'_> {
         // libc's close gives the descriptor up before it waits. So it must be gone too after a cancellation, or a
         // handler's `longjmp`, either of which would have ended the kernel's wait.
         thread::with_clean_up(&mut wait, &mut || {
-            if self.request.function == Function::Close && port.presence() != Presence::Closed {
+            if is_close && port.presence() != Presence::Closed {
                 let _ = close_at_once::close(port.fd, BLOCKED, &|| give_up(port.fd));
             }
         });
         match ending {
             // A handler or another thread has closed it meanwhile, and its number may be another file's by now.
-            _ if self.request.function == Function::Close
-                && port.presence() == Presence::Closed =>
-            {
-                Ok(())
-            }
+            _ if is_close && port.presence() == Presence::Closed => Ok(()),
             // libc's would act on a cancellation first, and leave the descriptor open.
-            Ending::Plain if self.request.function == Function::Close && !has_tested_cancel => {
-                give_up(port.fd)
-            }
+            Ending::Plain if is_close && !has_tested_cancel => give_up(port.fd),
             Ending::Plain => libc(),
             Ending::Stopped(patience) => self.abandon(patience, libc).0,
             Ending::Overdue => {
@@ -162,12 +153,11 @@ impl Call<'_> {
     }
 
     fn has_helper(&self) -> bool {
-        helper::can_start()
-            || {
-                let rest = " keeps no limit, since this process may not start the helper that would end the kernel's wait";
-                report_once(self.config, &self.port, Notice::UnkeptLimit, ["a close of ", rest]);
-                false
-            }
+        let (has_helper, parts) = (helper::can_start(), ["a close of ", NO_HELPER]);
+        if !has_helper {
+            report_once(self.config, &self.port, Notice::UnkeptLimit, parts);
+        }
+        has_helper
     }
 
     /// Closes with no more than `patience` for the kernel's wait.

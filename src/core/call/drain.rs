@@ -50,19 +50,12 @@ impl Call<'_> {
 
     /// Tells the trace of a drain that libc is about to make.
     pub fn observe_drain(&mut self, on_signal: OnSignal) -> Result {
-        let Some(verdict) = self.observe() else {
-            return Ok(());
-        };
+        let Some(verdict) = self.observe() else { return Ok(()) };
         self.report.wait_for_output();
         self.announce(verdict);
-        match verdict.clears() && self.report.wants_queue_watched() {
-            true => self.report.watch_queue(&mut Waiter::new(
-                self.port.fd,
-                self.request.cancellation(),
-                on_signal,
-            )),
-            false => Ok(()),
-        }
+        let mut waiter = Waiter::new(self.port.fd, self.request.cancellation(), on_signal);
+        let is_watched = verdict.clears() && self.report.wants_queue_watched();
+        if is_watched { self.report.watch_queue(&mut waiter) } else { Ok(()) }
     }
 
     pub fn our_drain(&mut self, on_signal: OnSignal) -> Result<Drained> {
@@ -72,21 +65,15 @@ impl Call<'_> {
         self.report.limit(Note::DrainTimeout, cures.timeout.is_some());
         self.report.limit(Note::DrainStall, stall.is_some());
         self.report.limit(Note::NoHang, no_hang.is_some());
-        let flushed_deadline =
+        let unwanted_deadline =
             no_hang.map_or(Instant::NEVER, |limit| no_hang::deadline(&self.port, limit));
-        let stalls = [stall, no_hang].into_iter().flatten();
         let (config, port) = (self.config, self.port);
         let on_doubt = || {
             let rest = " stays level, as it does beside another writer; nothing shows a stall, so the drain goes on waiting";
             report_once(config, &port, Notice::Doubt, ["the output queue of ", rest])
         };
-        let limits = Limits {
-            deadline,
-            unwanted_deadline: flushed_deadline,
-            stall: stalls.min(),
-            on_doubt: Some(&on_doubt),
-            ..Limits::NONE
-        };
+        let (stall, on_doubt) = (stall.into_iter().chain(no_hang).min(), Some(&on_doubt as _));
+        let limits = Limits { deadline, unwanted_deadline, stall, on_doubt, ..Limits::NONE };
         if limits.are_set() && !has_clock() {
             let rest = " keeps no limit, since a sandbox refuses the clock";
             report_once(config, &port, Notice::UnkeptLimit, ["a drain of ", rest]);
@@ -123,11 +110,10 @@ impl Call<'_> {
             self.report.note(Note::DrainGuard);
             self.report.wait("guard");
             let guarded = self.waiting(on_signal, &|_, waiter| guard::wait(end, deadline, waiter));
-            guarded.inspect_err(|&error| {
-                if error == TIMED_OUT {
-                    self.report.gave_up()
-                }
-            })?;
+            if guarded == Err(TIMED_OUT) {
+                self.report.gave_up();
+            }
+            guarded?;
         }
         Ok(Drained::Sent)
     }
@@ -205,7 +191,7 @@ impl Call<'_> {
 /// Notes that `notice` is being given for `port`, and returns whether that is for the first time.
 fn is_news(port: &Port, notice: Notice) -> bool {
     let mut is_news = false;
-    port.slot().map(|slot| slot.try_change(&mut |state| is_news = state.record.give(notice)));
+    port.try_change(&mut |state| is_news = state.record.give(notice));
     is_news
 }
 

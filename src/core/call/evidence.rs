@@ -58,21 +58,18 @@ impl PendingOutput {
         let mut detector = StallDetector::new(port);
         detector.look(port);
         match detector.flow() {
-            Flow::Held | Flow::Stopped if self.queued > 0 => detector.rts_delay(),
+            Flow::Held | Flow::Stopped if self.queued > 0 => detector.rts_delay,
             // One look does not show that CTS stays high.
             Flow::Free if self.framing.cts_flow => self.time_for(port, Flow::MayBeSlowed, 0),
-            flow => self.time_for(port, flow, 0) + detector.rts_delay(),
+            flow => self.time_for(port, flow, 0) + detector.rts_delay,
         }
     }
 
     /// The longest that a healthy port may take with `count` more bytes. It does not look at CTS,
     /// since that can take a bus transfer.
     pub fn due_after(&self, port: &Port, count: u32) -> Span {
-        self.time_for(
-            port,
-            if self.framing.may_be_held() { Flow::MayBeSlowed } else { Flow::Free },
-            count,
-        )
+        let flow = if self.framing.may_be_held() { Flow::MayBeSlowed } else { Flow::Free };
+        self.time_for(port, flow, count)
     }
 
     /// The time for the queue and `more` bytes to reach the chip, and the allowance for the rest.
@@ -82,18 +79,12 @@ impl PendingOutput {
         let rest =
             if is_acm { self.queued.saturating_sub(acm::transfer(port)) } else { self.queued };
         let bytes = rest.min(acm::unsent(port, self.queued).unwrap_or(rest)).saturating_add(more);
-        let output = Output {
-            frame,
-            queued: if is_acm { self.queued } else { 0 },
-            at_most: port.unconfirmed(self.queued),
-            flow,
-        };
-        allowance(port.transmitter(frame, self.queued, now()), output)
-            + if flow == Flow::Free && !is_acm {
-                frame.at_most(bytes)
-            } else {
-                slowed_time(frame, bytes)
-            }
+        let queued = if is_acm { self.queued } else { 0 };
+        let at_most = port.unconfirmed(self.queued);
+        let runs_freely = flow == Flow::Free && !is_acm;
+        let to_chip = if runs_freely { frame.at_most(bytes) } else { slowed_time(frame, bytes) };
+        let transmitter = port.transmitter(frame, self.queued, now());
+        to_chip + allowance(transmitter, Output { frame, queued, at_most, flow })
     }
 
     /// The nanoseconds from the last bit until now, when a drain has just returned.
@@ -113,9 +104,7 @@ impl PendingOutput {
     /// The time that the chip still needed when the kernel's last close cut it off. At exit
     /// that close is yet to come.
     pub fn cut_off(&self, port: &Port, is_exit: bool) -> Option<Span> {
-        let Kind::Adapter(driver, _) = port.kind else {
-            return None;
-        };
+        let Kind::Adapter(driver, _) = port.kind else { return None };
         let in_chip = (self.end? - now()).min(self.framing.frame.times(driver.min_buffer));
         let to_come = if is_exit { close_delay(driver, &self.framing) } else { Span::ZERO };
         Some(in_chip - to_come)

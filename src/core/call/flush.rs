@@ -37,13 +37,9 @@ impl Call<'_> {
         if !(TCIFLUSH..=TCIOFLUSH).contains(&selector) {
             return Err(tty::normalize_errno(fd, Errno(libc::EINVAL)));
         }
-        let Admission::GoAhead(verdict) = admission else {
-            return Ok(());
-        };
-        let Some(selector) = self.reduce(selector, verdict).and_then(|it| self.sparing_drained(it))
-        else {
-            return tty::check(fd);
-        };
+        let Admission::GoAhead(verdict) = admission else { return Ok(()) };
+        let selector = self.reduce(selector, verdict).and_then(|it| self.sparing_drained(it));
+        let Some(selector) = selector else { return tty::check(fd) };
         self.report.discarding(selector, || discard(fd, selector))?;
         watch::flushed(fd, selector);
         if selector == TCOFLUSH { Ok(()) } else { self.until_quiet() }
@@ -65,12 +61,8 @@ impl Call<'_> {
         if reduced != Some(selector) {
             self.report.note(Note::FlushKeep);
         }
-        let flushes_input = reduced? != TCOFLUSH;
-        if flushes_input
-            && self.cures.keep_greeting
-            && self.may_be_greeted(verdict)
-            && greeting::keeps(&self.port)
-        {
+        let may_keep = reduced? != TCOFLUSH && self.cures.keep_greeting;
+        if may_keep && self.may_be_greeted(verdict) && greeting::keeps(&self.port) {
             self.report.note(Note::KeepGreeting);
             return keep::reduce(reduced?, Queues { input: true, output: false });
         }
@@ -87,14 +79,11 @@ impl Call<'_> {
     }
 
     pub fn until_quiet(&mut self) -> Result {
-        let quiet = self
-            .cures
-            .flush
-            .quiet
-            .map(|it| (guard::time(&self.port, it.time), Span::nanos(it.cap)));
-        let Some((time, cap)) = quiet.filter(|quiet| quiet.0 > Span::ZERO) else {
+        let Some(quiet) = self.cures.flush.quiet else { return Ok(()) };
+        let (time, cap) = (guard::time(&self.port, quiet.time), Span::nanos(quiet.cap));
+        if time == Span::ZERO {
             return Ok(());
-        };
+        }
         self.report.note(Note::FlushQuiet);
         self.report.wait("quiet");
         if quiet::wait(self.port.fd, time, cap, self)? == Outcome::Quiet {

@@ -4,7 +4,7 @@
 use super::environment::{self, Config, Library};
 use super::request::Request;
 use super::{flush_echo, report, route};
-use crate::port::descriptors::{self, Class, Entry, Role};
+use crate::port::descriptors::{self, Class, Flag};
 use crate::port::watch;
 use crate::posix::job_control::{self, Verdict};
 use crate::settings::function::Function;
@@ -25,37 +25,33 @@ fn config() -> Option<&'static Config> {
 
 /// Whether some port has had a request that no read or wait has followed.
 pub fn is_in_a_request() -> bool {
-    is_on() && descriptors::terminals().any(|(_, entry)| entry.is_in_a_request)
+    is_on() && descriptors::terminals().any(|(_, entry)| entry.is(Flag::InRequest))
 }
 
 /// Asks the kernel whether `fd` is a port whose requests get a flush, and keeps the answer.
 fn is_port(config: &Config, fd: Fd) -> bool {
-    if descriptors::get(fd).class == Class::Maybe {
-        watch::identify(fd);
-    }
+    watch::settle(fd);
     let verdict = job_control::judge(&fd);
     let device = inspect::device(fd).ok().filter(|_| verdict != Verdict::Master);
     let is_console = device.is_some_and(|device| config.is_console(fd, device, verdict));
-    if is_console && descriptors::get(fd).role != Role::LeftAlone {
-        report::alone(config, &Request::new(Function::Write, fd), &|it| it.mark(EventKind::Skip));
+    if is_console && !descriptors::get(fd).is(Flag::LeftAlone) {
+        report::alone(config, &Request::new(Function::Write, fd), &|it| it.emit(EventKind::Skip));
     }
     let is_port = device.is_some() && !is_console;
-    descriptors::mark_role(fd, if is_port { Role::Port } else { Role::LeftAlone });
+    descriptors::mark_if(fd, Flag::Flushed, is_port);
+    descriptors::mark_if(fd, Flag::LeftAlone, !is_port);
     is_port
 }
 
 /// A request that begins or ends on one descriptor of a port does so on all, however they were opened.
 fn mark_request(fd: Fd, is_in_a_request: bool) {
-    let is_on_it = |(other, entry): (Fd, Entry)| match (descriptors::get(fd).class, entry.class) {
+    let is_on_it = |other, class| match (descriptors::get(fd).class, class) {
         (Class::Port(own), Class::Port(slot)) => own == slot,
         _ => other == fd || inspect::device(other) == inspect::device(fd),
     };
-    for (other, entry) in descriptors::terminals() {
-        if entry.has_requested
-            && entry.is_in_a_request != is_in_a_request
-            && is_on_it((other, entry))
-        {
-            descriptors::mark_request(other, is_in_a_request);
+    for (other, entry) in descriptors::terminals().filter(|it| it.1.is(Flag::Requested)) {
+        if entry.is(Flag::InRequest) != is_in_a_request && is_on_it(other, entry.class) {
+            descriptors::mark_if(other, Flag::InRequest, is_in_a_request);
         }
     }
 }
@@ -63,7 +59,7 @@ fn mark_request(fd: Fd, is_in_a_request: bool) {
 /// Before a write. One that begins no request costs no system call.
 pub fn writing(fd: Fd) {
     let entry = descriptors::get(fd);
-    if entry.role != Role::LeftAlone && !entry.is_in_a_request {
+    if !entry.is(Flag::LeftAlone) && !entry.is(Flag::InRequest) {
         config().inspect(|config| begin_request(config, fd));
     }
 }
@@ -75,7 +71,7 @@ fn begin_request(config: &Config, fd: Fd) {
     if !is_port(config, fd) {
         return;
     }
-    descriptors::mark_request(fd, true);
+    descriptors::mark(fd, Flag::Requested);
     mark_request(fd, true);
     let request = Request::new(Function::Tcflush, fd).flushing(libc::TCIFLUSH);
     let is_wanted = config.settings.cures.flush_before || !flush_echo::has_given_up(fd);
@@ -93,11 +89,8 @@ fn begin_request(config: &Config, fd: Fd) {
 
 /// At a read or a wait for input, after which the next write is a request.
 pub fn end_request(fd: Fd) {
-    let is_ours = || match descriptors::get(fd).role {
-        Role::Unknown => config().is_some_and(|config| is_port(config, fd)),
-        role => role == Role::Port,
-    };
-    if is_in_a_request() && is_ours() {
+    let (entry, is_port) = (descriptors::get(fd), || config().is_some_and(|it| is_port(it, fd)));
+    if is_in_a_request() && !entry.is(Flag::LeftAlone) && (entry.is(Flag::Flushed) || is_port()) {
         mark_request(fd, false);
     }
 }
@@ -110,8 +103,8 @@ pub fn warn_of_stream(fd: Fd) {
     };
     let is_selected = || Request::new(Function::Write, fd).is_selected(config);
     if is_port(config, fd) && is_selected() && !IS_SAID.swap(true, Relaxed) {
-        let flag =
-            if config.settings.cures.flush_echo { "--flush-echo: " } else { "--flush-before: " };
+        let is_echo = config.settings.cures.flush_echo;
+        let flag = if is_echo { "--flush-echo: " } else { "--flush-before: " };
         config.say_of(fd, [flag, " is used through stdio, whose reads and writes are not seen"]);
     }
 }

@@ -3,7 +3,7 @@
 use super::environment::{self, Config, Library};
 use super::request::Request;
 use super::route;
-use crate::port::descriptors::{self, Role};
+use crate::port::descriptors::{self, Flag};
 use crate::port::echo::{State, as_delivered};
 use crate::port::frame::Frame;
 use crate::port::terminals::{Caller, Terminal};
@@ -72,12 +72,9 @@ pub fn reading<'a>(
             ppoll::pause(STEP);
         }
         let is_owed = count > 0 && echo.is_owed_by_a_read(now());
-        let echoed =
-            (0..count).map_while(byte_at).take_while(|it| is_owed && echo.hear(it.get())).count();
-        (0..)
-            .map_while(byte_at)
-            .zip((echoed..count).map_while(byte_at))
-            .for_each(|(to, from)| to.set(from.get()));
+        let bytes = |from| (from..count).map_while(byte_at);
+        let echoed = bytes(0).take_while(|it| is_owed && echo.hear(it.get())).count();
+        bytes(0).zip(bytes(echoed)).for_each(|(to, from)| to.set(from.get()));
         if echoed < count || count == 0 {
             return Ok(count - echoed);
         }
@@ -107,12 +104,10 @@ pub struct Write {
 /// Before a write of `count` bytes.
 #[inline(never)]
 pub fn writing(fd: Fd, count: usize) -> Option<Write> {
-    let terminal = (descriptors::get(fd).role == Role::Port).then(|| terminal_of(fd))??;
-    let (config, request) =
-        (environment::get(Library::AllCalls)?, Request::new(Function::Read, fd).named("echo"));
-    let modes = inspect::flags(fd)
-        .ok()
-        .filter(|_| !terminal.echo.is_off() && request.is_selected(config))?;
+    let terminal = descriptors::get(fd).is(Flag::Flushed).then(|| terminal_of(fd))??;
+    let config = environment::get(Library::AllCalls).filter(|_| !terminal.echo.is_off())?;
+    let request = Request::new(Function::Read, fd).named("echo");
+    let modes = inspect::flags(fd).ok().filter(|_| request.is_selected(config))?;
     let is_raw = modes.local & (libc::ICANON | libc::ECHO) == 0 && modes.output & libc::OPOST == 0;
     if !is_raw || file::flags(fd).is_ok_and(|it| it & libc::O_ACCMODE != libc::O_RDWR) {
         if !terminal.echo.was_unsuitable.swap(true, SeqCst) {
@@ -136,14 +131,13 @@ impl Write {
         if count == 0 {
             return;
         }
-        let result =
-            route::by_arguments(Some(self.config), &self.request, &Default::default(), &|call| {
-                let result = self.read_back();
-                call.report.note(Note::FlushEcho);
-                call.report
-                    .dropped_input(echo.heard() + u32::from(result == Err(Errno(libc::EBADMSG))));
-                result
-            });
+        let result = route::traced(Some(self.config), &self.request, &|call| {
+            let result = self.read_back();
+            let differing = u32::from(result == Err(Errno(libc::EBADMSG)));
+            call.report.note(Note::FlushEcho);
+            call.report.dropped_input(echo.heard() + differing);
+            result
+        });
         let rest = match (result.map_err(|error| error.0), echo.has_echoed.load(SeqCst)) {
             (Ok(()), has_echoed) => {
                 return echo.has_echoed.store(has_echoed || echo.heard() > 0, SeqCst);
@@ -200,9 +194,8 @@ impl Write {
     /// One byte at a time, since a byte that was read cannot be put back.
     fn take_a_byte(&self) -> Result {
         let (fd, echo) = (self.request.fd, &self.terminal.echo);
-        if matches!(echo.state(now()), State::Whole | State::Differs)
-            || inspect::queued_in(fd)? == 0
-        {
+        let is_over = matches!(echo.state(now()), State::Whole | State::Differs);
+        if is_over || inspect::queued_in(fd)? == 0 {
             return Ok(());
         }
         echo.has_taken_input.store(true, SeqCst);

@@ -9,24 +9,34 @@ use super::route::{self, Call, Perform};
 use crate::cures::background;
 use crate::cures::drain_before::{self, Change};
 use crate::cures::limits::TIMED_OUT;
-use crate::cures::no_hang::{self, Remains};
+use crate::cures::no_hang;
 use crate::port::descriptors::{self, Class};
 use crate::port::{Port, Presence, watch};
 use crate::settings::Changes;
 use crate::sys::wait::OnSignal;
-use crate::sys::{Fd, Result, inspect, tty};
+use crate::sys::{Result, inspect, tty};
 use crate::trace::event::Note;
 use core::sync::atomic::{AtomicBool, Ordering};
 use libc::{TCIFLUSH, c_int};
 
-/// libc's ways to set the same modes.
-pub struct Setters<'a> {
-    pub at_once: Rest<'a>,
-    pub after_drain: Rest<'a>,
-    pub after_flush: Rest<'a>,
-    /// Reads the new `c_lflag`, if a setting needs to know.
-    pub local_flags: &'a dyn Fn() -> Option<u32>,
+/// The actions of `tcsetattr`, in their order.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum When {
+    AtOnce,
+    AfterDrain,
+    AfterFlush,
 }
+
+/// The modes that a program wants to set. They are read only if a setting needs to know.
+pub struct Setters<'a> {
+    /// libc's ways to set them.
+    pub set: &'a dyn Fn(When) -> Result,
+    /// Reads their `c_lflag`.
+    pub local_flags: &'a dyn Fn() -> Option<u32>,
+    pub change: ReadChange<'a>,
+}
+
+type ReadChange<'a> = &'a dyn Fn() -> Option<Change>;
 
 /// Takes a call on a terminal through the settings. Anything else is left to `libc`
 /// alone: other drivers give some of these requests a meaning of their own.
@@ -41,8 +51,8 @@ fn run(request: &Request, libc: Rest, perform: Perform) -> Result {
             }
             watch::draining(request.fd, || route::other_call(config, request, perform))
         }
-        Some(config) if config.has_all_calls && config.settings.evidence && has_hung_up() => {
-            route::by_arguments(Some(config), request, &Default::default(), &|_| libc())
+        Some(config) if config.has_evidence() && has_hung_up() => {
+            route::traced(Some(config), request, &|_| libc())
         }
         _ => libc(),
     }
@@ -62,16 +72,11 @@ fn hint(config: &Config, request: &Request) {
         ),
     ];
     for ((applies, deed, lack), has_hinted) in hints.into_iter().zip(&HAS_HINTED) {
-        if applies
-            && !has_hinted.load(Ordering::Relaxed)
-            && request.is_selected(config)
-            && !has_hinted.swap(true, Ordering::Relaxed)
-        {
+        let is_due = applies && !has_hinted.load(Ordering::Relaxed) && request.is_selected(config);
+        if is_due && !has_hinted.swap(true, Ordering::Relaxed) {
             config.say(&|line| {
-                line.add("the program has also ")
-                    .add(deed)
-                    .add(" through ")
-                    .add(request.function.name());
+                let name = request.function.name();
+                line.add("the program has also ").add(deed).add(" through ").add(name);
                 request.detail.inspect(|detail| _ = line.add(" with ").add(detail));
                 line.add(", ").add(lack).add(" with --all-calls");
             });
@@ -109,7 +114,7 @@ pub fn drain_before(request: &Request, takes: Takes, libc: Rest) -> Result {
                 }
             }),
             Drained::Dropped => {
-                let is_stuck = no_hang::remains(&call.port) == Remains::Stuck;
+                let is_stuck = no_hang::is_stuck(&call.port);
                 call.report_drop(is_stuck);
                 if is_stuck { Ok(()) } else { libc() }
             }
@@ -117,34 +122,43 @@ pub fn drain_before(request: &Request, takes: Takes, libc: Rest) -> Result {
     })
 }
 
+/// `tcsetattr`, or one of its ioctls.
+pub fn set_modes(request: &Request, when: When, modes: &Setters) -> Result {
+    let libc = &|| (modes.set)(when);
+    let at_once = || under_job_control(request, libc, &|| noting_failure(request, libc));
+    let result = match when {
+        When::AtOnce => change(request, modes.change, &at_once),
+        When::AfterDrain => set_after_drain(request, modes, libc),
+        When::AfterFlush => set_after_drain(&request.flushing(TCIFLUSH), modes, libc),
+    };
+    watch::modes_changed(request.fd);
+    io_trace::describe_if_changed(request.fd);
+    result
+}
+
 /// A change of modes after a drain, and after a flush of the input if `request` has one.
-pub fn set_modes(request: &Request, set: &Setters) -> Result {
-    let (fd, flushes) = (request.fd, request.selector.is_some());
-    run(request, if flushes { set.after_flush } else { set.after_drain }, &|call| {
-        if call.cures.skip_background
-            && (set.local_flags)().is_some_and(|it| background::hides_typing(fd, it))
-        {
-            call.cures.skip_background = false;
-        }
+fn set_after_drain(request: &Request, modes: &Setters, libc: Rest) -> Result {
+    let (fd, flushes, set) = (request.fd, request.selector.is_some(), modes.set);
+    let hides_typing = || (modes.local_flags)().is_some_and(|it| background::hides_typing(fd, it));
+    run(request, libc, &|call| {
+        call.cures.skip_background = call.cures.skip_background && !hides_typing();
         let is_libcs = call.leaves_drain_to_libc() && (!flushes || call.leaves_flush_to_libc());
         let drained = call.drain_for_libc(OnSignal::LeaveHeld, is_libcs)?;
         if drained == Drained::Skipped {
             return Ok(());
         }
-        let is_stuck =
-            drained == Drained::Dropped && no_hang::remains(&call.port) == Remains::Stuck;
+        let is_stuck = drained == Drained::Dropped && no_hang::is_stuck(&call.port);
         if drained == Drained::Dropped {
             call.report_drop(false);
         }
         let flushes =
             flushes && (is_libcs || call.reduce(TCIFLUSH, background::judge(fd)).is_some());
+        let without_a_drain = || tty::flush(fd, TCIFLUSH).and(set(When::AtOnce));
         match (flushes, is_stuck) {
-            (false, false) => (set.after_drain)()?,
-            (false, true) => (set.at_once)()?,
-            (true, false) => call.report.discarding(TCIFLUSH, set.after_flush)?,
-            (true, true) => call
-                .report
-                .discarding(TCIFLUSH, || tty::flush(fd, TCIFLUSH).and((set.at_once)()))?,
+            (false, false) => set(When::AfterDrain)?,
+            (false, true) => set(When::AtOnce)?,
+            (true, false) => call.report.discarding(TCIFLUSH, libc)?,
+            (true, true) => call.report.discarding(TCIFLUSH, without_a_drain)?,
         }
         if is_libcs {
             call.report.note_lateness();
@@ -161,7 +175,7 @@ pub fn under_job_control(request: &Request, libc: Rest, unseen: Rest) -> Result 
     let Some(config) = is_background.then(|| environment::get(Library::AllCalls)).flatten() else {
         return unseen();
     };
-    route::by_arguments(Some(config), request, &Default::default(), &|call| {
+    route::traced(Some(config), request, &|call| {
         call.observe().inspect(|&verdict| call.announce(verdict));
         // `TIOCSPGRP` turns the `EIO` of an orphaned group into `ENOTTY`.
         libc().inspect_err(|error| {
@@ -172,14 +186,14 @@ pub fn under_job_control(request: &Request, libc: Rest, unseen: Rest) -> Result 
     })
 }
 
-/// `tcsetattr` with `TCSANOW`, or one of its ioctls.
-pub fn set_at_once(request: &Request, modes: &dyn Fn() -> Option<Change>, libc: Rest) -> Result {
-    change(request, modes, &|| under_job_control(request, libc, &|| noting_failure(request, libc)))
+/// `tcflow`, or its ioctl.
+pub fn flow(request: &Request, action: c_int, libc: Rest) -> Result {
+    under_job_control(request, libc, libc).inspect(|()| watch::flow_changed(request.fd, action))
 }
 
-/// A change of the modem lines.
-pub fn set_lines(request: &Request, rts: &dyn Fn() -> Option<Change>, libc: Rest) -> Result {
-    change(request, rts, &|| noting_failure(request, libc))
+/// A change of the modem lines. `rts` reads whether RTS is to be on, if the call names it.
+pub fn set_rts(request: &Request, rts: &dyn Fn() -> Option<bool>, libc: Rest) -> Result {
+    change(request, &|| rts().map(Change::Rts), &|| noting_failure(request, libc))
 }
 
 /// Makes a call that leaves a record only if it fails.
@@ -187,21 +201,11 @@ pub fn noting_failure(request: &Request, libc: Rest) -> Result {
     libc().inspect_err(|&error| io_trace::failed(request, error))
 }
 
-/// After a call that may have changed the modes.
-pub fn modes_changed(fd: Fd) {
-    watch::modes_changed(fd);
-    io_trace::describe_if_changed(fd);
-}
-
-/// A change of modes or of RTS that does not wait. `change` reads it from the call's
-/// arguments, and is asked only if a setting needs to know.
-fn change(request: &Request, change: &dyn Fn() -> Option<Change>, libc: Rest) -> Result {
+/// A change of modes or of RTS that does not wait.
+fn change(request: &Request, change: ReadChange, libc: Rest) -> Result {
     let is_port = watch::identify(request.fd).may_be_port();
-    let is_watched = |config: &&Config| {
-        let settings = &config.settings;
-        settings.cures.drain_before != Changes::default()
-            || settings.evidence && config.has_all_calls
-    };
+    let is_watched =
+        |it: &&Config| it.settings.cures.drain_before != Changes::default() || it.has_evidence();
     match is_port.then(|| environment::get(Library::AllCalls)).flatten().filter(is_watched) {
         Some(config) => watched_change(config, request, change, libc),
         None => libc(),
@@ -210,12 +214,7 @@ fn change(request: &Request, change: &dyn Fn() -> Option<Change>, libc: Rest) ->
 
 /// It stands apart so that a change which nobody watches needs little stack.
 #[inline(never)]
-fn watched_change(
-    config: &Config,
-    request: &Request,
-    change: &dyn Fn() -> Option<Change>,
-    libc: Rest,
-) -> Result {
+fn watched_change(config: &Config, request: &Request, change: ReadChange, libc: Rest) -> Result {
     let port = Port::of(request.fd);
     let pending = config.settings.evidence.then(|| PendingOutput::of(&port)).flatten();
     let Some(change) = change().filter(|&change| drain_before::alters(&port, change)) else {
@@ -228,7 +227,7 @@ fn watched_change(
     if !(waits || is_evidence) || !request.is_selected(config) {
         return libc();
     }
-    route::by_arguments(Some(config), request, &Default::default(), &|call| {
+    route::traced(Some(config), request, &|call| {
         pending.inspect(|_| call.report.began_with(pending));
         if waits {
             call.report.limit(Note::DrainBefore, true);

@@ -13,7 +13,7 @@ use crate::port::watch;
 use crate::settings::function::Function;
 use crate::sys::time::{Span, now};
 use crate::sys::{Errno, Fd, Result, file, inspect, tty};
-use crate::trace::event::{EventKind, LONGEST_PATH};
+use crate::trace::event::{EventKind, LONGEST_PATH, TraceEvent};
 use core::cell::Cell;
 use core::sync::atomic::Ordering::Relaxed;
 
@@ -24,8 +24,7 @@ const PERIOD: Span = Span::millis(500);
 
 /// Whether anybody has asked for these records. It makes no system call.
 pub(super) fn is_on() -> bool {
-    environment::loaded()
-        .is_some_and(|it| it.settings.evidence && it.has_all_calls && it.sink.is_some())
+    environment::loaded().is_some_and(|it| it.has_evidence() && it.sink.is_some())
 }
 
 fn config() -> Option<&'static Config> {
@@ -35,9 +34,7 @@ fn config() -> Option<&'static Config> {
 /// The master of a pty plays the device, so what is done there is not the program's turn.
 fn terminal_of(fd: Fd) -> Option<&'static Terminal> {
     is_on().then_some(())?;
-    if descriptors::get(fd).class == Class::Maybe {
-        watch::identify(fd);
-    }
+    watch::settle(fd);
     let is_terminal = descriptors::get(fd).class != Class::Other;
     let device = (is_terminal && !tty::is_master(fd)).then(|| tty::device(fd).ok())??;
     Terminal::of(device)
@@ -53,13 +50,11 @@ fn describe(fd: Fd) {
 
 /// After an open, or a call that may have changed the modes. It records those if they are new.
 pub fn describe_if_changed(fd: Fd) {
-    let Some((terminal, it)) = terminal_of(fd).and_then(|it| Some((it, tty::modes(fd).ok()?)))
-    else {
-        return;
-    };
+    let Some(traffic) = traffic_of(fd) else { return };
+    let Ok(it) = tty::modes(fd) else { return };
     let words = [it.input, it.output, it.control, it.local, it.speed];
     let hash = words.into_iter().fold(1u32, |hash, word| hash.wrapping_mul(16_777_619) ^ word);
-    if terminal.traffic.modes.swap(hash, Relaxed) != hash {
+    if traffic.modes.swap(hash, Relaxed) != hash {
         describe(fd);
     }
 }
@@ -74,16 +69,14 @@ fn record_with(request: &Request, write: &dyn Fn(&mut Report)) {
 }
 
 fn record(function: Function, fd: Fd, event: EventKind) {
-    record_with(&Request::new(function, fd), &|report| report.mark(event));
+    record_with(&Request::new(function, fd), &|report| report.emit(event));
 }
 
 /// Records a call on a terminal that has failed, and that no other record shows.
 pub(super) fn failed(request: &Request, error: Errno) {
-    if is_on()
-        && !tty::is_master(request.fd)
-        && (inspect::is_terminal(request.fd) || tty::has_hung_up(request.fd))
-    {
-        record_with(request, &|report| report.mark(EventKind::Return(Err(error))));
+    let fd = request.fd;
+    if is_on() && !tty::is_master(fd) && (inspect::is_terminal(fd) || tty::has_hung_up(fd)) {
+        record_with(request, &|report| report.emit(EventKind::Return(Err(error))));
     }
 }
 
@@ -122,7 +115,7 @@ fn note_room(turn: &Turn, function: Function, fd: Fd, has_room: bool) {
     let request = Request::new(function, fd).named(NONBLOCKING);
     match (turn.set_lacks_room(!has_room), has_room) {
         (false, false) => record_with(&request, &|report| report.wait_for_room(0)),
-        (true, true) => record_with(&request, &|report| report.mark(EventKind::Return(Ok(())))),
+        (true, true) => record_with(&request, &|report| report.emit(EventKind::Return(Ok(())))),
         _ => {}
     }
 }
@@ -148,7 +141,7 @@ pub(super) fn write(fd: Fd, count: usize, write: &dyn Fn() -> Result<usize>) -> 
     let blocks = || file::flags(fd).is_ok_and(|it| it & libc::O_NONBLOCK == 0);
     if (count > tty::USUAL_ROOM || !inspect::has_room(fd)) && blocks() && config().is_some() {
         let written = Cell::new(0);
-        let result = route::by_arguments(config(), &request, &Default::default(), &|call| {
+        let result = route::traced(config(), &request, &|call| {
             call.report.wait_for_room(count);
             written.set(write()?);
             call.report.note_unwritten(count.saturating_sub(written.get()));
@@ -174,22 +167,16 @@ pub fn open_failed<'a>(path: impl FnOnce() -> &'a [u8], error: Errno) {
     let path = path();
     // Many a program tries /dev/tty only to learn whether it has a terminal.
     if descriptors::class_by_name(path) != Class::Other && !descriptors::is_alias(path) {
-        config.record(
-            "open",
-            path.get(..LONGEST_PATH).or(Some(path)),
-            EventKind::Return(Err(error)),
-            None,
-            None,
-        );
+        let path = path.get(..LONGEST_PATH).or(Some(path));
+        let mut record = TraceEvent { call: "open", path, ..TraceEvent::default() };
+        config.record(&mut record, EventKind::Return(Err(error)));
     }
 }
 
 /// In the child of a `fork`. What its parent has written and read is not its own.
 pub fn forked() {
     let Some(config) = config() else { return };
-    descriptors::terminals()
-        .filter_map(|(fd, _)| terminal_of(fd))
-        .for_each(|it| it.traffic.reset());
+    descriptors::terminals().filter_map(|(fd, _)| traffic_of(fd)).for_each(Traffic::reset);
     config.mark(EventKind::Fork, None);
 }
 
@@ -198,9 +185,7 @@ pub fn ends(status: Option<i32>) {
     let Some(config) = config() else { return };
     // A child of vfork would take its parent's counts.
     for (fd, entry) in descriptors::terminals().filter(|_| descriptors::claim()) {
-        if terminal_of(fd)
-            .is_some_and(|it| entry.class != Class::InheritedPty || it.traffic.has_counts())
-        {
+        if traffic_of(fd).is_some_and(|it| entry.class != Class::InheritedPty || it.has_counts()) {
             describe(fd);
         }
     }

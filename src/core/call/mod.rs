@@ -19,13 +19,15 @@ pub mod request;
 mod route;
 pub mod transfers;
 
+use crate::cures::limits::{self, Limits};
 use crate::poll::{self, Polled};
 use crate::port::watch;
 use crate::port::write_all::write_all;
 use crate::posix;
-use crate::settings::Cures;
 use crate::settings::function::Function;
+use crate::settings::{DrainCures, Quiet};
 use crate::sys::time::{Instant, Span, now};
+use crate::sys::wait::OnSignal;
 use crate::sys::{Cancel, Errno, Fd, Result, tty};
 use core::ops::Range;
 use environment::Library;
@@ -58,15 +60,22 @@ pub fn drain_poll(library: Library, fd: Fd) -> Result<Polled> {
     let (result, request) = (poll::drain(fd), Request::new(Function::DrainPoll, fd));
     let is_over = !matches!(result, Ok(Polled::Again(_)));
     if let config @ Some(_) = is_over.then(|| environment::get(library)).flatten() {
-        route::by_arguments(config, &request, &Cures::default(), &|_| result.map(drop))?;
+        route::traced(config, &request, &|_| result.map(drop))?;
     }
     result
 }
 
 /// A drain with a limit. Our own functions are traced, but obey only their arguments.
-pub fn drain_with(library: Library, function: Function, fd: Fd, cures: &Cures) -> Result {
-    let request = Request::new(function, fd);
-    route::by_arguments(environment::get(library), &request, cures, &|call| call.drain())
+pub fn drain_with(library: Library, function: Function, fd: Fd, cures: DrainCures) -> Result {
+    let Some(config) = environment::get(library) else {
+        let limits = Limits::of(cures.timeout.map(Span::nanos), cures.stall.map(Span::nanos));
+        let on_signal = if cures.retry { OnSignal::GoOn } else { OnSignal::Interrupt };
+        return limits::admit_and_drain(fd, &limits, Cancel::Point, on_signal);
+    };
+    route::traced(Some(config), &Request::new(function, fd), &|call| {
+        call.cures.drain = cures;
+        call.drain()
+    })
 }
 
 /// `termios_rs_send`. `write` takes a part of the `count` bytes, and puts it on record.
@@ -81,18 +90,21 @@ pub fn send(
     let deadline = timeout.map_or(Instant::NEVER, |timeout| now() + Span::nanos(timeout));
     tty::check(fd)?;
     write_all(fd, count, deadline, Cancel::Point, write, written)?;
-    let mut cures = Cures::default();
-    (cures.drain.retry, cures.drain.timeout) =
-        (true, timeout.map(|_| (deadline - now()).as_nanos()));
-    drain_with(library, Function::Send, fd, &cures)
+    let timeout = timeout.map(|_| (deadline - now()).as_nanos());
+    drain_with(
+        library,
+        Function::Send,
+        fd,
+        DrainCures { retry: true, timeout, ..Default::default() },
+    )
 }
 
-/// `termios_rs_flush_quiet`. With no quiet time among the cures, that argument was bad.
-pub fn flush_with(library: Library, fd: Fd, cures: &Cures) -> Result {
+/// `termios_rs_flush_quiet`, whose quiet time was bad if there is none.
+pub fn flush_quiet(library: Library, fd: Fd, quiet: Option<Quiet>) -> Result {
     let request = Request::new(Function::FlushQuiet, fd).flushing(libc::TCIFLUSH);
-    route::by_arguments(environment::get(library), &request, cures, &|call| match cures.flush.quiet
-    {
-        Some(_) => call.flush(libc::TCIFLUSH),
-        None => Err(tty::normalize_errno(fd, Errno(libc::EINVAL))),
+    route::traced(environment::get(library), &request, &|call| {
+        quiet.ok_or_else(|| tty::normalize_errno(fd, Errno(libc::EINVAL)))?;
+        call.cures.flush.quiet = quiet;
+        call.flush(libc::TCIFLUSH)
     })
 }

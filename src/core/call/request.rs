@@ -38,12 +38,9 @@ impl Request {
     }
 
     pub fn cancellation(&self) -> Cancel {
+        use Function::{Close, DrainStall, DrainTimeout, Send, Tcdrain};
         match self.function {
-            Function::Tcdrain
-            | Function::DrainTimeout
-            | Function::DrainStall
-            | Function::Send
-            | Function::Close => Cancel::Point,
+            Tcdrain | DrainTimeout | DrainStall | Send | Close => Cancel::Point,
             _ => Cancel::Never,
         }
     }

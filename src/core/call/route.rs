@@ -17,6 +17,8 @@ pub struct Call<'a> {
     pub config: Option<&'a Config>,
     pub request: &'a Request,
     pub port: Port,
+    /// Whether `--device` selects it.
+    is_selected: bool,
     pub profile: Profile,
     pub cures: Cures,
     pub stall: Option<Stall>,
@@ -29,9 +31,9 @@ pub type Perform<'a> = &'a dyn Fn(&mut Call) -> Result;
 pub fn by_settings(config: &Config, request: &Request, perform: Perform) -> Result {
     static FLUSHES: AtomicUsize = AtomicUsize::new(0);
     let settings = &config.settings;
-    traced(Some(config), request, &|call, is_selected| {
+    traced(Some(config), request, &|call| {
         call.profile = settings.profile;
-        if !is_selected {
+        if !call.is_selected {
             return perform(call);
         }
         call.cures = settings.cures;
@@ -60,47 +62,23 @@ pub fn other_call(config: &Config, request: &Request, perform: Perform) -> Resul
     if config.has_all_calls {
         return by_settings(config, request, perform);
     }
-    by_arguments(None, request, &Cures::default(), &|call| {
+    traced(None, request, &|call| {
         call.profile = config.settings.profile;
         perform(call)
     })
 }
 
-/// For a call that is traced, but neither counted nor injected.
+/// For a call that is traced, but neither counted nor injected. It has no cures, unless `perform` sets some.
 #[inline(never)]
-pub fn by_arguments(
-    config: Option<&Config>,
-    request: &Request,
-    cures: &Cures,
-    perform: Perform,
-) -> Result {
-    traced(config, request, &|call, _| {
-        call.cures = *cures;
-        perform(call)
-    })
-}
-
-/// Runs `body`, and tells it whether `--device` selects the call.
-fn traced(
-    config: Option<&Config>,
-    request: &Request,
-    body: &dyn Fn(&mut Call, bool) -> Result,
-) -> Result {
+pub fn traced(config: Option<&Config>, request: &Request, perform: Perform) -> Result {
     // Before anything slow, since an adapter's queue does not show its bytes for long.
     let port = Port::of(request.fd);
     let is_selected = config.is_none_or(|config| request.is_selected(config));
     let mut path = [0; LONGEST_PATH];
-    let (profile, cures) = (Profile::Posix, Cures::default());
-    let mut call = Call {
-        config,
-        request,
-        port,
-        profile,
-        cures,
-        stall: None,
-        report: Report::begin(config, is_selected, request, &port, &mut path),
-    };
-    let result = body(&mut call, is_selected);
+    let (profile, cures, stall) = (Profile::Posix, Cures::default(), None);
+    let report = Report::begin(config, is_selected, request, &port, &mut path);
+    let mut call = Call { config, request, port, is_selected, profile, cures, stall, report };
+    let result = perform(&mut call);
     call.report.end(result)
 }
 

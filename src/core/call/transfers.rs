@@ -2,7 +2,7 @@
 //! `--flush-before`, `--flush-echo` and `--trace-evidence`.
 
 use super::{flush_before, flush_echo, io_trace};
-use crate::port::descriptors::{self, Class};
+use crate::port::descriptors::{self, Class, Flag};
 use crate::settings::function::Function;
 use crate::sys::{Fd, Result};
 use core::cell::Cell;
@@ -30,7 +30,7 @@ pub fn concerns_waits() -> bool {
 
 /// After stdio has taken `fd`, so that its reads and writes will pass us by.
 pub fn stream_opened(fd: Fd) {
-    descriptors::mark_stream(fd);
+    descriptors::mark(fd, Flag::Stream);
     flush_before::warn_of_stream(fd);
 }
 
@@ -41,16 +41,16 @@ pub fn write<Bytes: Iterator<Item = u8>>(
     write: &dyn Fn() -> Result<usize>,
     taken: impl Fn(usize) -> Bytes,
 ) -> Result<usize> {
-    let echo = (count > 0).then(|| {
+    if count > 0 {
         flush_before::writing(fd);
-        flush_echo::writing(fd, count)
-    });
+    }
+    let echo = (count > 0).then(|| flush_echo::writing(fd, count)).flatten();
     let result = io_trace::write(fd, count, write);
     let written = result.unwrap_or(0);
     if let Some(traffic) = (written > 0).then(|| io_trace::traffic_of(fd)).flatten() {
         traffic.wrote(written, taken(written));
     }
-    if let Some(echo) = echo.flatten() {
+    if let Some(echo) = echo {
         echo.end(written, &mut taken(written));
     }
     result
@@ -80,17 +80,14 @@ pub fn read<'a>(
 #[inline(never)]
 pub fn wait(interest: &dyn Fn(Fd) -> Interest, wait: &dyn Fn() -> i32) -> i32 {
     let mut followed = [None; MOST_TERMINALS];
-    let wanted = descriptors::terminals()
-        .map(|(fd, _)| (fd, interest(fd)))
-        .filter(|it| it.1 != Interest::default());
-    for (index, (fd, interest)) in wanted.enumerate() {
+    let all = descriptors::terminals().map(|(fd, entry)| (fd, entry, interest(fd)));
+    for (index, (fd, entry, interest)) in all.filter(|it| it.2 != Interest::default()).enumerate() {
         // What stdio reads after such a wait we would not see, so that wait proves nothing.
-        let entry = descriptors::get(fd);
-        let is_seen = !entry.has_stream && (entry.is_used || !descriptors::may_be_read_unseen(fd));
+        let is_seen = entry.is(Flag::Used) || !descriptors::may_be_read_unseen(fd);
         if interest.input {
             flush_before::end_request(fd);
         }
-        if interest.input && is_seen {
+        if interest.input && is_seen && !entry.is(Flag::Stream) {
             io_trace::asking(Function::Poll, fd);
         }
         if interest.room {

@@ -34,9 +34,8 @@ pub fn judge(fd: Fd) -> Verdict {
     if verdict != Verdict::Unknown {
         return verdict;
     }
-    match signal::with_blocked(|_| {
-        file::with_descriptor(file::open(c"/dev/tty", libc::O_RDONLY), file::read_nothing)
-    }) {
+    let open = || file::open(c"/dev/tty", libc::O_RDONLY);
+    match signal::with_blocked(|_| file::with_descriptor(open(), file::read_nothing)) {
         Ok(Err(Errno(libc::EIO))) => Verdict::Background,
         Ok(Ok(()) | Err(Errno(libc::EAGAIN))) => Verdict::Foreground,
         _ => Verdict::Unknown,

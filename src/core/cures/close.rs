@@ -50,7 +50,7 @@ pub fn may_wait_in_kernel(port: &Port) -> bool {
 /// Whether the port is sending, and the kernel's close would cut off the last of it.
 pub fn would_lose_tail(port: &Port) -> bool {
     let (Kind::Adapter(driver, first), Some(framing)) = (port.kind, port.framing()) else {
-        return port.bridge_backlog().is_some_and(|it| it.end + SLOWEST_BUS > now());
+        return port.state().bridge_backlog().is_some_and(|it| it.end + SLOWEST_BUS > now());
     };
     let (full, backlog) =
         (framing.frame.on_chip(driver.min_capacity()), port.backlog(framing.frame, first.time));

@@ -53,9 +53,8 @@ impl Stall {
         let end = self.end.min(limit);
         while has_clock() && now() < end {
             waiter.sleep(end - now(), Span::ZERO)?;
-            waiter
-                .fail_if_interrupted()
-                .inspect_err(|_| _ = self.terminal.inspect(|it| it.stall_end.store(self.end)))?;
+            let keep_end = |it: &&Terminal| it.stall_end.store(self.end);
+            waiter.fail_if_interrupted().inspect_err(|_| _ = self.terminal.inspect(keep_end))?;
         }
         if limit < self.end { Err(TIMED_OUT) } else { Ok(()) }
     }

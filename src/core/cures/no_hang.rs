@@ -11,14 +11,6 @@ const SETTLING: Span = Span::millis(20);
 /// A call that comes this soon after a drop follows it in a row.
 const IN_A_ROW: Span = Span::millis(100);
 
-/// What a flush of overdue output has left.
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Remains {
-    Nothing,
-    /// Bytes that only the last close can drop. The kernel's drain would wait for them.
-    Stuck,
-}
-
 /// Output that the program has thrown away is waited for only until then, even while it moves.
 pub fn deadline(port: &Port, limit: Span) -> Instant {
     let is_unwanted = watch::has_only_flushed_output(port) || was_just_given_up(port);
@@ -42,11 +34,9 @@ pub fn flush_output(port: &Port) -> crate::sys::Result {
     Ok(())
 }
 
-pub fn remains(port: &Port) -> Remains {
+/// Whether that flush has left bytes which only the last close can drop. The kernel's drain would wait for them.
+pub fn is_stuck(port: &Port) -> bool {
     let limits = Limits { deadline: now() + SETTLING, ..Limits::NONE };
     let mut waiter = Waiter::new(port.fd, Cancel::Never, OnSignal::GoOn);
-    match limits::drain(&Port::of(port.fd), &limits, &mut waiter) {
-        Ok(()) => Remains::Nothing,
-        Err(_) => Remains::Stuck,
-    }
+    limits::drain(&Port::of(port.fd), &limits, &mut waiter).is_err()
 }

@@ -24,11 +24,9 @@ pub struct Master {
 }
 
 pub fn peer_of(port: &Port) -> Peer {
-    match port.device.filter(|_| matches!(port.kind, Kind::Pty) && !tty::is_master(port.fd)) {
-        None => Peer::None,
-        Some(device) => find_master(port.fd, device)
-            .map_or(Peer::Elsewhere, |fd| Peer::Here(Master { fd, device })),
-    }
+    let is_slave = matches!(port.kind, Kind::Pty) && !tty::is_master(port.fd);
+    let Some(device) = port.device.filter(|_| is_slave) else { return Peer::None };
+    find_master(port.fd, device).map_or(Peer::Elsewhere, |fd| Peer::Here(Master { fd, device }))
 }
 
 impl Master {

@@ -3,8 +3,8 @@
 //! Some chips answer only the kernel's drain, which goes on until the answer is yes or a signal
 //! comes. We may not use the host's signals, so a helper process makes that ioctl and is killed.
 
+use crate::port::Port;
 use crate::port::drivers::SLOWEST_BUS;
-use crate::port::{Kind, Port};
 use crate::sys::helper::{self, Ending, HelperChild, Job};
 use crate::sys::time::{Instant, Span, now};
 use crate::sys::{Errno, Result, tty};
@@ -31,7 +31,6 @@ pub enum Answer {
 /// A rise within `settling` of the first is taken for a preemption, as by the thread of the bus. If the
 /// helper is killed in the middle of its transfer, `settling` is raised so that the next one is not.
 pub fn once(port: &Port, patience: Span, settling: &mut Span) -> Result<Answer> {
-    let patience = if matches!(port.kind, Kind::Adapter(..)) { SLOWEST_BUS } else { patience };
     // When the helper had first run and for how long, and when we last looked at it.
     let (start, mut first, mut looked) = (now(), None, Instant::BOOT);
     let mut has_answer = |helper: &HelperChild| {

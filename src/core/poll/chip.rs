@@ -35,6 +35,7 @@ pub fn ask_kernel(port: &Port, progress: &mut PollProgress, question: Question) 
     }
     let emptied = *progress.emptied.get_or_insert(time);
     let patience = match port.kind {
+        Kind::Adapter(..) => SLOWEST_BUS,
         Kind::Other => ((time - emptied) / 8).min(SLOWEST_BUS),
         _ => Span::ZERO,
     };
@@ -58,7 +59,7 @@ pub fn ask_kernel(port: &Port, progress: &mut PollProgress, question: Question) 
 /// For a process that may not start a helper. `end` is the forecast so far.
 fn by_forecast(port: &Port, progress: &mut PollProgress, question: Question, end: Instant) -> Step {
     let emptied = *progress.emptied.get_or_insert_with(now);
-    let later = forecast::after_holds(port, end, emptied, question.bytes, question.is_held);
+    let later = forecast::after_holds(port, end, emptied, question);
     progress.forecast = Some(later);
     match later - now() {
         _ if later > end => Finding::BUSY.after(SHORT_NAP),

@@ -5,6 +5,7 @@ use crate::port::backlog::USUAL_BUS;
 use crate::port::drivers::{SLOWEST_BUS, STATUS_AGE};
 use crate::port::frame::Frame;
 use crate::port::{Kind, Port};
+use crate::posix::drain::plan::Question;
 use crate::sys::time::{Instant, Span, now};
 use crate::sys::tty;
 use crate::sys::wait::SHORT_NAP;
@@ -26,24 +27,16 @@ pub fn end(port: &Port, bytes: u32) -> Instant {
 }
 
 /// `end`, put off while the chip is known to hold bytes back. Its queue has been empty since `emptied`.
-/// `is_held` is the plan's verdict on CTS, by the rule that holds for a chip that cannot be asked.
-pub fn after_holds(
-    port: &Port,
-    end: Instant,
-    emptied: Instant,
-    bytes: u32,
-    is_held: bool,
-) -> Instant {
+pub fn after_holds(port: &Port, end: Instant, emptied: Instant, question: Question) -> Instant {
     let (Kind::Adapter(chip, _), Some(framing)) = (port.kind, port.framing()) else { return end };
     let time = now();
+    let in_chip = framing.frame.at_most(question.bytes.min(chip.max_capacity()));
     // ftdi_sio's copy of the chip's status is one latency timer old, so "empty" may be from before the write.
     let is_busy = || time - emptied < STATUS_AGE || tty::transmitter_empty(port.fd) == Ok(false);
     match chip.copies_status && framing.may_be_held() {
         true if is_busy() => end.max(time + SHORT_NAP),
-        false if is_held => {
-            // The hold may last until the next look, which comes a nap and a bus transfer later.
-            end.max(time + SHORT_NAP * 2 + framing.frame.at_most(bytes.min(chip.max_capacity())))
-        }
+        // The hold may last until the next look, which comes a nap and a bus transfer later.
+        false if question.is_held => end.max(time + SHORT_NAP * 2 + in_chip),
         _ => end,
     }
 }

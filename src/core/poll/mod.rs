@@ -32,9 +32,8 @@ pub fn drain(fd: Fd) -> Result<Polled> {
     let queued = if port.is_serial() { tty::queued_out(fd).unwrap_or(0) } else { 0 };
     // With no clock nothing can be forecast, so what follows the queue is left to the kernel.
     if !port.is_serial() || !has_clock() {
-        return match (queued == 0)
-            .then(|| until_sent(&port, Goal::LastBit, &mut Unwatched, &mut waiter))
-        {
+        let in_kernel = || until_sent(&port, Goal::LastBit, &mut Unwatched, &mut waiter);
+        return match (queued == 0).then(in_kernel) {
             Some(Ok(())) => Ok(Polled::Sent),
             Some(Err(error)) if error != INTERRUPTED || !port.is_serial() => Err(error),
             _ => Ok(Polled::Again(SHORT_NAP)),
@@ -48,9 +47,8 @@ pub fn drain(fd: Fd) -> Result<Polled> {
     let mut drain =
         Drain::new(&port, if has_helper { Goal::LastBit } else { Goal::LastBitByHelper }, start);
     let Step { finding, nap } = drain.step(&mut Poll { port: &port, progress: &mut progress })?;
-    let slot = port.slot();
-    if finding != Finding::Sent || nap > Span::ZERO && slot.is_some() {
-        slot.map(|slot| slot.try_change(&mut |state| state.record.poll = progress));
+    if finding != Finding::Sent || nap > Span::ZERO && port.slot().is_some() {
+        port.try_change(&mut |state| state.record.poll = progress);
         return Ok(Polled::Again(nap.max(surely_busy(&port, &state, finding)).max(SHORTEST_NAP)));
     }
     // A port beyond the table's size has nowhere to keep the time of its last frames, so they are waited out here.
@@ -99,9 +97,7 @@ struct Poll<'a> {
 impl Watcher for Poll<'_> {
     fn revise(&mut self, look: &Look, planned: Step) -> Result<Step> {
         match (planned.finding, self.port.kind) {
-            (Finding::Unknown(question), _) if planned.nap == Span::ZERO => {
-                self.answer(look, question)
-            }
+            (Finding::Unknown(it), _) if planned.nap == Span::ZERO => self.answer(look, it),
             // The frames that a UART hides count from the first call that found it idle.
             (Finding::Sent, Kind::Uart(..)) if planned.nap > Span::ZERO => {
                 let time = now();

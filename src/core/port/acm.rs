@@ -1,8 +1,6 @@
 //! How much does a cdc-acm port still have to send? Its queue counts each transfer under way
 //! as a full one, even for one byte, so only the sizes of the latest writes can tell.
 
-#![forbid(unsafe_code)]
-
 use super::record::ACM_TRANSFERS;
 use super::{Kind, Port, descriptors, sysfs};
 use crate::sys::{Result, tty};

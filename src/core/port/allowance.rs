@@ -1,8 +1,6 @@
 //! How long may a healthy port show no movement? The limits, the close and `--explain` all ask
 //! [`allowance`], and output is *overdue* once it has stood still for longer than that.
 
-#![forbid(unsafe_code)]
-
 use super::drivers::{Adapter, Quirk, SLOWEST_BUS, Uart};
 use super::frame::Frame;
 use crate::sys::page_size;
@@ -20,7 +18,7 @@ const SLOWEST_RECEIVER: Frame = Frame(10_000_000);
 const FIRMWARE: Span = Span::millis(750);
 
 /// What lies between the kernel's queue and the wire.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Default, Debug)]
 pub enum Transmitter {
     /// With the size of its FIFO, as the driver states it.
     Uart(Uart, u32),
@@ -33,6 +31,7 @@ pub enum Transmitter {
         /// The time that all the writes on record still need on the wire.
         recorded: Span,
     },
+    #[default]
     Unknown,
 }
 

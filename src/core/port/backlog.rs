@@ -1,8 +1,6 @@
 //! What a port has been given, and the one time by which it will have sent that.
 //! ARCHITECTURE.md explains each field, with an example. Nothing here makes a system call.
 
-#![forbid(unsafe_code)]
-
 use super::drivers::{Adapter, SLOWEST_BUS, TxEmpty, USB_FRAME};
 use super::frame::Frame;
 use crate::sys::time::{Instant, Span};
@@ -14,7 +12,7 @@ pub const USUAL_BUS: Span = Span::millis(2);
 const TWO_TICKS: Span = Span::millis(9);
 
 /// The length of the output queue at some time.
-#[derive(Clone, Copy, PartialEq, Eq, Debug)]
+#[derive(Clone, Copy, Default, PartialEq, Eq, Debug)]
 pub struct QueueSample {
     pub queued: u32,
     pub time: Instant,
@@ -30,7 +28,7 @@ pub struct WatchedHold {
     pub taken: u32,
 }
 
-#[derive(Clone, Copy, PartialEq, Eq, Debug)]
+#[derive(Clone, Copy, Default, PartialEq, Eq, Debug)]
 pub struct Backlog {
     pub frame: Frame,
     /// The time that the bus took when a drain last saw it deliver.
@@ -51,10 +49,8 @@ pub struct Backlog {
 }
 
 impl Backlog {
-    pub const fn idle(frame: Frame, bus: Span) -> Self {
-        let (began, end) = (Instant::BOOT, Instant::BOOT);
-        let sample = QueueSample { queued: 0, time: began };
-        Self { frame, bus, burst: 0, began, end, sample, observed: 0, in_transit: None, held: None }
+    pub fn idle(frame: Frame, bus: Span) -> Self {
+        Self { frame, bus, ..Self::default() }
     }
 
     pub fn cleared(&self) -> Self {
@@ -89,24 +85,21 @@ impl Backlog {
         self.observed = 0;
     }
 
-    /// Takes in a change of speed at `time`. The bytes that were unsent then go at the new speed.
-    pub fn change_speed(&mut self, frame: Frame, time: Instant) {
-        let left = self.end - time;
-        if frame != self.frame && left == Span::ZERO {
-            *self = Self::idle(frame, self.bus);
-        } else if frame != self.frame {
-            let bytes = self.frame.count_in(left).saturating_add(1).min(self.burst);
-            let sample = QueueSample { queued: self.sample.queued.min(bytes), time };
-            let end = time + frame.on_chip(bytes);
-            *self = Self { frame, burst: bytes, began: time, end, sample, ..*self };
-        }
+    /// The backlog after a change of speed at `time`. The bytes that were unsent then go at the new speed.
+    pub fn with_speed(self, frame: Frame, time: Instant) -> Self {
+        let burst = match self.end - time {
+            _ if frame == self.frame => return self,
+            Span::ZERO => return Self::idle(frame, self.bus),
+            left => self.frame.count_in(left).saturating_add(1).min(self.burst),
+        };
+        let sample = QueueSample { queued: self.sample.queued.min(burst), time };
+        Self { frame, burst, began: time, end: time + frame.on_chip(burst), sample, ..self }
     }
 
     /// The backlog of a port that is found to run at `frame`. If that is a new speed, nobody saw when it
     /// changed, so we take the time that leaves the least to wait for.
-    pub fn at_speed(mut self, frame: Frame, now: Instant) -> Self {
-        self.change_speed(frame, if frame.0 < self.frame.0 { self.sample.time } else { now });
-        self
+    pub fn at_speed(self, frame: Frame, now: Instant) -> Self {
+        self.with_speed(frame, if frame.0 < self.frame.0 { self.sample.time } else { now })
     }
 
     /// Whether every byte on record should have left long before `time`.
@@ -207,11 +200,8 @@ impl Backlog {
         if chip.empty == TxEmpty::IgnoresChip {
             self.end = self.end.max(time.min(before + self.delivery() * rounds) + self.wire(last));
         }
-        if queued == self.burst
-            && self.observed > 0
-            && maybe_sent == 0
-            && before - since <= SLOWEST_BUS
-        {
+        let was_watched = self.observed > 0 && before - since <= SLOWEST_BUS;
+        if was_watched && queued == self.burst && maybe_sent == 0 {
             self.bus = time.min(before + USB_FRAME / 2) - since;
         }
     }

@@ -1,8 +1,6 @@
 //! The cdc-acm devices that are plain UART bridges, and so keep their baud rate. Only their USB IDs tell them
 //! from a board with USB of its own, whose baud rate means nothing.
 
-#![forbid(unsafe_code)]
-
 use super::sysfs;
 
 /// Each row has the vendor and the product as a `modalias` in sysfs spells them. WCH's are from the table in its

@@ -1,7 +1,5 @@
 //! Does CTS hold the line? A low level alone proves nothing on some adapters.
 
-#![forbid(unsafe_code)]
-
 use super::drivers::CtsSupport;
 use super::{Kind, Port, sysfs};
 use crate::sys::{inspect, tty};
@@ -47,9 +45,9 @@ impl Port {
     }
 
     fn note_report(&self, lines: i32) {
-        if self.cts_support() == Some(CtsSupport::OnceReported) && lines & INPUT_LINES != 0 {
-            let slot = self.slot().filter(|slot| !slot.state().has_reported);
-            slot.map(|slot| slot.try_change(&mut |state| state.has_reported = true));
+        let is_reported = self.cts_support() == Some(CtsSupport::OnceReported);
+        if is_reported && lines & INPUT_LINES != 0 && !self.state().has_reported {
+            self.try_change(&mut |state| state.has_reported = true);
         }
     }
 

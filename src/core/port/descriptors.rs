@@ -5,10 +5,8 @@
 //! has had a terminal call, or is a copy of such a one. An entry goes stale if its descriptor
 //! is closed behind our back, so whoever acts on a port first asks the kernel what it is.
 
-#![forbid(unsafe_code)]
-
 use super::state::Slot;
-use crate::sys::{Fd, process};
+use crate::sys::{Fd, process, text::whole};
 use core::sync::atomic::{AtomicBool, AtomicI32, AtomicU16, AtomicU32, Ordering::Relaxed};
 
 const DESCRIPTORS: usize = 65536;
@@ -36,32 +34,32 @@ pub enum Class {
     Port(Slot),
 }
 
-/// What `--flush-before` makes of a terminal.
-#[derive(Clone, Copy, Default, PartialEq, Eq, Debug)]
-pub enum Role {
-    #[default]
-    Unknown,
-    /// A pty's master, or a person's terminal.
+/// What may be known of a descriptor.
+#[derive(Clone, Copy)]
+pub enum Flag {
+    /// The program has read or written it since it was opened.
+    Used,
+    /// stdio has it or a copy, so that reads and writes pass us by.
+    Stream,
+    /// An epoll set waits for its input.
+    Polled,
+    /// The program opened it by its own name, and not as `/dev/tty` or the like.
+    Named,
+    /// `--flush-before` has found it to be a pty's master or a person's terminal.
     LeftAlone,
-    Port,
+    /// `--flush-before` has found it to be a port, whose requests get a flush.
+    Flushed,
+    /// `--flush-before` has seen a request on it since it was opened.
+    Requested,
+    /// No read or wait for input has followed its port's latest request.
+    InRequest,
 }
 
 #[derive(Clone, Copy, Default, PartialEq, Eq, Debug)]
 pub struct Entry {
     pub class: Class,
-    /// Whether the program has read or written it since it was opened.
-    pub is_used: bool,
-    /// Whether stdio has it or a copy, so that reads and writes pass us by.
-    pub has_stream: bool,
-    /// Whether an epoll set waits for its input.
-    pub is_polled: bool,
-    /// Whether the program opened it by its own name, and not as `/dev/tty` or the like.
-    pub is_named: bool,
-    pub role: Role,
-    /// Whether `--flush-before` has seen a request on it since it was opened.
-    pub has_requested: bool,
-    /// Whether no read or wait for input has followed its port's latest request.
-    pub is_in_a_request: bool,
+    /// A bit for each [`Flag`].
+    flags: u8,
     /// Copies of one terminal's descriptor share this number, which no other descriptor has.
     opening: u16,
 }
@@ -72,7 +70,7 @@ impl Entry {
     }
 
     pub fn opened_by(path: &[u8]) -> Self {
-        Self { is_named: !is_alias(path), ..Self::opened_as(class_by_name(path)) }
+        Self::opened_as(class_by_name(path)).with(Flag::Named, !is_alias(path))
     }
 
     pub fn found_to_be(self, class: Class) -> Self {
@@ -81,6 +79,14 @@ impl Entry {
         let is_free = |&number: &u16| terminals().all(|(_, entry)| entry.opening != number);
         let opening = is_new.then(|| numbers.find(is_free)).flatten().unwrap_or(self.opening);
         Self { class, opening, ..self }
+    }
+
+    pub fn is(self, flag: Flag) -> bool {
+        self.flags >> flag as u8 & 1 != 0
+    }
+
+    fn with(self, flag: Flag, is_set: bool) -> Self {
+        Self { flags: self.flags & !(1 << flag as u8) | u8::from(is_set) << flag as u8, ..self }
     }
 
     pub fn may_be_port(self) -> bool {
@@ -99,16 +105,7 @@ impl Entry {
             Class::Maybe => 3,
             Class::Port(slot) => slot.0.saturating_add(4),
         };
-        let flags = [
-            self.is_used,
-            self.has_stream,
-            self.is_polled,
-            self.is_named,
-            self.has_requested,
-            self.is_in_a_request,
-        ];
-        let flags = flags.into_iter().rfold(self.role as u8, |bits, it| bits << 1 | u8::from(it));
-        u32::from(self.opening) << 16 | u32::from(u16::from_le_bytes([class, flags]))
+        u32::from(self.opening) << 16 | u32::from(u16::from_le_bytes([class, self.flags]))
     }
 
     fn unpack(word: u32) -> Self {
@@ -120,24 +117,7 @@ impl Entry {
             3 => Class::Maybe,
             slot => Class::Port(Slot(slot - 4)),
         };
-        let role = match flags >> 6 {
-            0 => Role::Unknown,
-            1 => Role::LeftAlone,
-            _ => Role::Port,
-        };
-        let [is_used, has_stream, is_polled, is_named, has_requested, is_in_a_request] =
-            [1, 2, 4, 8, 16, 32].map(|bit| flags & bit != 0);
-        Self {
-            class,
-            is_used,
-            has_stream,
-            is_polled,
-            is_named,
-            role,
-            has_requested,
-            is_in_a_request,
-            opening,
-        }
+        Self { class, flags, opening }
     }
 }
 
@@ -170,45 +150,37 @@ fn change(fd: Fd, entry: Entry) {
     store(fd, entry);
 }
 
-/// Changes the entry of `fd`, and of each of its copies.
-fn mark(fd: Fd, change: impl Fn(Entry) -> Entry) {
+/// Sets or clears a flag of `fd`, and of each of its copies.
+pub fn mark_if(fd: Fd, flag: Flag, is_set: bool) {
     let marked = get(fd);
-    store(fd, change(marked));
+    if marked.is(flag) == is_set {
+        return;
+    }
+    store(fd, marked.with(flag, is_set));
     if marked.class != Class::Other {
         let copies = terminals().filter(|(_, entry)| entry.opening == marked.opening);
-        copies.for_each(|(copy, entry)| store(copy, change(entry)));
+        copies.for_each(|(copy, entry)| store(copy, entry.with(flag, is_set)));
     }
 }
 
-pub fn mark_used(fd: Fd) {
-    mark(fd, |entry| Entry { is_used: true, ..entry });
+pub fn mark(fd: Fd, flag: Flag) {
+    mark_if(fd, flag, true);
 }
 
-pub fn mark_stream(fd: Fd) {
-    mark(fd, |entry| Entry { has_stream: true, ..entry });
-}
-
-pub fn mark_role(fd: Fd, role: Role) {
-    mark(fd, |entry| Entry { role, ..entry });
-}
-
-pub fn mark_request(fd: Fd, is_in_a_request: bool) {
-    mark(fd, |entry| Entry { has_requested: true, is_in_a_request, ..entry });
-}
-
+/// An epoll set names one descriptor, and none of its copies.
 pub fn mark_polled(fd: Fd, is_polled: bool) {
-    store(fd, Entry { is_polled, ..get(fd) });
+    store(fd, get(fd).with(Flag::Polled, is_polled));
 }
 
 /// Whether stdio may read `fd` or a copy of it, where we would not see it.
 pub fn may_be_read_unseen(fd: Fd) -> bool {
-    let (entry, stdin) = (get(fd), get(0));
-    entry.has_stream || stdin.class != Class::Other && stdin.opening == entry.opening || fd == 0
+    let is_stdin = get(0).class != Class::Other && get(0).opening == get(fd).opening;
+    get(fd).is(Flag::Stream) || is_stdin || fd == 0
 }
 
 /// Whether stdio has the port, or one of the descriptors `standard` is on it.
 pub fn may_be_written_unseen(fd: Fd, standard: &[Fd]) -> bool {
-    let is_stdios = |copy| get(copy).has_stream || standard.contains(&copy);
+    let is_stdios = |copy| get(copy).is(Flag::Stream) || standard.contains(&copy);
     possible_ports().any(|copy| get(copy).class == get(fd).class && is_stdios(copy))
 }
 
@@ -256,13 +228,11 @@ const NO_TERMINALS: &str = "null zero full random urandom hwrng kmsg mem log shm
 /// The word must end there, since people link their ports as `/dev/logger` or `/dev/rtcm`.
 fn is_no_terminal(name: &[u8]) -> bool {
     let ends_word = |rest: &[u8]| !matches!(rest, [b'a'..=b'z' | b'A'..=b'Z' | b'_', ..]);
+    let mut words = NO_TERMINALS.as_bytes().split(|&byte| byte == b' ');
     match name {
         [b's' | b'v', b'd', b'a'..=b'z', rest @ ..]
         | [b'x', b'v', b'd', b'a'..=b'z', rest @ ..] => ends_word(rest),
-        _ => NO_TERMINALS
-            .as_bytes()
-            .split(|&byte| byte == b' ')
-            .any(|word| name.strip_prefix(word).is_some_and(ends_word)),
+        _ => words.any(|word| name.strip_prefix(word).is_some_and(ends_word)),
     }
 }
 
@@ -278,26 +248,18 @@ pub fn is_alias(path: &[u8]) -> bool {
 /// What a descriptor is, as far as the name by which it was opened tells.
 pub fn class_by_name(path: &[u8]) -> Class {
     let Some(name) = path.strip_prefix(b"/dev/") else {
-        // A link or a relative path that is named as ports are, such as `./ttyUSB0`.
-        return match path.rsplit(|&byte| byte == b'/').next() {
-            Some(name @ [b't', b't', b'y', b'A'..=b'Z', ..]) if !name.contains(&b'.') => {
-                Class::Maybe
-            }
-            _ => Class::Other,
-        };
+        // A link or a relative path may be named as ports are, such as `./ttyUSB0`.
+        let name = path.rsplit(|&byte| byte == b'/').next().unwrap_or_default();
+        let is_port = matches!(name, [b't', b't', b'y', b'A'..=b'Z', ..]) && !name.contains(&b'.');
+        return if is_port { Class::Maybe } else { Class::Other };
     };
-    let copy_of = |fd| match get(fd) {
-        entry if entry.may_be_port() => Class::Maybe,
-        entry => entry.class,
-    };
+    let copy_of = |fd| if get(fd).may_be_port() { Class::Maybe } else { get(fd).class };
     match name {
         b"ptmx" | [b'p', b't', b's', b'/', ..] => Class::Pty,
         b"stdin" => copy_of(0),
         b"stdout" => copy_of(1),
         b"stderr" => copy_of(2),
-        [b'f', b'd', b'/', number @ ..] => {
-            crate::sys::text::whole(number).map_or(Class::Other, |fd| copy_of(fd as Fd))
-        }
+        [b'f', b'd', b'/', fd @ ..] => whole(fd).map_or(Class::Other, |fd| copy_of(fd as Fd)),
         [] => Class::Other,
         _ if is_no_terminal(name) => Class::Other,
         _ => Class::Maybe,

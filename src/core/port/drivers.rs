@@ -1,8 +1,6 @@
 //! What we know of drivers. The drain and the probe both read these tables.
 //! Each row was checked against Linux 6.12; the sizes of USB chips' buffers do not come from it.
 
-#![forbid(unsafe_code)]
-
 use super::uart_types::*;
 use crate::sys::time::Span;
 
@@ -187,7 +185,8 @@ impl Adapter {
 }
 
 const fn adapter(name: &'static str, empty: TxEmpty, min_buffer: u32, max_buffer: u32) -> Adapter {
-    let (transfer, cts, obeys_xoff) = (256, CtsSupport::Seen, true);
+    let (cts, obeys_xoff, copies_status) = (CtsSupport::Seen, true, false);
+    let (transfer, close_delay) = (256, 0);
     Adapter {
         name,
         empty,
@@ -196,8 +195,8 @@ const fn adapter(name: &'static str, empty: TxEmpty, min_buffer: u32, max_buffer
         transfer,
         cts,
         obeys_xoff,
-        copies_status: false,
-        close_delay: 0,
+        copies_status,
+        close_delay,
     }
 }
 

@@ -1,8 +1,6 @@
 //! For `--flush-echo`: the echo that a terminal owes after a write. The writing thread reads it back, unless
 //! another thread is in a `read`. That one then gets it, and drops it in the writer's place.
 
-#![forbid(unsafe_code)]
-
 use crate::sys::time::{AtomicInstant, Instant};
 use crate::sys::tty::Modes;
 use core::sync::atomic::{AtomicBool, AtomicI32, AtomicU8, AtomicU32, Ordering::SeqCst};
@@ -43,30 +41,12 @@ pub enum State {
 }
 
 impl Echo {
-    pub(super) const fn new() -> Self {
-        Self {
-            until: AtomicInstant::new(),
-            expected: [const { AtomicU8::new(0) }; COMPARED],
-            length: AtomicU32::new(0),
-            heard: AtomicU32::new(0),
-            differs: AtomicBool::new(false),
-            writer: AtomicI32::new(0),
-            is_reading_back: AtomicBool::new(false),
-            has_taken_input: AtomicBool::new(false),
-            has_echoed: AtomicBool::new(false),
-            has_failed: AtomicBool::new(false),
-            was_failure_told: AtomicBool::new(false),
-            was_unsuitable: AtomicBool::new(false),
-        }
-    }
-
     pub(super) fn reset(&self) {
         self.until.store(Instant::BOOT);
-        for flag in
-            [&self.has_echoed, &self.has_failed, &self.was_failure_told, &self.was_unsuitable]
-        {
-            flag.store(false, SeqCst);
-        }
+        self.has_echoed.store(false, SeqCst);
+        self.has_failed.store(false, SeqCst);
+        self.was_failure_told.store(false, SeqCst);
+        self.was_unsuitable.store(false, SeqCst);
     }
 
     /// A wrong flag is to cost one reply, so the cure is off once the very first echo has failed.

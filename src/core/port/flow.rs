@@ -1,10 +1,7 @@
 //! What shows whether output is moving, beside the length of the queue. Another writer may top the
 //! queue up as fast as it falls, so that length can stand still on a healthy line.
 
-#![forbid(unsafe_code)]
-
 use super::allowance::Transmitter;
-use super::backlog::Backlog;
 use super::descriptors;
 use super::drivers::{Adapter, TxEmpty, Uart};
 use super::frame::Frame;
@@ -41,13 +38,10 @@ impl Port {
 
     /// A driver that does not count its bytes leaves their number at 0.
     pub fn counter(&self) -> Counter {
-        match (inspect::counts(self.fd), self.kind) {
-            (Ok(counts), Kind::Uart(..)) => Counter::Sent(counts.sent),
-            (Ok(counts), _) if counts.sent > 0 => Counter::Sent(counts.sent),
-            _ => self
-                .device
-                .and_then(sysfs::usb_transfers)
-                .map_or(Counter::Missing, Counter::Transfers),
+        let transfers = || self.device.and_then(sysfs::usb_transfers);
+        match inspect::counts(self.fd) {
+            Ok(it) if it.sent > 0 || matches!(self.kind, Kind::Uart(..)) => Counter::Sent(it.sent),
+            _ => transfers().map_or(Counter::Missing, Counter::Transfers),
         }
     }
 
@@ -63,12 +57,6 @@ impl Port {
             },
             _ => Transmitter::Unknown,
         }
-    }
-
-    /// What is on record for a UART bridge on cdc-acm, if anything is.
-    pub fn bridge_backlog(&self) -> Option<Backlog> {
-        let state = matches!(self.kind, Kind::Acm).then(|| self.state())?;
-        (state.record.is_of_a_bridge() && state.backlog.burst > 0).then_some(state.backlog)
     }
 
     /// Whether a drain that has succeeded has accounted for every byte that we count. Those of a

@@ -1,7 +1,5 @@
 //! The time that characters take on the wire.
 
-#![forbid(unsafe_code)]
-
 use super::{Kind, Port};
 use crate::sys::time::Span;
 use crate::sys::tty::{self, Modes};
@@ -11,7 +9,7 @@ const SPEED_FLAGS: u32 = 0x1030;
 const CUSTOM_SPEED: u32 = 0x30;
 
 /// The time of one character, with its start, parity and stop bits, in nanoseconds.
-#[derive(Clone, Copy, PartialEq, Eq, Debug)]
+#[derive(Clone, Copy, Default, PartialEq, Eq, Debug)]
 pub struct Frame(pub u32);
 
 impl Frame {

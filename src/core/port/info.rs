@@ -1,11 +1,9 @@
 //! All that a caller may want to know of a port, as `--probe` and `termios_rs_port_info` tell it.
 
-#![forbid(unsafe_code)]
-
 use super::drivers::TxEmpty;
 use super::frame::Framing;
 use super::{Kind, Port, acm, bridges, sysfs};
-use crate::sys::{Errno, Fd, Result, inspect, tty};
+use crate::sys::{Errno, Fd, Result, inspect, text::Text, tty};
 
 /// The room for a driver's name, with the zero byte that ends it.
 pub const NAME: usize = 32;
@@ -76,26 +74,14 @@ impl Info {
             Kind::Other => (PortKind::Other, Exactness::Kernel),
         };
         if let Some(device) = port.device.filter(|_| port.is_serial()) {
-            let places = driver.iter_mut().take(NAME - 1);
-            sysfs::with_driver(device, |name| {
-                places.zip(name).for_each(|(place, &byte)| *place = byte)
-            });
+            let room = driver.get_mut(..NAME - 1).unwrap_or_default();
+            sysfs::with_driver(device, |name| _ = Text::new(room).bytes(name));
         }
-        Ok(Self {
-            port,
-            kind,
-            exactness: if port.is_serial() && framing.is_none() {
-                Exactness::Kernel
-            } else {
-                exactness
-            },
-            driver,
-            bridge,
-            framing,
-            queued_in: inspect::queued_in(fd).ok(),
-            queued_out: acm::queued_bytes(&port).ok(),
-            is_held: framing.is_some_and(|it| it.cts_flow) && port.is_held(),
-        })
+        let has_no_speed = port.is_serial() && framing.is_none();
+        let exactness = if has_no_speed { Exactness::Kernel } else { exactness };
+        let (queued_in, queued_out) = (inspect::queued_in(fd).ok(), acm::queued_bytes(&port).ok());
+        let is_held = framing.is_some_and(|it| it.cts_flow) && port.is_held();
+        Ok(Self { port, kind, exactness, driver, bridge, framing, queued_in, queued_out, is_held })
     }
 
     /// The driver's name in sysfs, which is empty if it has none.

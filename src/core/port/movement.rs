@@ -1,7 +1,5 @@
 //! What a port has shown of the movement of its output.
 
-#![forbid(unsafe_code)]
-
 use super::cts::Cts;
 use crate::sys::time::Instant;
 
@@ -17,15 +15,15 @@ pub enum Counter {
 
 /// What the looks at a port have shown of its movement. A drain with a limit leaves it in the record when a signal
 /// ends that drain, so that the next one need not watch the line stand still all over again.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, Default)]
 pub struct Movement {
     /// When the queue, a counter or CTS last showed movement.
     pub moved: Instant,
     /// The last time that another writer may have been keeping the queue level.
     pub doubted: Instant,
-    /// The latest look at CTS, and whether CTS was clear at every look.
+    /// The latest look at CTS, and whether any look has found it other than clear.
     pub cts: Option<Cts>,
-    pub was_always_clear: bool,
+    pub was_ever_unclear: bool,
     /// Since when a UART's transmitter has been idle behind its queue.
     pub stopped: Option<Instant>,
     /// The counter of a queue that is level.

@@ -3,12 +3,10 @@
 /// The ports of one process whose drain can go on after `EINTR` from where it stopped.
 pub const PORTS: usize = 16;
 
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, Default)]
 pub struct Record;
 
 impl Record {
-    pub const BLANK: Self = Self;
-
     pub fn reopened(self) -> Self {
         self
     }

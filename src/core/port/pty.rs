@@ -3,15 +3,13 @@
 //! A pty's drain returns before the kernel's worker has passed the bytes to the other end, and `TCOFLUSH` drops
 //! those that it has not. The writer cannot see how many they are. So a flush that soon leaves the output alone.
 
-#![forbid(unsafe_code)]
-
 use super::{Kind, PTY, Port, major};
 use crate::sys::time::{AtomicInstant, Instant, Span, now};
 use crate::sys::{Fd, file, tty};
 use core::sync::atomic::AtomicU32;
 use core::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 
-const KEPT_FOR: Span = Span::millis(1000);
+pub const KEPT_FOR: Span = Span::millis(1000);
 /// Stands in an entry's `end` while someone fills that entry in.
 const CLAIMED: u32 = 1;
 

@@ -1,7 +1,5 @@
 //! The record of writes: the part of a port's state that only the full builds keep.
 
-#![forbid(unsafe_code)]
-
 use super::movement::Movement;
 use crate::sys::time::{Instant, Span};
 
@@ -10,7 +8,7 @@ pub const PORTS: usize = 64;
 /// cdc-acm keeps this many transfers under way at most.
 pub const ACM_TRANSFERS: usize = 16;
 
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, Default)]
 pub struct Record {
     /// The bytes that were written since the port last showed that it had sent everything. Unlike the backlog,
     /// this count does not fall as time passes, since flow control may hold them. `u32::MAX` means that some
@@ -50,23 +48,9 @@ pub enum Notice {
 }
 
 impl Record {
-    pub const BLANK: Self = Self {
-        unconfirmed: 0,
-        sizes: [0; ACM_TRANSFERS],
-        is_written_here: false,
-        is_shared: false,
-        is_bridge: None,
-        is_stopped: false,
-        flushed: None,
-        given_up: None,
-        notices: 0,
-        poll: PollProgress::BLANK,
-        interrupted: None,
-    };
-
     /// What still holds after the port's last close.
     pub fn reopened(self) -> Self {
-        Self { notices: self.notices, poll: self.poll.restarted(), ..Self::BLANK }
+        Self { notices: self.notices, poll: self.poll.restarted(), ..Self::default() }
     }
 
     /// After a write of `count` bytes, which the program wants sent whatever became of earlier ones.
@@ -109,7 +93,7 @@ impl Record {
 
 /// How far a drain that may not block in the kernel has come, from the time when the queue is empty.
 /// A polled drain keeps it in the record between two calls.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, Default)]
 pub struct PollProgress {
     /// The driver's count of sent bytes, and a hash of the start and the length of the message on record.
     /// If either changes, there is a new message.
@@ -128,18 +112,8 @@ pub struct PollProgress {
 }
 
 impl PollProgress {
-    pub const BLANK: Self = Self {
-        sent: 0,
-        message: 0,
-        emptied: None,
-        idle: None,
-        next_question: None,
-        forecast: None,
-        settling: Span::ZERO,
-    };
-
     /// The progress at the start of a new message.
     pub fn restarted(self) -> Self {
-        Self { sent: self.sent, message: self.message, settling: self.settling, ..Self::BLANK }
+        Self { sent: self.sent, message: self.message, settling: self.settling, ..Self::default() }
     }
 }

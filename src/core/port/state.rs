@@ -12,7 +12,7 @@ use crate::sys::try_lock::TryLock;
 use crate::sys::{Fd, file, inspect};
 use core::sync::atomic::{AtomicBool, AtomicU32, Ordering::Relaxed};
 
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, Default)]
 pub struct PortState {
     /// Writes and drains both add to it. It is a lower bound, since we do not see what stdio and other
     /// processes write.
@@ -28,24 +28,14 @@ pub struct PortState {
     pub record: Record,
 }
 
-impl Default for PortState {
-    fn default() -> Self {
-        Self::BLANK
-    }
-}
-
 impl PortState {
-    pub const BLANK: Self = Self {
-        backlog: Backlog::idle(Frame(0), Span::ZERO),
-        generation: 0,
-        node: 0,
-        sent_when_idle: 0,
-        has_reported: false,
-        record: Record::BLANK,
-    };
-
     pub fn set_backlog(&mut self, backlog: Backlog) {
         (self.backlog, self.generation) = (backlog, self.generation.wrapping_add(1));
+    }
+
+    /// What is on record for a UART bridge on cdc-acm, if anything is.
+    pub fn bridge_backlog(&self) -> Option<Backlog> {
+        (self.record.is_of_a_bridge() && self.backlog.burst > 0).then_some(self.backlog)
     }
 
     /// The port has nothing left to send.
@@ -105,10 +95,9 @@ impl Slot {
     }
 
     pub fn state(self) -> PortState {
-        let Some(entry) = ENTRIES.get(usize::from(self.0)) else { return PortState::BLANK };
-        let (has_lost_a_change, mut state) =
-            (entry.has_lost_a_change.load(Relaxed), entry.state.get());
-        if has_lost_a_change {
+        let Some(entry) = ENTRIES.get(usize::from(self.0)) else { return PortState::default() };
+        let (is_lost, mut state) = (entry.has_lost_a_change.load(Relaxed), entry.state.get());
+        if is_lost {
             state.record.note_lost_change();
         }
         state
@@ -137,10 +126,9 @@ impl Slot {
 /// A USB port that is plugged in again has the same device number and an empty chip. Only its device
 /// node is new, so `fstat` tells.
 pub(super) fn reset_if_replugged(fd: Fd, device: u32) {
-    let is_usb = matches!(major(device), USB_SERIAL | CDC_ACM);
+    let status = matches!(major(device), USB_SERIAL | CDC_ACM).then(|| file::status(fd));
     // Through /dev/tty, the node is not the port's own.
-    let status =
-        is_usb.then(|| file::status(fd).ok()).flatten().filter(|it| it.device == Some(device));
+    let status = status.and_then(Result::ok).filter(|it| it.device == Some(device));
     let Some((status, slot)) = status.and_then(|it| Some((it, Slot::of(device)?))) else { return };
     let node = (status.identity.1 as u32).max(1);
     if slot.state().node != node {
@@ -159,11 +147,15 @@ impl Port {
 
     /// It is blank for a port that has no slot.
     pub fn state(&self) -> PortState {
-        self.slot().map_or(PortState::BLANK, Slot::state)
+        self.slot().map(Slot::state).unwrap_or_default()
     }
 
     pub fn change(&self, change: &mut dyn FnMut(&mut PortState)) {
         self.slot().inspect(|slot| slot.change(change));
+    }
+
+    pub fn try_change(&self, change: &mut dyn FnMut(&mut PortState)) {
+        self.slot().map(|slot| slot.try_change(change));
     }
 
     /// What is on record for a port that runs at `frame`.
@@ -218,10 +210,9 @@ impl StateUpdater {
     /// to wait for.
     pub fn change_speed(&mut self, frame: Frame, now: Instant) {
         self.update(&|state| {
-            let mut backlog = state.backlog;
+            let backlog = state.backlog;
             let time = if frame.0 < backlog.frame.0 { now } else { backlog.sample.time };
-            backlog.change_speed(frame, time);
-            state.set_backlog(backlog);
+            state.set_backlog(backlog.with_speed(frame, time));
         });
     }
 }

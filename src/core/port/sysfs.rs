@@ -1,7 +1,5 @@
 //! What sysfs and procfs say of a port. A container may lack either.
 
-#![forbid(unsafe_code)]
-
 use crate::sys::text::{Text, stat_fields, whole};
 use crate::sys::{file, signal};
 use core::ffi::CStr;

@@ -4,8 +4,6 @@
 //! A port's index here is its [`Slot`]. A pty takes one of the further places, and when all are taken, the one that
 //! was given out longest ago.
 
-#![forbid(unsafe_code)]
-
 use super::echo::Echo;
 use super::has_wire;
 use super::record::PORTS;
@@ -14,10 +12,8 @@ use super::traffic::Traffic;
 use super::turns::Turn;
 use crate::sys::time::{AtomicInstant, Instant};
 use crate::sys::{process, thread};
-use core::sync::atomic::{
-    AtomicI32, AtomicU32, AtomicUsize,
-    Ordering::{Relaxed, SeqCst},
-};
+use core::sync::atomic::Ordering::{Relaxed, SeqCst};
+use core::sync::atomic::{AtomicI32, AtomicU32, AtomicUsize};
 
 const PTYS: usize = 128;
 
@@ -32,22 +28,11 @@ pub struct Terminal {
     pub echo: Echo,
 }
 
-static TERMINALS: [Terminal; PORTS + PTYS] = [const { Terminal::new() }; PORTS + PTYS];
+#[allow(unsafe_code)]
+// SAFETY: a `Terminal` consists of atomic integers and flags, each of which begins as 0.
+static TERMINALS: [Terminal; PORTS + PTYS] = unsafe { core::mem::zeroed() };
 
 impl Terminal {
-    const fn new() -> Self {
-        let [drainer, reader] = [const { Caller(AtomicI32::new(0)) }; 2];
-        Self {
-            device: AtomicU32::new(0),
-            turn: Turn::new(),
-            traffic: Traffic::new(),
-            stall_end: AtomicInstant::new(),
-            drainer,
-            reader,
-            echo: Echo::new(),
-        }
-    }
-
     pub fn at(slot: Slot) -> Option<&'static Self> {
         TERMINALS.get(usize::from(slot.0))
     }

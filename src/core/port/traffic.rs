@@ -1,8 +1,6 @@
 //! For `--trace-evidence`: how many bytes a program has written and read on a terminal, and whether what it
 //! has read begins with a copy of its request. The request stays in this process, and out of the trace.
 
-#![forbid(unsafe_code)]
-
 use crate::sys::time::{AtomicInstant, Instant, Span};
 use core::sync::atomic::{AtomicBool, AtomicU8, AtomicU32, Ordering::Relaxed};
 
@@ -35,22 +33,6 @@ fn add(counter: &AtomicU32, count: usize) -> u32 {
 }
 
 impl Traffic {
-    pub(super) const fn new() -> Self {
-        let [written, read, modes, length, agreeing] = [const { AtomicU32::new(0) }; 5];
-        let (request, is_ended) = ([const { AtomicU8::new(0) }; COMPARED], AtomicBool::new(false));
-        Self {
-            written,
-            read,
-            recorded: AtomicInstant::new(),
-            modes,
-            timed_out: AtomicInstant::new(),
-            request,
-            length,
-            is_ended,
-            agreeing,
-        }
-    }
-
     pub fn reset(&self) {
         self.take_counts(Instant::BOOT);
         self.modes.store(0, Relaxed);

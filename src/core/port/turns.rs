@@ -1,8 +1,6 @@
 //! Whose turn it is on each terminal. The trace records a read, a write or a wait for input only
 //! where the turn changes, so that a stream of them costs few records.
 
-#![forbid(unsafe_code)]
-
 use core::sync::atomic::{AtomicU32, Ordering::Relaxed};
 
 /// What the latest record says that the program is doing.
@@ -24,10 +22,6 @@ pub struct Turn {
 }
 
 impl Turn {
-    pub(super) const fn new() -> Self {
-        Self { seen: AtomicU32::new(0) }
-    }
-
     pub(super) fn reset(&self) {
         self.seen.store(0, Relaxed);
     }

@@ -1,12 +1,10 @@
 //! Follows what a program does to its descriptors: opens, writes, modes, flushes and stops.
 //! Only `libtermios_rs_all.so` sees enough to call this.
 
-#![forbid(unsafe_code)]
-
-use super::descriptors::{self, Class, Entry};
+use super::descriptors::{self, Class, Entry, Flag};
 use super::state::{PortState, Slot};
 use super::terminals::{Caller, Terminal};
-use super::writes::{Write, slot_behind};
+use super::writes::{Write, port_behind};
 use super::{Kind, Port, has_wire};
 use crate::sys::time::now;
 use crate::sys::{Fd, directory, file, inspect, tty};
@@ -59,11 +57,9 @@ pub fn starting(child: Child) {
 
 fn share(fd: Fd) {
     match identify(fd).class {
-        Class::Port(slot) if slot_of(fd).is_some() => {
-            slot.change(&mut |state| state.record.is_shared = true)
-        }
+        Class::Port(_) if slot_of(fd).is_some() => change(fd, &mut |it| it.record.is_shared = true),
         // A child of `vfork` may not enter what it finds, so the port counts as one that stdio writes to.
-        Class::Port(_) => descriptors::mark_stream(fd),
+        Class::Port(_) => descriptors::mark(fd, Flag::Stream),
         _ => {}
     }
 }
@@ -119,22 +115,24 @@ pub fn identify(fd: Fd) -> Entry {
     let entry = match entry.class {
         Class::Other | Class::Maybe => entry.found_to_be(classify(fd, Class::Pty)),
         Class::InheritedPty | Class::Pty => entry.found_to_be(Class::Pty),
-        Class::Port(slot) if slot_behind(fd) == Some(slot) => entry,
+        Class::Port(slot) if port_behind(fd).is_some_and(|it| it.0 == slot) => entry,
         Class::Port(_) => Entry::opened_as(classify(fd, Class::Pty)),
     };
     descriptors::set(fd, entry);
     entry
 }
 
-/// Before a write. `None` for a descriptor that is no port.
-pub fn writing(fd: Fd) -> Option<Write> {
-    let entry = descriptors::get(fd);
-    if entry.class == Class::Maybe {
+/// Finds out what `fd` is, if only its name has said that it may be a port.
+pub fn settle(fd: Fd) {
+    if descriptors::get(fd).class == Class::Maybe {
         identify(fd);
     }
-    if !entry.is_used {
-        descriptors::mark_used(fd);
-    }
+}
+
+/// Before a write. `None` for a descriptor that is no port.
+pub fn writing(fd: Fd) -> Option<Write> {
+    settle(fd);
+    descriptors::mark(fd, Flag::Used);
     slot_of(fd).map(|_| Write::begin(fd))
 }
 
@@ -142,7 +140,7 @@ pub fn writing(fd: Fd) -> Option<Write> {
 pub fn wrote(fd: Fd, slot: Option<Slot>) {
     if slot != slot_of(fd) {
         identify(fd);
-        descriptors::mark_used(fd);
+        descriptors::mark(fd, Flag::Used);
     }
 }
 
@@ -157,11 +155,7 @@ pub fn written_unseen(fd: Fd) {
 pub fn modes_changed(fd: Fd) {
     let Some(port) = slot_of(fd).map(|_| Port::of(fd)) else { return };
     let (Some(framing), time) = (port.framing(), now()) else { return };
-    change(fd, &mut |state| {
-        let mut backlog = state.backlog;
-        backlog.change_speed(framing.frame, time);
-        state.set_backlog(backlog);
-    });
+    change(fd, &mut |state| state.set_backlog(state.backlog.with_speed(framing.frame, time)));
     port.note_modem_lines();
 }
 

@@ -1,7 +1,5 @@
 //! Writes a whole message, on a descriptor that blocks and on one that does not.
 
-#![forbid(unsafe_code)]
-
 use super::has_wire;
 use crate::sys::time::{Instant, Span, now};
 use crate::sys::wait::{INTERRUPTED, LONGEST_NAP, OnSignal, Waiter};

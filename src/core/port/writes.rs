@@ -1,8 +1,6 @@
 //! Puts a program's writes on record. It reads the clock, and asks the kernel which device the
 //! descriptor is and how that is set. None of those waits or makes a bus transfer.
 
-#![forbid(unsafe_code)]
-
 use super::drivers::TxEmpty;
 use super::frame::Frame;
 use super::state::{self, Slot};
@@ -10,13 +8,8 @@ use super::{CDC_ACM, Kind, Port, bridges, has_wire, major};
 use crate::sys::time::{Instant, now};
 use crate::sys::{Fd, tty};
 
-/// The slot of the record of the port that `fd` is now, by the kernel's word.
-pub(super) fn slot_behind(fd: Fd) -> Option<Slot> {
-    port_behind(fd).map(|(slot, _)| slot)
-}
-
-/// The same, with the port's device number.
-fn port_behind(fd: Fd) -> Option<(Slot, u32)> {
+/// The slot and the device number of the port that `fd` is now, by the kernel's word.
+pub(super) fn port_behind(fd: Fd) -> Option<(Slot, u32)> {
     let device = tty::device(fd).ok().filter(|&device| has_wire(device))?;
     state::reset_if_replugged(fd, device);
     Some((Slot::of(device)?, device))

@@ -29,25 +29,18 @@ pub fn include_literally(list: &[u8], fd: Fd) -> bool {
 }
 
 fn include_by(list: &[u8], fd: Fd, counts: fn(&&[u8]) -> bool) -> bool {
-    let Ok(own) = file::status(fd) else {
-        return false;
-    };
+    let Ok(own) = file::status(fd) else { return false };
     let behind = own.is_alias().then(|| inspect::device(fd).ok()).flatten();
     let is_own = |other: Status| match other.device {
         Some(_) => other.device == own.device || other.device == behind,
         None => other.identity == own.identity,
     };
-    let mut buffer = [0; 2 * LONGEST_PATTERN];
+    let (mut buffer, patterns) = ([0; 2 * LONGEST_PATTERN], || patterns(list).filter(counts));
     // By name first: that still works after the device has been unplugged.
-    if let Some(path) = directory::path_of(fd, &mut buffer) {
-        let path = path.strip_suffix(b" (deleted)").unwrap_or(path);
-        if patterns(list).filter(counts).any(|pattern| glob::matches(pattern, path)) {
-            return true;
-        }
-    }
-    patterns(list)
-        .filter(counts)
-        .any(|pattern| leads_to(&mut Text::new(&mut buffer), pattern, &is_own))
+    let path = directory::path_of(fd, &mut buffer);
+    let path = path.map(|path| path.strip_suffix(b" (deleted)").unwrap_or(path));
+    path.is_some_and(|path| patterns().any(|pattern| glob::matches(pattern, path)))
+        || patterns().any(|pattern| leads_to(&mut Text::new(&mut buffer), pattern, &is_own))
 }
 
 /// Whether `path`, followed by some expansion of `pattern`, is the wanted file.

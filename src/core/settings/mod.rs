@@ -129,7 +129,18 @@ impl Settings<'_> {
 
     /// What is well formed, but will not do what its user expects.
     pub fn warnings(&self, has_all_calls: bool) -> impl Iterator<Item = &'static str> {
-        let Cures { drain, flush, .. } = self.cures;
+        let Cures { drain, flush, no_hang, keep_greeting, flush_before, .. } = self.cures;
+        let is_always = self.flush_when == When::default();
+        let is_over_cap = |it: Quiet| matches!(it.time, Length::Time(time) if time > it.cap);
+        // The launcher chooses that library by itself, so these came as variables.
+        macro_rules! lacking {
+            ($name:literal, $is_set:expr) => {
+                (
+                    $is_set && !has_all_calls,
+                    concat!("TERMIOS_RS_", $name, " needs libtermios_rs_all.so to be preloaded"),
+                )
+            };
+        }
         let warnings = [
             (
                 drain.discard && drain.timeout.is_none() && drain.stall.is_none(),
@@ -145,50 +156,37 @@ impl Settings<'_> {
                 "--flush-quiet does nothing while --flush-keep keeps the input",
             ),
             (
-                flush.keep.input && self.cures.keep_greeting && self.flush_when == When::default(),
+                flush.keep.input && is_always && keep_greeting,
                 "--keep-greeting adds nothing while --flush-keep keeps all input",
             ),
             (
-                flush.keep.input && self.cures.flush_before && self.flush_when == When::default(),
+                flush.keep.input && is_always && flush_before,
                 "--flush-before does nothing while --flush-keep keeps all input",
             ),
             (
-                drain
-                    .stall
-                    .zip(self.cures.no_hang)
-                    .is_some_and(|(stall, no_hang)| stall >= no_hang),
+                no_hang.is_some() && drain.stall >= no_hang,
                 "--drain-stall does nothing unless its time is shorter than that of --no-hang",
             ),
             (
-                self.flush_when != When::default() && flush == FlushCures::default(),
+                !is_always && flush == FlushCures::default(),
                 "--flush-when does nothing without --flush-keep or --flush-quiet",
             ),
             (
-                flush.quiet.is_some_and(
-                    |quiet| matches!(quiet.time, Length::Time(time) if time > quiet.cap),
-                ),
+                flush.quiet.is_some_and(is_over_cap),
                 "--flush-quiet will always stop at its cap; give a longer one, as in 3s,10s",
             ),
             (
                 self.inject.need_all_calls() && !has_all_calls && !self.want_all_calls(),
                 "--inject reaches only tcdrain and tcflush without --all-calls",
             ),
+            lacking!("ALL_CALLS", self.all_calls == Some(true)),
+            lacking!("CLOSE_TIMEOUT", self.cures.close_timeout.is_some()),
+            lacking!("NO_HANG", no_hang.is_some()),
+            lacking!("KEEP_GREETING", keep_greeting),
+            lacking!("FLUSH_BEFORE", flush_before),
+            lacking!("FLUSH_ECHO", self.cures.flush_echo),
+            lacking!("DRAIN_BEFORE", self.cures.drain_before != Changes::default()),
         ];
-        macro_rules! lacking {
-            ($($name:literal $is_set:expr,)*) => {
-                [$(($is_set && !has_all_calls, concat!("TERMIOS_RS_", $name, " needs libtermios_rs_all.so to be preloaded")),)*]
-            };
-        }
-        // The launcher chooses that library by itself, so these came as variables.
-        let lacking = lacking! {
-            "ALL_CALLS" self.all_calls == Some(true),
-            "CLOSE_TIMEOUT" self.cures.close_timeout.is_some(),
-            "NO_HANG" self.cures.no_hang.is_some(),
-            "KEEP_GREETING" self.cures.keep_greeting,
-            "FLUSH_BEFORE" self.cures.flush_before,
-            "FLUSH_ECHO" self.cures.flush_echo,
-            "DRAIN_BEFORE" self.cures.drain_before != Changes::default(),
-        };
-        warnings.into_iter().chain(lacking).filter_map(|(applies, text)| applies.then_some(text))
+        warnings.into_iter().filter_map(|(applies, text)| applies.then_some(text))
     }
 }

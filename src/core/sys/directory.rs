@@ -9,14 +9,12 @@ use libc::pid_t;
 pub fn any_name(path: &mut Text, test: &mut dyn FnMut(&mut Text, &[u8]) -> bool) -> bool {
     let length = path.length;
     signal::with_blocked(|_| {
-        let opened = path.as_c_str().map(|path| file::open(path, libc::O_DIRECTORY));
+        let made = path.as_c_str().map(|path| file::open(path, libc::O_DIRECTORY));
         let mut test = |name: &[u8]| {
             path.length = length;
             test(path, name)
         };
-        opened.is_some_and(|made| {
-            file::with_descriptor(made, |fd| any_entry(fd, &mut test)) == Ok(true)
-        })
+        made.is_some_and(|it| file::with_descriptor(it, |fd| any_entry(fd, &mut test)) == Ok(true))
     })
 }
 

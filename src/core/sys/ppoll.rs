@@ -16,7 +16,7 @@ pub fn poll(fd: Fd, events: c_short, time: Span) -> Result<c_short> {
     let (list, count) = (output(&mut entry), usize::from(fd != NO_DESCRIPTOR));
     // SAFETY: one pollfd at most, the timespec that `wait` supplies, and no mask. All outlive the call.
     let make = |number, spec| unsafe { call(number, [list, count, spec, 0, SET_SIZE]) };
-    PPOLL.wait(time, make)?;
+    PPOLL.wait(time, &make)?;
     Ok(entry.revents)
 }
 
@@ -34,5 +34,5 @@ pub unsafe fn poll_list(list: *mut libc::pollfd, count: usize) -> Result {
     let make = |number, spec| unsafe {
         call(number, [list.expose_provenance(), count, spec, 0, SET_SIZE])
     };
-    PPOLL.wait(Span::ZERO, make).map(drop)
+    PPOLL.wait(Span::ZERO, &make).map(drop)
 }

@@ -168,13 +168,10 @@ pub fn is_readable(address: usize, length: usize) -> bool {
 /// # Safety
 /// The first and the last `int` there are overwritten.
 pub unsafe fn is_writable(address: usize, length: usize) -> bool {
-    [address, address.saturating_add(length.saturating_sub(size_of::<c_int>()))].into_iter().all(
-        |int| {
-            // SAFETY: the kernel checks the address, and the caller lets it write an int there.
-            let result = unsafe { call(libc::SYS_prctl, [libc::PR_GET_PDEATHSIG as usize, int]) };
-            result != Err(Errno(libc::EFAULT))
-        },
-    )
+    let last = address.saturating_add(length.saturating_sub(size_of::<c_int>()));
+    // SAFETY: the kernel checks the address, and the caller lets it write an int there.
+    let write = |int| unsafe { call(libc::SYS_prctl, [libc::PR_GET_PDEATHSIG as usize, int]) };
+    [address, last].into_iter().all(|int| write(int) != Err(Errno(libc::EFAULT)))
 }
 
 /// `kill`, where 0 is the caller's process group.
@@ -188,5 +185,5 @@ pub fn discard(signal: c_int) {
     let set = Set::default().with(signal);
     // SAFETY: reads the set and the timespec, and is given no siginfo to fill.
     let make = |number, spec| unsafe { call(number, [input(&set), 0, spec, SET_SIZE]) };
-    let _ = TimeSyscall(libc::SYS_rt_sigtimedwait, 421).wait(Span::ZERO, make);
+    let _ = TimeSyscall(libc::SYS_rt_sigtimedwait, 421).wait(Span::ZERO, &make);
 }

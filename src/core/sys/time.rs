@@ -11,8 +11,8 @@ const SECOND: u64 = 1_000_000_000;
 #[derive(Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord, Debug)]
 pub struct Span(u64);
 
-/// A time on the monotonic clock.
-#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Debug)]
+/// A time on the monotonic clock. The default is [`Instant::BOOT`].
+#[derive(Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord, Debug)]
 pub struct Instant(Span);
 
 impl Span {
@@ -125,22 +125,16 @@ impl AtomicInstant {
 /// 64-bit twin that every 32-bit port of Linux gained in 5.1.
 pub(super) struct TimeSyscall(pub c_long, pub c_long);
 
+/// Makes that call, given its number and the address of the timespec.
+type Make<'a> = &'a dyn Fn(c_long, usize) -> Result<usize>;
+
 impl TimeSyscall {
-    /// Calls `make(number, address)` with `time` as a timespec. A longer time is cut to a
-    /// second: every caller goes on until the clock says stop.
-    pub(super) fn wait(
-        self,
-        time: Span,
-        make: impl Fn(c_long, usize) -> Result<usize>,
-    ) -> Result<usize> {
+    /// A time of over a second is cut to that: every caller goes on until the clock says stop.
+    pub(super) fn wait(self, time: Span, make: Make) -> Result<usize> {
         self.with(&mut [0, time.0.min(SECOND - 1)], make)
     }
 
-    fn with(
-        self,
-        wide: &mut [u64; 2],
-        make: impl Fn(c_long, usize) -> Result<usize>,
-    ) -> Result<usize> {
+    fn with(self, wide: &mut [u64; 2], make: Make) -> Result<usize> {
         if size_of::<c_long>() == 8 {
             return make(self.0, output(wide));
         }
@@ -163,8 +157,8 @@ fn from_parts(seconds: u64, nanos: u64) -> Span {
 fn read(clock: clockid_t) -> Span {
     let mut time = [0; 2];
     // SAFETY: fills the timespec that `with` supplies for that call number.
-    let _ = TimeSyscall(libc::SYS_clock_gettime, 403)
-        .with(&mut time, |number, spec| unsafe { call(number, [clock as usize, spec]) });
+    let make = |number, spec| unsafe { call(number, [clock as usize, spec]) };
+    let _ = TimeSyscall(libc::SYS_clock_gettime, 403).with(&mut time, &make);
     from_parts(time[0], time[1])
 }
 
@@ -187,11 +181,8 @@ pub fn cpu_time(pid: libc::pid_t) -> Span {
 /// `clock_gettime(CLOCK_REALTIME)`.
 /// The time since 1970, for the trace. A 32-bit `time_t` would end in 2038.
 pub fn wall_clock() -> Span {
-    if size_of::<libc::time_t>() == 8 {
-        read_from_libc(libc::CLOCK_REALTIME)
-    } else {
-        read(libc::CLOCK_REALTIME)
-    }
+    let read = if size_of::<libc::time_t>() == 8 { read_from_libc } else { read };
+    read(libc::CLOCK_REALTIME)
 }
 
 /// [`now`] with no system call, where the kernel offers that. Not for our own waits,

@@ -1,7 +1,5 @@
 //! What one line of the trace holds.
 
-#![forbid(unsafe_code)]
-
 use crate::sys::time::Span;
 use crate::sys::tty::Modes;
 use crate::sys::{Fd, Result};

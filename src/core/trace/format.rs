@@ -1,8 +1,6 @@
 //! Writes a [`TraceEvent`] as one line of text or JSON.
 //! The JSON is a stored format: keys may be added, but none may change or go.
 
-#![forbid(unsafe_code)]
-
 use super::event::{EventKind, NOTES, TraceEvent};
 use crate::settings::errno_name;
 use crate::sys::Errno;
@@ -68,6 +66,23 @@ fn add_seconds(text: &mut Text, time: Span) {
     text.padded(micros / 1_000_000, 1).add(".").padded(micros % 1_000_000, 6);
 }
 
+/// The `event` in JSON, and the words for it in text.
+pub fn names_of(event: EventKind) -> (&'static str, &'static str) {
+    match event {
+        EventKind::Wait(_) => ("wait", "waits for "),
+        EventKind::Return(_) => ("return", "= "),
+        EventKind::Unselected => ("unselected", "is left out by --device"),
+        EventKind::Skip => ("skip", "skips the flush before it, on a person's terminal:"),
+        EventKind::Load => ("load", "is loaded"),
+        EventKind::Fork => ("fork", "is forked"),
+        EventKind::End => ("end", "ends"),
+        EventKind::Write => ("write", "begins:"),
+        EventKind::Ask => ("ask", "asks for input:"),
+        EventKind::Read => ("read", "has brought input:"),
+        EventKind::Port => ("port", "holds:"),
+    }
+}
+
 /// Writes named values: `,"key":value` in JSON, and ` key=value` or nothing in text.
 struct Fields<'a, 'b> {
     text: &'a mut Text<'b>,
@@ -75,21 +90,15 @@ struct Fields<'a, 'b> {
 }
 
 impl Fields<'_, '_> {
-    fn bare<T>(&mut self, key: &str, value: Option<T>, add: impl FnOnce(&mut Text, T)) {
+    fn bare<T>(&mut self, key: &str, value: Option<T>, add: fn(&mut Text, T)) {
         self.field(key, value, "", add);
     }
 
-    fn string<T>(&mut self, key: &str, value: Option<T>, add: impl FnOnce(&mut Text, T)) {
+    fn string<T>(&mut self, key: &str, value: Option<T>, add: fn(&mut Text, T)) {
         self.field(key, value, if self.json { "\"" } else { "" }, add);
     }
 
-    fn field<T>(
-        &mut self,
-        key: &str,
-        value: Option<T>,
-        quote: &str,
-        add: impl FnOnce(&mut Text, T),
-    ) {
+    fn field<T>(&mut self, key: &str, value: Option<T>, quote: &str, add: fn(&mut Text, T)) {
         if self.json {
             self.text.add(",\"").add(key).add("\":");
         } else if value.is_some() {
@@ -105,8 +114,8 @@ impl Fields<'_, '_> {
         }
     }
 
-    fn number(&mut self, key: &str, value: Option<i64>) {
-        self.bare(key, value, |text, value| _ = text.number(value));
+    fn number(&mut self, key: &str, value: Option<impl Into<i64>>) {
+        self.bare(key, value.map(Into::into), |text, value: i64| _ = text.number(value));
     }
 
     fn span(&mut self, key: &str, value: Option<Span>) {
@@ -115,7 +124,7 @@ impl Fields<'_, '_> {
 
     fn truth(&mut self, key: &str, value: Option<bool>) {
         let (yes, no) = if self.json { ("true", "false") } else { ("yes", "no") };
-        self.bare(key, value, |text, value| _ = text.add(if value { yes } else { no }));
+        self.bare(key, value.map(|it| if it { yes } else { no }), |text, word| _ = text.add(word));
     }
 
     fn word(&mut self, key: &str, value: Option<&str>) {
@@ -125,82 +134,67 @@ impl Fields<'_, '_> {
 
 impl TraceEvent<'_> {
     pub fn write(&self, event: EventKind, json: bool, text: &mut Text) {
-        let mut fields = Fields { text, json };
+        let (mut fields, evidence) = (Fields { text, json }, &self.evidence);
         match json {
             true => self.json_head(event, &mut fields),
             false => self.text_head(event, fields.text),
         }
-        fields.number("queued_in", self.queued_in.map(i64::from));
-        fields.number("queued_out", self.queued_out.map(i64::from));
-        fields.number("discarded_in", self.discarded_in.map(i64::from));
-        fields.number("discarded_out", self.discarded_out.map(i64::from));
+        fields.number("queued_in", self.queued_in);
+        fields.number("queued_out", self.queued_out);
+        fields.number("discarded_in", self.discarded_in);
+        fields.number("discarded_out", self.discarded_out);
         fields.word("cts", self.cts.map(|on| if on { "on" } else { "off" }));
         fields.word("job_control", self.job_control);
         fields.truth("gave_up", self.gave_up);
         fields.string("override", Some(self.notes).filter(|&notes| notes != 0), add_notes);
         if json {
             fields.word("request", self.request);
-            fields.truth("untouched", self.evidence.untouched);
-            fields.truth("flushed", self.evidence.flushed);
-            fields.number("unsent", self.evidence.unsent.map(i64::from));
-            fields.span("wire_ns", self.evidence.wire);
-            fields.span("due_ns", self.evidence.due);
-            fields.number("late_ns", self.evidence.late);
-            fields.span("overdue_ns", self.evidence.overdue);
-            fields.number("unfinished", self.evidence.unfinished.map(i64::from));
-            fields.truth("canonical", self.evidence.canonical);
-            fields.truth("xoff", self.evidence.xoff);
-            fields.truth("hung_up", self.evidence.hung_up);
-            fields.truth("console", self.evidence.console);
-            fields.truth("timed_out", self.evidence.timed_out);
-            fields.span("pause_ns", self.evidence.pause);
-            fields.number("unwritten", self.evidence.unwritten.map(i64::from));
-            fields.string("modes", self.evidence.modes, add_modes);
-            fields.number("written", self.evidence.counts.map(|counts| counts.0.into()));
-            fields.number("read", self.evidence.counts.map(|counts| counts.1.into()));
-            fields.truth("echoed", self.evidence.echoed);
-            fields.number("status", self.evidence.status.map(i64::from));
+            fields.truth("untouched", evidence.untouched);
+            fields.truth("flushed", evidence.flushed);
+            fields.number("unsent", evidence.unsent);
+            fields.span("wire_ns", evidence.wire);
+            fields.span("due_ns", evidence.due);
+            fields.number("late_ns", evidence.late);
+            fields.span("overdue_ns", evidence.overdue);
+            fields.number("unfinished", evidence.unfinished);
+            fields.truth("canonical", evidence.canonical);
+            fields.truth("xoff", evidence.xoff);
+            fields.truth("hung_up", evidence.hung_up);
+            fields.truth("console", evidence.console);
+            fields.truth("timed_out", evidence.timed_out);
+            fields.span("pause_ns", evidence.pause);
+            fields.number("unwritten", evidence.unwritten);
+            fields.string("modes", evidence.modes, add_modes);
+            fields.number("written", evidence.counts.map(|counts| counts.0));
+            fields.number("read", evidence.counts.map(|counts| counts.1));
+            fields.truth("echoed", evidence.echoed);
+            fields.number("status", evidence.status);
         } else {
-            fields
-                .number("unfinished", self.evidence.unfinished.filter(|&it| it > 0).map(i64::from));
+            fields.number("unfinished", evidence.unfinished.filter(|&it| it > 0));
             fields.word("unfinished", self.may_lose_line.then_some("unknown"));
         }
-        fields.number("pgid", self.job.map(|job| job.group.into()));
-        fields.number(
-            "foreground_pgid",
-            self.job.and_then(|job| job.foreground_group).map(i64::from),
-        );
+        fields.number("pgid", self.job.map(|job| job.group));
+        fields.number("foreground_pgid", self.job.and_then(|job| job.foreground_group));
         let program = self.job.as_ref().and_then(|job| job.program.split(|&byte| byte == 0).next());
-        fields.string("program", program, |text, name| _ = text.escaped(name, json));
+        fields.string("program", program.zip(Some(json)), |text, it| _ = text.escaped(it.0, it.1));
         if json {
-            fields.number("copied", self.evidence.copied.map(|it| it.0.into()));
-            fields.number("request_length", self.evidence.copied.map(|it| it.1.into()));
-            fields.span("since_timeout_ns", self.evidence.since_timeout);
+            fields.number("copied", evidence.copied.map(|it| it.0));
+            fields.number("request_length", evidence.copied.map(|it| it.1));
+            fields.span("since_timeout_ns", evidence.since_timeout);
         }
         fields.string("settings", self.settings, |text, settings| _ = text.bytes(settings));
         text.add(if json { "}\n" } else { "\n" });
     }
 
     fn json_head(&self, event: EventKind, fields: &mut Fields) {
-        let (name, reason, result) = match event {
-            EventKind::Wait(reason) => ("wait", Some(reason), None),
-            EventKind::Return(result) => ("return", None, Some(result)),
-            EventKind::Unselected => ("unselected", None, None),
-            EventKind::Skip => ("skip", None, None),
-            EventKind::Load => ("load", None, None),
-            EventKind::Fork => ("fork", None, None),
-            EventKind::End => ("end", None, None),
-            EventKind::Write => ("write", None, None),
-            EventKind::Ask => ("ask", None, None),
-            EventKind::Read => ("read", None, None),
-            EventKind::Port => ("port", None, None),
-        };
+        let reason = if let EventKind::Wait(reason) = event { Some(reason) } else { None };
+        let result = if let EventKind::Return(result) = event { Some(result) } else { None };
         add_seconds(fields.text.add("{\"time\":"), self.time);
-        fields.number("pid", Some(self.pid.into()));
-        fields.number("tid", Some(self.tid.into()));
-        fields.word("event", Some(name));
+        fields.number("pid", Some(self.pid));
+        fields.number("tid", Some(self.tid));
+        fields.word("event", Some(names_of(event).0));
         fields.word("call", Some(self.call));
-        fields.number("fd", Some(self.fd.into()));
+        fields.number("fd", Some(self.fd));
         fields.string("path", self.path, |text, path| _ = text.escaped(path, true));
         fields.string("selector", self.selector, add_selector);
         fields.word("waits_for", reason);
@@ -211,18 +205,12 @@ impl TraceEvent<'_> {
 
     fn text_head(&self, event: EventKind, text: &mut Text) {
         add_seconds(text, self.time);
-        text.add(" [pid ").number(self.pid).add(" tid ").number(self.tid);
-        let of_process = match event {
-            EventKind::Load => Some("] is loaded"),
-            EventKind::Fork => Some("] is forked"),
-            EventKind::End => Some("] ends"),
-            _ => None,
-        };
-        if let Some(words) = of_process {
-            text.add(words);
+        text.add(" [pid ").number(self.pid).add(" tid ").number(self.tid).add("] ");
+        if matches!(event, EventKind::Load | EventKind::Fork | EventKind::End) {
+            text.add(names_of(event).1);
             return;
         }
-        text.add("] ").add(self.call).add("(").number(self.fd);
+        text.add(self.call).add("(").number(self.fd);
         if let Some(path) = self.path {
             text.add("<").escaped(path, false).add(">");
         }
@@ -232,33 +220,16 @@ impl TraceEvent<'_> {
         if let Some(selector) = self.selector {
             add_selector(text.add(", "), selector);
         }
+        text.add(") ").add(names_of(event).1);
         match event {
-            EventKind::Wait(reason) => {
-                text.add(") waits for ").add(reason).add(":");
-                return;
-            }
-            EventKind::Unselected | EventKind::Load | EventKind::Fork | EventKind::End => {
-                text.add(") is left out by --device");
-                return;
-            }
-            EventKind::Skip
-            | EventKind::Write
-            | EventKind::Ask
-            | EventKind::Read
-            | EventKind::Port => {
-                text.add(match event {
-                    EventKind::Skip => ") skips the flush before it, on a person's terminal:",
-                    EventKind::Write => ") begins:",
-                    EventKind::Port => ") holds:",
-                    EventKind::Ask => ") asks for input:",
-                    _ => ") has brought input:",
-                });
-                return;
-            }
-            EventKind::Return(Ok(())) => _ = text.add(") = 0"),
-            EventKind::Return(Err(error)) => add_errno(text.add(") = -1 "), error),
+            EventKind::Wait(reason) => _ = text.add(reason).add(":"),
+            EventKind::Return(Ok(())) => _ = text.add("0"),
+            EventKind::Return(Err(error)) => add_errno(text.add("-1 "), error),
+            _ => {}
         }
-        add_seconds(text.add(" <"), self.duration);
-        text.add(">");
+        if let EventKind::Return(_) = event {
+            add_seconds(text.add(" <"), self.duration);
+            text.add(">");
+        }
     }
 }

@@ -1,8 +1,7 @@
 //! Which file is the trace, and how to find it again from another descriptor table.
 //!
-//! Children learn it from the variable, which the launcher or the library rewrites as
-//! `@device:inode:path`. A plus
-//! sign after the inode says that the user named the file, so that its name may be followed.
+//! Children learn it from the variable, which the launcher or the library rewrites as `@device:inode:path`.
+//! A plus sign after the inode says that the user named the file, so that its name may be followed.
 
 use crate::sys::file::{self, Status};
 use crate::sys::text::{Text, whole};
@@ -86,7 +85,7 @@ impl<'a> Place<'a> {
         self.is_at(fd) && file::flags(fd).is_ok_and(|it| it & libc::O_ACCMODE != libc::O_RDONLY)
     }
 
-    /// A new descriptor for the trace, or `ESTALE`. Signals must be held.
+    /// A new descriptor for the trace, or `ESTALE`. Signals must be blocked.
     pub fn find(&self) -> Result<Fd> {
         // Closing a duplicate of another file would drop the host's locks on it, so we
         // look before we make one, and again after, when nobody can redirect it.

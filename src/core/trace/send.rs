@@ -10,13 +10,13 @@ pub fn to_stderr(text: &mut Text) {
 }
 
 /// Whether a bare line feed would leave the cursor in mid-line.
-fn is_raw_terminal(fd: Fd) -> bool {
+pub fn is_raw_terminal(fd: Fd) -> bool {
     const COOKED: u32 = libc::OPOST | libc::ONLCR;
     inspect::flags(fd).is_ok_and(|modes| modes.output & COOKED != COOKED) && !tty::is_master(fd)
 }
 
 /// Writes what is not yet `sent`, or fails with `EAGAIN` after a short wait for room.
-/// Signals must be held, and any that the write raises is taken back. Holding
+/// Signals must be blocked, and any that the write raises is taken back. Blocking
 /// `SIGTTOU` is also what lets a background job write under `TOSTOP`.
 pub fn line(fd: Fd, text: &mut Text, sent: &mut usize, mask: Set, is_regular: bool) -> Result {
     if *sent == 0 && !is_regular && !text.as_bytes().ends_with(b"\r\n") && is_raw_terminal(fd) {

@@ -89,12 +89,11 @@ impl Sink {
                 write(fd)
             })?,
             // The log has been rotated, so we follow its name.
-            Err(_) if self.place.is_named => file::with_descriptor(
-                file::open_to_append(self.place.path, libc::O_CREAT | libc::O_NOFOLLOW),
-                |fd| {
-                    if file::status(fd)?.is_regular { write(fd) } else { Ok(()) }
-                },
-            )?,
+            Err(_) if self.place.is_named => {
+                let made = file::open_to_append(self.place.path, libc::O_CREAT | libc::O_NOFOLLOW);
+                let write = |fd| if file::status(fd)?.is_regular { write(fd) } else { Ok(()) };
+                file::with_descriptor(made, write)?
+            }
             // Perhaps there is no descriptor to spare.
             Err(_) if self.place.takes_records_at(STDERR) => write(STDERR),
             Err(error) => Err(error),
@@ -106,27 +105,20 @@ impl Sink {
 /// The host may share the flags and the offset of `fd`. So we set no flag, and move the offset
 /// only as the host's own message on stderr would.
 fn at_the_end(fd: Fd, write: &mut dyn FnMut(Fd) -> Result) -> Result {
+    let appends = file::flags(fd)? & libc::O_APPEND != 0;
     // The size first: a write in between then moves the offset past it.
-    if file::flags(fd)? & libc::O_APPEND != 0
-        || file::status(fd)?.size <= file::offset(fd).unwrap_or(0)
-    {
+    if appends || file::status(fd)?.size <= file::offset(fd).unwrap_or(0) {
         return write(fd);
     }
-    let mut room = [0; 40];
-    file::with_descriptor(
-        file::open_to_append(directory::link_to(fd, &mut room).ok_or(TOO_LONG)?, 0),
-        write,
-    )?
+    let made = file::open_to_append(directory::link_to(fd, &mut [0; 40]).ok_or(TOO_LONG)?, 0);
+    file::with_descriptor(made, write)?
 }
 
-/// Opens the trace, and writes the value by which any child can find the same file. While a named
-/// pipe has no reader, it tries again for as long as `keeps_waiting` says so.
-pub fn pin(
-    trace: Trace,
-    home: Option<&[u8]>,
-    value: &mut Text,
-    keeps_waiting: &dyn Fn() -> bool,
-) -> Result<Fd> {
+/// Says whether to go on waiting for the reader of a named pipe.
+type Waits<'a> = &'a dyn Fn() -> bool;
+
+/// Opens the trace, and writes the value by which any child can find the same file.
+pub fn pin(trace: Trace, home: Option<&[u8]>, value: &mut Text, waits: Waits) -> Result<Fd> {
     let (mut name, mut room) = ([0; LONGEST_VALUE + 1], [0; LONGEST_VALUE]);
     let mut name = Text::new(&mut name);
     let fd = match trace {
@@ -134,9 +126,7 @@ pub fn pin(
             let place = name.bytes(pinned).as_c_str().map(CStr::to_bytes_with_nul);
             let place = place.and_then(Place::parse).ok_or(Errno(libc::EINVAL))?;
             return match signal::with_blocked(|_| place.find()) {
-                Err(_) if place.is_named => {
-                    pin_by_name(place.path, &mut room, value, keeps_waiting)
-                }
+                Err(_) if place.is_named => pin_by_name(place.path, &mut room, value, waits),
                 found => found.inspect(|_| _ = value.bytes(pinned)),
             };
         }
@@ -152,7 +142,7 @@ pub fn pin(
                 }
                 _ => name.bytes(file::current_directory(&mut room)?).add("/").bytes(path),
             };
-            return pin_by_name(name.as_c_str().ok_or(TOO_LONG)?, &mut room, value, keeps_waiting);
+            return pin_by_name(name.as_c_str().ok_or(TOO_LONG)?, &mut room, value, waits);
         }
     };
     // A pipe has no name, but children can reach it through this process.
@@ -161,15 +151,10 @@ pub fn pin(
     file::duplicate(fd)
 }
 
-fn pin_by_name(
-    path: &CStr,
-    room: &mut [u8],
-    value: &mut Text,
-    keeps_waiting: &dyn Fn() -> bool,
-) -> Result<Fd> {
+fn pin_by_name(path: &CStr, room: &mut [u8], value: &mut Text, waits: Waits) -> Result<Fd> {
     let fd = loop {
         match file::open_to_append(path, libc::O_CREAT) {
-            Err(Errno(libc::ENXIO)) if file::status_at(path)?.is_pipe && keeps_waiting() => {
+            Err(Errno(libc::ENXIO)) if file::status_at(path)?.is_pipe && waits() => {
                 ppoll::pause(Span::millis(10));
             }
             result => break result?,

@@ -6,11 +6,10 @@ use super::fault::Fault;
 use super::findings::{Findings, Row, Verdict};
 use super::jobs::Jobs;
 use super::ports::Ports;
-use super::processes::Processes;
-use super::trace_line::{self, TraceLine, seconds};
-use super::waits::End;
-use super::waits::Waits;
-use super::words::shortened;
+use super::processes::{MOST_PROCESSES, Processes};
+use super::tally::Tally;
+use super::trace_line::{self, Site, TraceLine, seconds};
+use super::waits::{End, Waits};
 use std::collections::BTreeMap;
 
 /// Our forecast of the last bit may be this many seconds out.
@@ -23,15 +22,6 @@ const LATE_IN_ALL: f64 = 0.05;
 const TURNAROUND: f64 = 0.002;
 /// A close that waits this many seconds for flushed output is worth a cure.
 const LONG_CLOSE: f64 = 0.5;
-const MOST_PROCESSES: usize = 10_000;
-
-/// The latest drain of a process, if it was late.
-struct LateDrain {
-    port: String,
-    call: String,
-    time: f64,
-    late: f64,
-}
 
 #[derive(Default)]
 pub struct Analysis {
@@ -43,7 +33,8 @@ pub struct Analysis {
     pub processes: Processes,
     /// Whether the trace holds reads and writes, as `--trace-evidence` has from 1.3.0 on.
     pub has_evidence: bool,
-    late_drains: BTreeMap<i64, LateDrain>,
+    /// The latest drain of each process if that was late, and by how much.
+    late_drains: BTreeMap<i64, (Site, f64)>,
 }
 
 impl Analysis {
@@ -69,31 +60,29 @@ impl Analysis {
     }
 
     fn judge_timing(&mut self, record: &TraceLine) {
-        let (unsent, took) = (record.unsent.unwrap_or(0), seconds(record.duration_ns.unwrap_or(0)));
+        let (unsent, took) = (record.unsent.unwrap_or(0), record.took());
         let (is_cured, findings) = (record.gave_up.is_some(), &mut self.findings);
         let still_to_wait =
             if record.call == "exit" { record.wire_ns.map_or(0.0, seconds) } else { 0.0 };
         if record.flushed == Some(true) && !is_cured && took + still_to_wait >= LONG_CLOSE {
             findings.find_in(Doubt::WaitForFlushed, record).add(unsent, took);
         }
-        let before = self.late_drains.remove(&record.pid).filter(|it| it.port == record.place());
+        let before = self.late_drains.remove(&record.pid).filter(|it| it.0.port == record.port);
         match record.late_ns.map(|late| late as f64 / 1e9) {
-            Some(late) if late < -DOUBT && record.is_close() => {
-                findings.find_in(Fault::CutTail, record).add(0, -late)
+            Some(late) if late < -DOUBT => {
+                let fault = if record.is_close() { Fault::CutTail } else { Fault::Early };
+                findings.find_in(fault, record).add(0, -late);
             }
-            Some(late) if late < -DOUBT => findings.find_in(Fault::Early, record).add(0, -late),
             Some(late) if (0.0..LATEST).contains(&late) => {
                 findings.find_in(Fault::Late, record).add(0, late);
                 if late > DOUBT && self.late_drains.len() < MOST_PROCESSES {
-                    let (port, call) =
-                        (shortened(&record.place()).into(), shortened(&record.name()).into());
-                    self.late_drains
-                        .insert(record.pid, LateDrain { port, call, time: record.time, late });
+                    self.late_drains.insert(record.pid, (record.site(), late));
                 }
             }
             _ => {}
         }
-        match (record.request.as_deref().unwrap_or_default(), before) {
+        let turned = before.filter(|(drain, _)| record.time - took - drain.time < TURNAROUND);
+        match (record.request.as_deref().unwrap_or_default(), turned) {
             _ if is_cured || record.errno.is_some() => {}
             ("TCSANOW" | "TCSETS" | "TCSETS2" | "TCSETA", _) if unsent > 0 => {
                 findings.find_in(Fault::SpeedOvertook, record).add(unsent, 0.0)
@@ -101,12 +90,8 @@ impl Analysis {
             ("TIOCMSET" | "TIOCMBIS" | "TIOCMBIC", _) if unsent > 0 => {
                 findings.find_in(Fault::RtsOvertook, record).add(unsent, 0.0)
             }
-            ("TIOCMSET" | "TIOCMBIS" | "TIOCMBIC", Some(drain))
-                if record.time - took - drain.time < TURNAROUND =>
-            {
-                findings
-                    .find(Fault::LateTurnaround, &drain.port, &drain.call, "")
-                    .add(0, drain.late)
+            ("TIOCMSET" | "TIOCMBIS" | "TIOCMBIC", Some((drain, late))) => {
+                findings.find(Fault::LateTurnaround, &drain.port, &drain.call, "").add(0, late)
             }
             _ => {}
         }
@@ -127,20 +112,17 @@ impl Analysis {
         // Only a terminal has queues to show.
         let is_refused = record.queued_in.is_some()
             && ["ENOTTY", "EPERM", "EACCES", "ENOSYS"].iter().any(|it| record.failed_with(it));
+        let is_hung_up = record.failed_with("EIO") && !is_background && record.call != "open";
+        let was_given_up = record.gave_up == Some(true) && !record.has_override("drain-before");
         if is_refused && record.selector.is_some() && !record.sets_modes() {
             self.findings.find_in(Fault::FailedCall, record).is_refused = true;
         } else if is_bad && !is_refused && record.is_drain_or_flush() {
             self.findings.find_in(Fault::FailedCall, record);
-        } else if record.hung_up == Some(true)
-            || record.failed_with("EIO") && !is_background && record.call != "open"
-        {
+        } else if is_hung_up || record.hung_up == Some(true) {
             self.findings.find_in(Fault::HungUp, record);
         } else if let Some(errno) = record.errno.as_deref().filter(|_| !is_judged_elsewhere) {
-            self.findings.note_failure(&record.place(), &record.name(), errno);
-        } else if record.gave_up == Some(true)
-            && record.errno.is_none()
-            && !record.has_override("drain-before")
-        {
+            self.findings.note_failure(&record.port, &record.name, errno);
+        } else if was_given_up && record.errno.is_none() {
             self.findings.find_in(Doubt::GivenUp, record);
         }
     }
@@ -158,38 +140,28 @@ impl Analysis {
         ports.retain(|_, port| {
             !port.verdicts.is_empty() || !port.facts.is_empty() || !port.rows.iter().all(is_idle)
         });
-        for port in ports.values_mut() {
-            let has = |fault| port.verdicts.contains_key(&Verdict::Fault(fault));
-            let hangs = has(Fault::Hang) || has(Fault::BlockedWrite);
-            let has_late_reply = port.verdicts.contains_key(&Doubt::LateReply.into());
-            let has_echo = port.verdicts.contains_key(&Doubt::Echo.into());
-            port.verdicts.retain(|verdict, tally| match verdict {
-                // The reply lies unread behind the echo, and a program may quit while its request is leaving.
-                Verdict::Doubt(
-                    Doubt::UnreadInput
-                    | Doubt::LateReply
-                    | Doubt::StillArriving
-                    | Doubt::DroppedInput,
-                )
-                | Verdict::Fault(Fault::CutTail)
-                    if has_echo =>
-                {
-                    false
-                }
-                // Both name the same flags, and the other knows how long the line must be quiet.
-                Verdict::Doubt(Doubt::UnreadInput) => !has_late_reply,
-                Verdict::Fault(Fault::Late) => {
-                    tally.seconds >= LATE_IN_ALL && tally.seconds / tally.count as f64 > DOUBT / 2.0
-                }
-                // These faults follow from the hang, and keeping such output would only make another.
-                Verdict::Fault(
-                    Fault::CutOutput
-                    | Fault::Interrupted
-                    | Fault::SpeedOvertook
-                    | Fault::RtsOvertook,
-                ) => !hangs,
-                _ => true,
-            });
-        }
+        ports.values_mut().for_each(|port| remove_consequences(&mut port.verdicts));
     }
+}
+
+/// Leaves out the verdicts on a port that follow from another, or that are too slight.
+fn remove_consequences(verdicts: &mut BTreeMap<Verdict, Tally>) {
+    use {Doubt::*, Fault::*};
+    let [hangs, blocks, is_late, echoes] =
+        [Hang.into(), BlockedWrite.into(), LateReply.into(), Echo.into()]
+            .map(|verdict| verdicts.contains_key(&verdict));
+    verdicts.retain(|verdict, tally| match verdict {
+        // The reply lies unread behind the echo, and a program may quit while its request is leaving.
+        Verdict::Doubt(LateReply | StillArriving | DroppedInput) | Verdict::Fault(CutTail) => {
+            !echoes
+        }
+        // A late reply names the same flags, and knows how long the line must be quiet.
+        Verdict::Doubt(UnreadInput) => !echoes && !is_late,
+        Verdict::Fault(Late) => {
+            tally.seconds >= LATE_IN_ALL && tally.seconds / tally.count as f64 > DOUBT / 2.0
+        }
+        // These faults follow from the hang, and keeping such output would only make another.
+        Verdict::Fault(CutOutput | Interrupted | SpeedOvertook | RtsOvertook) => !hangs && !blocks,
+        _ => true,
+    });
 }

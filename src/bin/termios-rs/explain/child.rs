@@ -26,10 +26,9 @@ pub struct Child {
     pub pid: Pid,
     /// When a signal from outside last asked the program to end.
     interrupted: Option<Instant>,
-    sentinel: SignalSentinel,
-    /// If the program leads a session in our place, a sentinel outside our group. What that gets too
+    /// One in our group, and if the program leads a session in our place, a second outside it. What that gets too
     /// was sent to each process of a service, the program among them.
-    outer_sentinel: Option<SignalSentinel>,
+    sentinels: Vec<SignalSentinel>,
     /// The last process that was to wake us.
     waker: Option<Pid>,
 }
@@ -118,10 +117,10 @@ impl Child {
             exec()
         })?;
         close_all_but(&[ours, &[2, reader.as_raw_fd(), writer.as_raw_fd()]].concat());
-        let sentinel = SignalSentinel::new(false);
-        let outer_sentinel = leads_session.then(|| SignalSentinel::new(true));
+        let mut sentinels = vec![SignalSentinel::new(false)];
+        sentinels.extend(leads_session.then(|| SignalSentinel::new(true)));
         unistd::write(&writer, &[0])?;
-        Ok(Self { pid, interrupted: None, sentinel, outer_sentinel, waker: None })
+        Ok(Self { pid, interrupted: None, sentinels, waker: None })
     }
 
     /// The process group that the program has made for itself, if it has.
@@ -161,10 +160,7 @@ impl Child {
     pub fn wait(&mut self, time: Duration) -> Event {
         match take_signal(time) {
             Some(received) => self.pass_on(received),
-            None => [&mut self.sentinel]
-                .into_iter()
-                .chain(&mut self.outer_sentinel)
-                .for_each(SignalSentinel::rest),
+            None => self.sentinels.iter_mut().for_each(SignalSentinel::rest),
         }
         let mut status = 0;
         // SAFETY: it fills `status`. nix's `waitpid` would lose a death by a real-time signal.
@@ -190,14 +186,14 @@ impl Child {
         let is_for_the_group = match (signal, sender) {
             (SIGCHLD, None) => return,
             (_, Some(_)) if [Some(us), Some(self.pid), self.waker].contains(&sender) => return,
-            (_, Some(_)) => value.is_none() && self.sentinel.was_sent_to_group(signal),
+            (_, Some(_)) => value.is_none() && self.sentinels[0].was_sent_to_group(signal),
             // A terminal signals the whole group, but hangs up on a session's leader alone.
             (SIGHUP | libc::SIGCONT, None) => unistd::getsid(None) != Ok(us),
             (SIGINT | SIGQUIT | SIGTSTP | SIGTTIN | SIGTTOU | libc::SIGWINCH, None) => true,
             (_, None) => false,
         };
         let has_had_it = is_for_the_group
-            && self.outer_sentinel.as_mut().is_some_and(|it| it.was_sent_to_group(signal));
+            && self.sentinels.get_mut(1).is_some_and(|it| it.was_sent_to_group(signal));
         match (is_for_the_group, value) {
             _ if has_had_it => {}
             // In our group it has had the signal already.

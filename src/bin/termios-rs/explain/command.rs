@@ -64,7 +64,7 @@ pub fn cured(
 ) -> Option<Advice> {
     let mut costs = BTreeSet::new();
     let when = flushes_to_keep(&given, faults, flushes);
-    let (mut is_curable, mut needs_all_calls, mut has_all_calls) = (false, false, false);
+    let (mut is_curable, mut needs_all_calls) = (false, false);
     // The flag would reach every port, and so every call that it must not skip.
     let must_stop = faults.iter().any(|it| it.0 == Fault::Background && it.1.changes_terminal);
     for (fault, tally) in faults {
@@ -77,32 +77,26 @@ pub fn cured(
             }
             _ => {}
         }
-        let (cure, implies_all_calls) = fault.cure(tally);
-        costs.extend(fault.cost().filter(|_| !matches!(cure, Cure::None)));
-        if let Cure::NoHang = cure {
-            given.0.insert("NO_HANG", limit.into());
-        }
-        if let Cure::Flag(name, value) = cure {
-            let is_list =
-                table::ALL.iter().any(|it| it.name == name && matches!(it.form, Form::List(_)));
-            let before = given.0.get(name).and_then(|it| it.to_str()).filter(|_| is_list);
-            let value = match before {
-                Some(before) if before.split(',').any(|it| it == value) => before.into(),
-                Some(before) => format!("{before},{value}"),
-                None => value.into(),
-            };
-            given.0.insert(name, value.into());
-        }
+        let Some(cure) = fault.cure(tally, limit) else { continue };
+        costs.extend(fault.cost());
+        is_curable = true;
+        let Cure::Flag(name, value) = cure else { continue };
+        let is_list =
+            table::ALL.iter().any(|it| it.name == name && matches!(it.form, Form::List(_)));
+        let value = match given.0.get(name).and_then(|it| it.to_str()).filter(|_| is_list) {
+            Some(before) if before.split(',').any(|it| it == value) => before.into(),
+            Some(before) => format!("{before},{value}"),
+            None => value,
+        };
+        given.0.insert(name, value.into());
         if *fault == Fault::Hang {
-            given.0.retain(|&name, _| {
-                !matches!(name, "DRAIN_STALL" | "DRAIN_TIMEOUT" | "DRAIN_DISCARD")
-            });
+            given
+                .0
+                .retain(|&it, _| !matches!(it, "DRAIN_STALL" | "DRAIN_TIMEOUT" | "DRAIN_DISCARD"));
         }
-        is_curable |= !matches!(cure, Cure::None);
-        needs_all_calls |= tally.needs_all_calls && !matches!(cure, Cure::None | Cure::Launcher);
-        has_all_calls |= implies_all_calls;
+        needs_all_calls |= tally.needs_all_calls;
     }
-    if needs_all_calls && !has_all_calls && !given.settings().want_all_calls() {
+    if needs_all_calls && !given.settings().want_all_calls() {
         given.0.insert("ALL_CALLS", "on".into());
     }
     is_curable.then_some(Advice { flags: given, costs })

@@ -2,7 +2,7 @@
 //! Each names the flag to try, and none adds to the command.
 
 use super::tally::Tally;
-use super::words::{counted, flag_time, often};
+use super::words::{self, flag_time, often};
 use termios_rs_core::settings::table::DEFAULT_QUIET_CAP;
 
 /// The shortest quiet time that we advise, in seconds. An adapter may hold input back for 16 ms.
@@ -14,11 +14,8 @@ const FULL_DUPLEX: &str =
 /// The flags that outlast a reply which comes `delay` seconds after the next request would have left.
 fn flush_before(delay: f64) -> String {
     let quiet = SHORTEST_QUIET.max(2.0 * delay);
-    let cap = if 2.0 * quiet > DEFAULT_QUIET_CAP as f64 / 1e9 {
-        format!(",{}", flag_time(3.0 * quiet))
-    } else {
-        String::new()
-    };
+    let needs_cap = 2.0 * quiet > DEFAULT_QUIET_CAP as f64 / 1e9;
+    let cap = if needs_cap { format!(",{}", flag_time(3.0 * quiet)) } else { String::new() };
     format!("--flush-before write --flush-quiet {}{cap}", flag_time(quiet))
 }
 
@@ -46,9 +43,9 @@ impl Doubt {
     /// `limit` is the time to advise for `--no-hang`.
     pub fn describe(self, port: &str, tally: &Tally, limit: &str) -> String {
         let Tally { call, detail, .. } = tally;
-        let (bytes, often) = (counted(tally.bytes, "byte"), often(tally.count));
+        let (bytes, often) = (words::bytes(tally.bytes), often(tally.count));
         let most = if tally.count > 1 { "up to " } else { "" }.to_string()
-            + &counted(tally.most_bytes, "byte");
+            + &words::bytes(tally.most_bytes);
         let also = if tally.needs_all_calls { "--all-calls " } else { "" };
         match self {
             Self::UnfinishedWait => format!(

@@ -1,7 +1,7 @@
 //! The faults: the records show that the program has suffered. Most have a flag that cures them.
 
 use super::tally::Tally;
-use super::words::{counted, often, stop_signal, time};
+use super::words::{self, often, stop_signal, time};
 
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Debug)]
 pub enum Fault {
@@ -27,33 +27,28 @@ pub enum Fault {
 pub enum Cure {
     /// The launcher needs no flag for it.
     Launcher,
-    Flag(&'static str, &'static str),
-    /// `--no-hang`, with a time that fits the run.
-    NoHang,
-    /// Only a change to the program helps.
-    None,
+    /// The name of a setting, and its value.
+    Flag(&'static str, String),
 }
 
 impl Fault {
-    /// The setting that cures it, and whether that implies `--all-calls`.
-    pub fn cure(self, tally: &Tally) -> (Cure, bool) {
-        match self {
-            Self::FailedCall if tally.is_refused => (Cure::Flag("FLUSH_KEEP", "both"), false),
-            Self::Hang => (Cure::NoHang, true),
-            Self::LostGreeting => (Cure::Flag("KEEP_GREETING", "on"), true),
-            Self::EatenReply | Self::LostText => (Cure::Flag("FLUSH_KEEP", "input"), false),
-            Self::CutOutput => (Cure::Flag("FLUSH_KEEP", "output"), false),
-            Self::Early | Self::CutTail | Self::Late | Self::LateTurnaround => {
-                (Cure::Launcher, false)
-            }
-            Self::SpeedOvertook => (Cure::Flag("DRAIN_BEFORE", "speed"), true),
-            Self::RtsOvertook => (Cure::Flag("DRAIN_BEFORE", "rts"), true),
-            Self::Interrupted => (Cure::Flag("DRAIN_RETRY", "on"), false),
-            Self::Background => (Cure::Flag("BACKGROUND", "skip"), false),
-            Self::BlockedWrite | Self::HungUp | Self::Orphaned | Self::FailedCall => {
-                (Cure::None, false)
-            }
-        }
+    /// `None` if only a change to the program helps. `limit` is the time for `--no-hang`.
+    pub fn cure(self, tally: &Tally, limit: &str) -> Option<Cure> {
+        use Fault::*;
+        let (name, value) = match self {
+            FailedCall if tally.is_refused => ("FLUSH_KEEP", "both"),
+            Hang => ("NO_HANG", limit),
+            LostGreeting => ("KEEP_GREETING", "on"),
+            EatenReply | LostText => ("FLUSH_KEEP", "input"),
+            CutOutput => ("FLUSH_KEEP", "output"),
+            SpeedOvertook => ("DRAIN_BEFORE", "speed"),
+            RtsOvertook => ("DRAIN_BEFORE", "rts"),
+            Interrupted => ("DRAIN_RETRY", "on"),
+            Background => ("BACKGROUND", "skip"),
+            Early | CutTail | Late | LateTurnaround => return Some(Cure::Launcher),
+            BlockedWrite | HungUp | Orphaned | FailedCall => return None,
+        };
+        Some(Cure::Flag(name, value.into()))
     }
 
     /// What the cure makes a correct program do.
@@ -89,7 +84,7 @@ impl Fault {
 
     pub fn describe(self, port: &str, tally: &Tally) -> String {
         let Tally { call, detail, count, .. } = tally;
-        let (bytes, in_all) = (counted(tally.bytes, "byte"), time(tally.seconds));
+        let (bytes, in_all) = (words::bytes(tally.bytes), time(tally.seconds));
         let mean = time(tally.seconds / (*count).max(1) as f64);
         let often = often(*count);
         match self {

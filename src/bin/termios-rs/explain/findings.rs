@@ -3,8 +3,8 @@
 use super::doubt::Doubt;
 use super::fault::Fault;
 use super::tally::Tally;
-use super::trace_line::{TraceLine, seconds};
-use super::words::{flag_time, shortened};
+use super::trace_line::TraceLine;
+use super::words::flag_time;
 use std::collections::BTreeMap;
 
 pub const MOST_PORTS: usize = 200;
@@ -59,28 +59,23 @@ pub struct Findings {
 
 /// The entry for `name`, or one for all the rest once there are `most`.
 fn entry<'a, T: Default>(map: &'a mut BTreeMap<String, T>, name: &str, most: usize) -> &'a mut T {
-    let name = shortened(name);
     let name = if map.len() < most || map.contains_key(name) { name } else { "(others)" };
-    if !map.contains_key(name) {
-        map.insert(name.into(), T::default());
-    }
-    map.get_mut(name).expect("it is there")
+    map.entry(name.into()).or_default()
 }
 
 impl Findings {
     /// Counts a fault or a doubt, and returns its tally.
     pub fn find(
         &mut self,
-        verdict: impl Into<Verdict>,
+        it: impl Into<Verdict>,
         port: &str,
         call: &str,
         detail: &str,
     ) -> &mut Tally {
-        let tally =
-            entry(&mut self.ports, port, MOST_PORTS).verdicts.entry(verdict.into()).or_default();
+        let tally = entry(&mut self.ports, port, MOST_PORTS).verdicts.entry(it.into()).or_default();
         if tally.count == 0 {
             tally.time = self.now;
-            (tally.call, tally.detail) = (shortened(call).into(), shortened(detail).into());
+            (tally.call, tally.detail) = (call.into(), detail.into());
         }
         tally.count += 1;
         tally.needs_all_calls |= !matches!(call, "tcdrain" | "tcflush");
@@ -90,12 +85,7 @@ impl Findings {
     }
 
     pub fn find_in(&mut self, verdict: impl Into<Verdict>, record: &TraceLine) -> &mut Tally {
-        self.find(
-            verdict,
-            &record.place(),
-            &record.name(),
-            record.errno.as_deref().unwrap_or_default(),
-        )
+        self.find(verdict, &record.port, &record.name, record.errno.as_deref().unwrap_or_default())
     }
 
     /// Notes something that is neither a fault nor a doubt, but that the reader should know.
@@ -103,13 +93,12 @@ impl Findings {
         let facts = &mut entry(&mut self.ports, port, MOST_PORTS).facts;
         let sentence = match facts.len() < MOST_FACTS || facts.contains_key(sentence) {
             true => sentence.into(),
-            false => format!("Something else failed or was left waiting on {}", shortened(port)),
+            false => format!("Something else failed or was left waiting on {port}"),
         };
         *facts.entry(sentence).or_default() += 1;
     }
 
     pub fn note_failure(&mut self, port: &str, call: &str, errno: &str) {
-        let [port, call, errno] = [port, call, errno].map(shortened);
         let on = if call == "open" { "of" } else { "on" };
         self.note_fact(port, &format!("{call} {on} {port} failed with {errno}"));
     }
@@ -125,11 +114,11 @@ impl Findings {
 
     /// Adds a call that has returned to the table.
     pub fn count(&mut self, record: &TraceLine) {
-        let port = entry(&mut self.ports, &record.place(), MOST_PORTS);
-        let row = entry(&mut port.rows, &record.name(), MOST_CALLS);
+        let port = entry(&mut self.ports, &record.port, MOST_PORTS);
+        let row = entry(&mut port.rows, &record.name, MOST_CALLS);
         row.calls += 1;
         row.errors += u64::from(record.errno.is_some());
-        row.seconds += seconds(record.duration_ns.unwrap_or(0));
+        row.seconds += record.took();
         row.dropped_in = row.dropped_in.saturating_add(record.discarded_in.unwrap_or(0));
         row.dropped_out = row.dropped_out.saturating_add(record.discarded_out.unwrap_or(0));
     }

@@ -1,10 +1,10 @@
 //! Which flushes `--flush-keep input` may disable, so that it spares those that the program needs.
 //! They go by their numbers, as `--flush-when` counts them in each process.
 
+use super::processes::MOST_PROCESSES;
 use super::trace_line::TraceLine;
 use std::collections::{BTreeSet, HashMap};
 
-const MOST_PROCESSES: usize = 10_000;
 /// A pattern shows itself well before this many flushes.
 const MOST_FLUSHES: usize = 4096;
 
@@ -61,14 +61,10 @@ impl Flushes {
         let [before_reply, elsewhere, dropped_stale] = &self.by_role;
         let (&first, &last) = before_reply.first().zip(before_reply.last())?;
         let step = before_reply.iter().fold(0, |step, number| gcd(step, number - first)).max(1);
+        let onwards = if step == 1 { format!("{first}+") } else { format!("{first}+{step}") };
         let patterns = [
             (1, u64::MAX, 1, String::new()),
-            (
-                first,
-                u64::MAX,
-                step,
-                if step == 1 { format!("{first}+") } else { format!("{first}+{step}") },
-            ),
+            (first, u64::MAX, step, onwards),
             (first, last, step, format!("{first}..{last}+{step}")),
         ];
         let sparing = |numbers: &BTreeSet<u64>| {

@@ -1,6 +1,6 @@
 //! The launcher's children, none of which outlives it.
 
-use super::procfs::state_letter;
+use super::procfs;
 use libc::c_int;
 use nix::sys::signal::{Signal, kill};
 use nix::sys::{prctl, wait};
@@ -49,7 +49,7 @@ impl HelperChild {
             let _ = unistd::setpgid(Pid::this(), Pid::this());
             loop {
                 thread::sleep(Duration::from_millis(50));
-                if state_letter(&format!("/proc/{program}")) != "T" {
+                if !procfs::is_stopped(program.as_raw().into()) {
                     let _ = kill(unistd::getppid(), Signal::SIGCONT);
                 }
             }

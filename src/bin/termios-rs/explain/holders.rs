@@ -47,7 +47,7 @@ impl Holders {
         }
         self.scanned = time;
         ports.keys().for_each(|&port| _ = self.found.entry(port.into()).or_default());
-        let (pids, ours) = (procfs::pids(), ours());
+        let (pids, ours) = (procfs::numbers_in("/proc"), ours());
         for pid in pids.into_iter().filter(|pid| !ours.contains(pid)) {
             if let Err(error) = self.inspect(pid, ports) {
                 self.has_missed_some |= error.kind() == io::ErrorKind::PermissionDenied;
@@ -67,9 +67,8 @@ impl Holders {
                 continue;
             }
             if let Some(named) = self.found.get_mut(&*port).filter(|it| it.len() < MOST_NAMED) {
-                named.extend(
-                    procfs::status_field(&format!("/proc/{pid}"), "Name").map(|name| (pid, name)),
-                );
+                let name = procfs::status_field(&format!("/proc/{pid}"), "Name");
+                named.extend(name.map(|name| (pid, name)));
             }
         }
         Ok(())

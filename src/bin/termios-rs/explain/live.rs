@@ -8,22 +8,25 @@ use super::proc_monitor::ProcMonitor;
 use super::processes::{Ending, MOST_NAMED};
 use super::trace_line::now;
 use super::waits::{End, TaskState};
-use super::words::{escaped, stop_signal};
+use super::words::escaped;
 use super::{procfs, report};
 use crate::program::Obstacle;
 use crate::say;
 use crate::usage_hints::CommandLine;
 use crate::variables::GivenFlags;
 use libc::c_int;
+use nix::sys::signal::Signal;
 use std::collections::BTreeSet;
 use std::io::{self, Write};
 use std::time::{Duration, Instant};
 use termios_rs_core::settings::Profile;
-use termios_rs_core::sys::inspect;
+use termios_rs_core::trace::send::is_raw_terminal;
 
 const PERIOD: Duration = Duration::from_millis(50);
 const FILE_SIZE_LIMIT: &str = "The limit on file size (ulimit -f) has cut the trace short, so the calls \
     after that were not seen.";
+const NOT_LOADED: &str =
+    "The library could not be preloaded, so the program's own calls were not seen";
 const STOPPED: &str = "has stopped the program in the background. The summary comes when it ends.";
 
 /// A run of the program, with all that watches it.
@@ -39,10 +42,8 @@ struct Run {
 
 /// Writes to stderr, where the program may have left a terminal raw.
 fn tell(text: &str) {
-    const COOKED: u32 = libc::OPOST | libc::ONLCR;
-    let is_raw = inspect::flags(2).is_ok_and(|modes| modes.output & COOKED != COOKED);
-    let _ =
-        io::stderr().write_all(text.replace('\n', if is_raw { "\r\n" } else { "\n" }).as_bytes());
+    let line_end = if is_raw_terminal(2) { "\r\n" } else { "\n" };
+    let _ = io::stderr().write_all(text.replace('\n', line_end).as_bytes());
 }
 
 pub fn run(mut given: GivenFlags, line: CommandLine) -> Result<c_int, String> {
@@ -57,11 +58,10 @@ pub fn run(mut given: GivenFlags, line: CommandLine) -> Result<c_int, String> {
     let cannot = |error: io::Error| format!("cannot watch the program: {error}");
     let trace = MemoryTrace::new(open_copy(settings.trace)?).map_err(cannot)?;
 
-    let is_for_watching =
-        |name| matches!(name, "TRACE" | "TRACE_FORMAT" | "TRACE_EVIDENCE" | "VERBOSE");
     let mut kept = given.clone();
-    kept.0.retain(|&name, _| {
-        !(is_for_watching(name) || name == "PROFILE" && settings.profile == Profile::Linux)
+    kept.0.retain(|&name, _| match name {
+        "PROFILE" => settings.profile != Profile::Linux,
+        _ => !matches!(name, "TRACE" | "TRACE_FORMAT" | "TRACE_EVIDENCE" | "VERBOSE"),
     });
     if !all.0.contains_key("PROFILE") {
         given.0.insert("PROFILE", "linux".into());
@@ -83,17 +83,14 @@ pub fn run(mut given: GivenFlags, line: CommandLine) -> Result<c_int, String> {
         false => Ending::Status(libc::WEXITSTATUS(status)),
     });
     if let Some(error) = &run.trace.copy_error {
-        let name = all.0.get("TRACE").map(|name| escaped(&name.to_string_lossy()));
-        tell(&format!(
-            "termios-rs: warning: the trace in {} is incomplete: {error}\n",
-            name.unwrap_or_default()
-        ));
+        let name = escaped(&all.0.get("TRACE").cloned().unwrap_or_default().to_string_lossy());
+        tell(&format!("termios-rs: warning: the trace in {name} is incomplete: {error}\n"));
     }
     let end = if run.child.was_interrupted() { End::Interrupt(now()) } else { End::Exit(now()) };
     run.analysis.finish(end);
 
-    let program = Vec::from_iter([line.name].into_iter().chain(line.arguments.iter().copied()));
-    tell(&format!("\n{}", report::summary(&run.analysis, kept, &program, &gaps, &run.holders)));
+    let summary = report::summary(&run.analysis, kept, line.program, &gaps, &run.holders);
+    tell(&format!("\n{summary}"));
     drop(run);
     Ok(child::mirror_exit(status))
 }
@@ -123,18 +120,7 @@ impl Run {
             match event {
                 Event::Ended(status) => return status,
                 Event::Stopped(signal) => {
-                    let calls = escaped(&self.analysis.jobs.new_stops(|_| true).concat());
-                    if matches!(signal, libc::SIGTTOU | libc::SIGTTIN) {
-                        let name = stop_signal(if signal == libc::SIGTTIN { "read" } else { "" });
-                        tell(&format!(
-                            "termios-rs: {name} {STOPPED}{calls} Starting it with </dev/null may avoid that.\n"
-                        ));
-                    }
-                    // stdio's reads leave no record.
-                    if signal == libc::SIGTTIN && calls.is_empty() {
-                        let fact = "A read in the background raised SIGTTIN. Starting the job with </dev/null avoids that stop";
-                        self.analysis.findings.note_fact("its terminal", fact);
-                    }
+                    self.tell_of_stop(signal);
                     self.child.mirror_stop(signal);
                     self.analysis.waits.discount_stop(now() - time);
                     before = now();
@@ -143,6 +129,20 @@ impl Run {
                 Event::None if time - before < PERIOD.as_secs_f64() / 2.0 && time >= before => {}
                 Event::None => self.look(time, time - std::mem::replace(&mut before, time)),
             }
+        }
+    }
+
+    fn tell_of_stop(&mut self, signal: c_int) {
+        let stops = self.analysis.jobs.new_stops(|_| true);
+        let calls = escaped(&String::from_iter(stops.into_iter().map(|stop| stop.1)));
+        if let Ok(signal @ (Signal::SIGTTOU | Signal::SIGTTIN)) = Signal::try_from(signal) {
+            let advice = "Starting it with </dev/null may avoid that.";
+            tell(&format!("termios-rs: {signal} {STOPPED}{calls} {advice}\n"));
+        }
+        // stdio's reads leave no record.
+        if signal == libc::SIGTTIN && calls.is_empty() {
+            let fact = "A read in the background raised SIGTTIN. Starting the job with </dev/null avoids that stop";
+            self.analysis.findings.note_fact("its terminal", fact);
         }
     }
 
@@ -161,11 +161,8 @@ impl Run {
         for hang in waits.new_hangs(time) {
             tell(&format!("termios-rs: {}\n", escaped(&hang)));
         }
-        for call in jobs
-            .new_stops(|pid| pid != program && procfs::state_letter(&format!("/proc/{pid}")) == "T")
-        {
-            let name = stop_signal(if call.contains(" is read ") { "read" } else { "" });
-            tell(&format!("termios-rs: {name} {STOPPED}{}\n", escaped(&call)));
+        for (signal, call) in jobs.new_stops(|pid| pid != program && procfs::is_stopped(pid)) {
+            tell(&format!("termios-rs: {signal} {STOPPED}{}\n", escaped(&call)));
         }
         self.find_holders(time);
     }
@@ -174,12 +171,8 @@ impl Run {
         let Analysis { ports, processes, .. } = &self.analysis;
         let ports = ports.0.iter().filter(|(_, port)| !port.is_console);
         let ports = ports.map(|(name, port)| (name.as_str(), port.open_at));
-        let ours = || {
-            procfs::family(std::process::id().into())
-                .into_iter()
-                .chain(processes.running.keys().copied())
-                .collect()
-        };
+        let family = || procfs::family(std::process::id().into()).into_iter();
+        let ours = || family().chain(processes.running.keys().copied()).collect();
         self.holders.scan(&ports.collect(), time, ours);
     }
 
@@ -207,11 +200,7 @@ impl Run {
         let survivors = self.take_last_records();
         let is_loaded = self.analysis.processes.first == Some(self.pid());
         let limit = procfs::file_size_limit(std::process::id().into());
-        let not_loaded = |cause: &str| {
-            vec![format!(
-                "The library could not be preloaded, so the program's own calls were not seen: {cause}."
-            )]
-        };
+        let not_loaded = |cause: &str| vec![format!("{NOT_LOADED}: {cause}.")];
         let mut gaps = match obstacle {
             _ if limit.is_some_and(|limit| limit <= self.trace.size) => {
                 vec![FILE_SIZE_LIMIT.into()]

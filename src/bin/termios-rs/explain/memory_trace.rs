@@ -41,13 +41,8 @@ impl MemoryTrace {
     pub fn new(copy: Option<File>) -> io::Result<Self> {
         let made =
             memfd_create(c"termios-rs", MFdFlags::MFD_CLOEXEC | MFdFlags::MFD_ALLOW_SEALING)?;
-        Ok(Self {
-            file: duplicate(made.as_raw_fd())?,
-            size: 0,
-            rest: Vec::new(),
-            copy,
-            copy_error: None,
-        })
+        let file = duplicate(made.as_raw_fd())?;
+        Ok(Self { file, size: 0, rest: Vec::new(), copy, copy_error: None })
     }
 
     pub fn descriptors(&self) -> Vec<c_int> {
@@ -68,17 +63,12 @@ impl MemoryTrace {
         {
             self.size += length as u64;
             self.rest.extend(&block[..length]);
-            if let Some(Err(error)) =
-                self.copy.as_mut().map(|copy| copy.write_all(&block[..length]))
-            {
+            if let Some(Err(error)) = self.copy.as_mut().map(|it| it.write_all(&block[..length])) {
                 (self.copy, self.copy_error) = (None, Some(error));
             }
             let whole = self.rest.iter().rposition(|&byte| byte == b'\n').map_or(0, |at| at + 1);
-            for line in self.rest[..whole].split(|&byte| byte == b'\n') {
-                if let Some(record) = trace_line::parse(line) {
-                    analysis.add(&record);
-                }
-            }
+            let lines = self.rest[..whole].split(|&byte| byte == b'\n');
+            lines.filter_map(trace_line::parse).for_each(|record| analysis.add(&record));
             self.rest.drain(..whole);
         }
         let hole = FallocateFlags::FALLOC_FL_PUNCH_HOLE | FallocateFlags::FALLOC_FL_KEEP_SIZE;

@@ -3,7 +3,7 @@
 use super::doubt::Doubt;
 use super::findings::{Findings, MOST_PORTS};
 use super::trace_line::TraceLine;
-use super::words::{counted, shortened};
+use super::words::{self};
 use std::collections::{BTreeMap, BTreeSet};
 
 const MOST_CALLS: usize = 8;
@@ -37,20 +37,19 @@ pub struct Ports(pub BTreeMap<String, PortFacts>);
 
 impl Ports {
     pub fn add(&mut self, record: &TraceLine, findings: &mut Findings) {
-        let place = record.place();
-        let name = shortened(&place);
+        let name = &record.port;
         // A master's records have no counts, and nor has a trace from before 1.5.0.
         let is_known = self.0.contains_key(name);
         if !is_known && (record.written.is_none() || self.0.len() >= MOST_PORTS) {
             return;
         }
-        let port = self.0.entry(name.into()).or_default();
+        let port = self.0.entry(name.clone()).or_default();
         let (written, read) = (record.written.unwrap_or(0), record.read.unwrap_or(0));
         (port.written, port.read) =
             (port.written.saturating_add(written), port.read.saturating_add(read));
-        let is_use = matches!(&*record.event, "write" | "ask" | "read");
+        let is_use = matches!(record.event, "write" | "ask" | "read");
         if let Some(modes) = record.modes.as_deref().filter(|_| is_use || !port.is_used) {
-            port.modes = Some(shortened(modes).into());
+            port.modes = Some(modes.into());
         }
         port.is_used |= is_use;
         if is_use || !is_known {
@@ -65,7 +64,7 @@ impl Ports {
         port.is_controlling |= record.is_controlling();
         port.is_console |= record.console == Some(true);
         if record.lacks_modem_lines() && port.refused.len() < MOST_CALLS {
-            port.refused.insert(shortened(&record.name()).into());
+            port.refused.insert(record.name.clone());
         }
         let goes_on = record.event == "write" || record.selector.is_some();
         let is_cut_copy = record.copied < record.request_length && goes_on;
@@ -86,26 +85,21 @@ impl Ports {
     pub fn finish(&self, has_failed: bool, findings: &mut Findings) {
         for (name, port) in &self.0 {
             for call in port.refused.iter().filter(|_| has_failed) {
-                findings.note_fact(
-                    name,
-                    &format!("{call} on {name} failed with ENOTTY, since it has no modem lines"),
-                );
+                findings.note_failure(name, call, "ENOTTY, since it has no modem lines");
             }
             // A reply may equal its request, so a copy with nothing behind it is a doubt only then too.
             if let Some(time) = port.copied_at.filter(|_| has_failed && !port.is_console) {
                 findings.find(Doubt::Echo, name, "read", "").time = time;
             }
-            let unread = counted(port.unread, "byte");
-            match port.first_unread.filter(|_| !port.is_console) {
-                Some(first) if port.unread.saturating_sub(first) >= GROWTH => findings.note_fact(
-                    name,
-                    &format!("The unread input on {name} grew from {first} to {unread} while the program was reading"),
-                ),
-                Some(_) if port.unread >= FULL => {
-                    findings.note_fact(name, &format!("The unread input on {name} grew to {unread}, which fills its buffer"))
+            let unread = words::bytes(port.unread);
+            let growth = match port.first_unread.filter(|_| !port.is_console) {
+                Some(first) if port.unread.saturating_sub(first) >= GROWTH => {
+                    format!("from {first} to {unread} while the program was reading")
                 }
-                _ => {}
-            }
+                Some(_) if port.unread >= FULL => format!("to {unread}, which fills its buffer"),
+                _ => continue,
+            };
+            findings.note_fact(name, &format!("The unread input on {name} grew {growth}"));
         }
     }
 }
@@ -114,23 +108,18 @@ impl PortFacts {
     pub fn describe(&self, name: &str) -> String {
         let words = Vec::from_iter(self.modes.iter().flat_map(|modes| modes.split(' ')));
         let (line, flags) = words.split_at(words.len().min(2));
-        let list = |flags: Vec<&str>| {
-            if flags.is_empty() { "none".into() } else { flags.join(" ") }
-        };
-        let (flow, others) =
+        let list = |it: Vec<&str>| if it.is_empty() { "none".into() } else { it.join(" ") };
+        let (flow, rest) =
             flags.iter().partition(|&&it| matches!(it, "CRTSCTS" | "IXON" | "IXOFF"));
-        let modes = match line {
-            [] => "modes unknown".into(),
-            _ => format!(
-                "{}, flow control: {}, modes that change bytes: {}",
-                line.join(" "),
-                list(flow),
-                list(others)
-            ),
+        let modes = match (line.join(" "), list(flow), list(rest)) {
+            (line, ..) if line.is_empty() => "modes unknown".into(),
+            (line, flow, rest) => {
+                format!("{line}, flow control: {flow}, modes that change bytes: {rest}")
+            }
         };
         format!(
             "Port {name}: {modes}. We saw {} written, {} read and {} left unread. It is {}a controlling terminal.",
-            counted(self.written, "byte"),
+            words::bytes(self.written),
             self.read,
             self.unread,
             if self.is_controlling { "" } else { "not " },

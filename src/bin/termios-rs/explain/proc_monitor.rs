@@ -64,11 +64,8 @@ impl ProcMonitor {
         let (suspects, loaded) =
             (std::mem::take(&mut self.suspects), std::mem::take(&mut self.loaded));
         for &pid in pids.iter().take(MOST_PROCESSES) {
-            let Some(process) = procfs::program(pid).map(|program| (pid, program)) else {
-                continue;
-            };
-            let has_library =
-                loaded.contains(&process) || procfs::has_mapped(pid, ALL_CALLS) == Some(true);
+            let Some(process) = procfs::program(pid).map(|it| (pid, it)) else { continue };
+            let has_library = loaded.contains(&process) || procfs::has_mapped(pid, ALL_CALLS);
             let cause = match procfs::effective_user(pid) {
                 _ if procfs::file_size_limit(pid).is_some_and(|limit| limit <= size) => {
                     "ran under a limit on file size (ulimit -f) that its records did not fit".into()

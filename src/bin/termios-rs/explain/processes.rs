@@ -1,10 +1,10 @@
 //! Follows each process from its load or fork to its end, so that none is lost sight of in silence.
 
 use super::trace_line::TraceLine;
-use super::words::shortened;
 use std::collections::{BTreeMap, BTreeSet};
 
-const MOST_PROCESSES: usize = 10_000;
+/// The most processes or threads that any table follows, so that memory stays bounded.
+pub const MOST_PROCESSES: usize = 10_000;
 /// The most programs that the report names for one reason.
 pub const MOST_NAMED: usize = 5;
 pub const WHY_UNSEEN: &str = "it is static or setuid, runs as another user, has a limit on file size, \
@@ -31,29 +31,23 @@ pub struct Processes {
     lost: BTreeSet<String>,
 }
 
+fn cures_in(settings: &str) -> Vec<String> {
+    const OTHERS: [&str; 4] = ["trace", "verbose", "all-calls", "profile=linux"];
+    let flags = settings.trim_start_matches('-').split(" --").filter(|it| !it.is_empty());
+    let cures = flags.filter(|it| !OTHERS.iter().any(|name| it.starts_with(name)));
+    cures.take(32).map(|it| format!("--{it:.256}")).collect()
+}
+
 impl Processes {
     pub fn add(&mut self, record: &TraceLine) {
         self.first.get_or_insert(record.pid);
         if self.first == Some(record.pid) {
             self.ending = record.status.map(Ending::Status).or(self.ending);
-            if let Some(settings) = &record.settings {
-                let is_cure = |it: &&str| {
-                    !["trace", "verbose", "all-calls", "profile=linux"]
-                        .iter()
-                        .any(|name| it.starts_with(name))
-                };
-                let flags =
-                    settings.trim_start_matches('-').split(" --").filter(|it| !it.is_empty());
-                self.cures = flags
-                    .filter(is_cure)
-                    .take(32)
-                    .map(|it| format!("--{}", shortened(it)))
-                    .collect();
-            }
+            record.settings.as_deref().inspect(|settings| self.cures = cures_in(settings));
         }
-        match (&*record.event, &record.path) {
-            ("load" | "fork", Some(program)) if self.running.len() < MOST_PROCESSES => {
-                self.running.insert(record.pid, shortened(program).into());
+        match (record.event, &record.path) {
+            ("load" | "fork", Some(_)) if self.running.len() < MOST_PROCESSES => {
+                self.running.insert(record.pid, record.port.clone());
             }
             ("end", _) => _ = self.running.remove(&record.pid),
             _ => {}
@@ -66,9 +60,8 @@ impl Processes {
 
     /// Whether the records show that process to be running that program.
     pub fn has_loaded(&self, (pid, program): &(i64, String)) -> bool {
-        self.running
-            .get(pid)
-            .is_some_and(|it| it == program || it.rsplit('/').next() == Some(program))
+        let path = self.running.get(pid);
+        path.is_some_and(|it| it == program || it.rsplit('/').next() == Some(program))
     }
 
     /// Takes note that `pid` has gone. If it has made no record of its end, it is lost.

@@ -21,18 +21,21 @@ pub fn status_field(directory: &str, name: &str) -> Option<String> {
     line_after(&format!("{directory}/status"), &format!("{name}:"))
 }
 
-/// The letter by which the kernel shows a task's state, such as `T` for one that a signal has stopped.
-pub fn state_letter(directory: &str) -> String {
+/// The letter by which the kernel shows a task's state.
+fn state_letter(directory: &str) -> String {
     stat_fields(directory).into_iter().next().unwrap_or_default()
+}
+
+/// Whether a signal has stopped the process.
+pub fn is_stopped(pid: i64) -> bool {
+    state_letter(&format!("/proc/{pid}")) == "T"
 }
 
 /// The state of a thread, or with `None` of the liveliest thread of the process.
 pub fn task_state(pid: i64, tid: Option<i64>) -> TaskState {
-    let tasks = match tid {
-        Some(tid) => vec![format!("/proc/{pid}/task/{tid}")],
-        None => tasks(pid),
-    };
-    let letters = Vec::from_iter(tasks.iter().map(|task| state_letter(task)));
+    let tids = tid.map_or_else(|| numbers_in(&format!("/proc/{pid}/task")), |tid| vec![tid]);
+    let letter = |tid| state_letter(&format!("/proc/{pid}/task/{tid}"));
+    let letters = Vec::from_iter(tids.into_iter().map(letter));
     let has = |some: &[&str]| letters.iter().any(|it| some.contains(&it.as_str()));
     match (has(&["R", "S", "D"]), has(&["T", "t"])) {
         (true, _) => TaskState::Running,
@@ -41,20 +44,11 @@ pub fn task_state(pid: i64, tid: Option<i64>) -> TaskState {
     }
 }
 
-fn tasks(pid: i64) -> Vec<String> {
-    let entries = fs::read_dir(format!("/proc/{pid}/task")).into_iter().flatten().flatten();
-    entries.map(|it| it.path().to_string_lossy().into()).collect()
-}
-
-/// All that the main thread of `pid` has started.
-fn children(pid: i64) -> Vec<i64> {
-    let list = fs::read_to_string(format!("/proc/{pid}/task/{pid}/children")).unwrap_or_default();
-    list.split_whitespace().filter_map(|child| child.parse().ok()).collect()
-}
-
-/// `pid`, its children, and theirs in their turn.
+/// `pid`, all that its main thread has started, and theirs in their turn.
 pub fn family(pid: i64) -> Vec<i64> {
-    [pid].into_iter().chain(children(pid).into_iter().flat_map(family)).collect()
+    let list = fs::read_to_string(format!("/proc/{pid}/task/{pid}/children")).unwrap_or_default();
+    let children = list.split_whitespace().filter_map(|child| child.parse().ok());
+    [pid].into_iter().chain(children.flat_map(family)).collect()
 }
 
 /// The processes that were started with `value` in a variable, as far as we may look.
@@ -63,11 +57,12 @@ pub fn started_with(value: &[u8]) -> Vec<i64> {
         let variables = fs::read(format!("/proc/{pid}/environ")).unwrap_or_default();
         variables.split(|&byte| byte == 0).any(|variable| variable.ends_with(value))
     };
-    pids().into_iter().filter(has_it).collect()
+    numbers_in("/proc").into_iter().filter(has_it).collect()
 }
 
-pub fn pids() -> Vec<i64> {
-    let entries = fs::read_dir("/proc").into_iter().flatten().flatten();
+/// The processes or the threads in a directory of procfs.
+pub fn numbers_in(directory: &str) -> Vec<i64> {
+    let entries = fs::read_dir(directory).into_iter().flatten().flatten();
     entries.filter_map(|it| it.file_name().to_str()?.parse().ok()).collect()
 }
 
@@ -80,9 +75,10 @@ pub fn program(pid: i64) -> Option<String> {
     }
 }
 
-/// Whether a process has mapped a file of that name. `None` if we may not look.
-pub fn has_mapped(pid: i64, name: &str) -> Option<bool> {
-    Some(String::from_utf8_lossy(&fs::read(format!("/proc/{pid}/maps")).ok()?).contains(name))
+/// Whether a process has mapped a file of that name, as far as we may look.
+pub fn has_mapped(pid: i64, name: &str) -> bool {
+    fs::read(format!("/proc/{pid}/maps"))
+        .is_ok_and(|it| String::from_utf8_lossy(&it).contains(name))
 }
 
 pub fn effective_user(pid: i64) -> Option<u32> {
@@ -91,9 +87,6 @@ pub fn effective_user(pid: i64) -> Option<u32> {
 
 /// The soft `RLIMIT_FSIZE` of a process, if it has one.
 pub fn file_size_limit(pid: i64) -> Option<u64> {
-    line_after(&format!("/proc/{pid}/limits"), "Max file size")?
-        .split_whitespace()
-        .next()?
-        .parse()
-        .ok()
+    let limits = line_after(&format!("/proc/{pid}/limits"), "Max file size")?;
+    limits.split_whitespace().next()?.parse().ok()
 }

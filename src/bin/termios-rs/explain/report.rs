@@ -20,28 +20,17 @@ fn wrapped(text: &str) -> String {
 }
 
 fn table(analysis: &Analysis) -> String {
-    let mut rows = vec![
-        ["port", "call", "calls", "errors", "seconds", "dropped in", "dropped out"]
-            .map(String::from),
-    ];
-    let all = analysis
-        .findings
-        .ports
-        .iter()
-        .flat_map(|(name, port)| port.rows.iter().map(move |row| (name, row)));
+    let head = ["port", "call", "calls", "errors", "seconds", "dropped in", "dropped out"];
+    let mut rows = vec![head.map(String::from)];
+    let ports = analysis.findings.ports.iter();
+    let all = ports.flat_map(|(name, port)| port.rows.iter().map(move |row| (name, row)));
     let count = |number: u64| if number == 0 { String::new() } else { number.to_string() };
-    rows.extend(all.clone().take(MOST_ROWS).map(|(port, (call, row))| {
+    for (port, (call, row)) in all.clone().take(MOST_ROWS) {
+        let [calls, errors, input, output] =
+            [row.calls, row.errors, row.dropped_in, row.dropped_out].map(count);
         let seconds = format!("{:.3}", row.seconds);
-        [
-            escaped(port),
-            escaped(call),
-            count(row.calls),
-            count(row.errors),
-            seconds,
-            count(row.dropped_in),
-            count(row.dropped_out),
-        ]
-    }));
+        rows.push([escaped(port), escaped(call), calls, errors, seconds, input, output]);
+    }
     if rows.len() == 1 {
         return String::new();
     }
@@ -85,12 +74,9 @@ fn description(analysis: &Analysis, holders: &Holders) -> String {
 }
 
 fn cost(advice: &Advice) -> String {
-    match Vec::from_iter(advice.costs.iter().copied()).join(", and ") {
-        costs if costs.is_empty() => costs,
-        costs => {
-            wrapped(&format!("If the program is correct, the command below makes it {costs}."))
-        }
-    }
+    let costs = Vec::from_iter(advice.costs.iter().copied()).join(", and ");
+    let text = format!("If the program is correct, the command below makes it {costs}.");
+    if costs.is_empty() { costs } else { wrapped(&text) }
 }
 
 /// What was watched, and what could not be.
@@ -149,10 +135,8 @@ pub fn summary(
     for (port, verdict, tally) in verdicts.iter().take(MOST_ROWS) {
         text += &paragraph(&match verdict {
             Verdict::Fault(fault @ (Fault::EatenReply | Fault::LostText)) if !is_input_curable => {
-                format!(
-                    "Fault. {} No flag can tell that flush from those that the program needs.",
-                    fault.describe(port, tally)
-                )
+                let limit = "No flag can tell that flush from those that the program needs.";
+                format!("Fault. {} {limit}", fault.describe(port, tally))
             }
             Verdict::Fault(fault) => format!("Fault. {}", fault.describe(port, tally)),
             Verdict::Doubt(doubt) => format!("Doubt. {}", doubt.describe(port, tally, &limit)),
@@ -168,24 +152,17 @@ pub fn summary(
         && !faults
             .iter()
             .any(|it| matches!(it.0, Fault::Hang | Fault::Background | Fault::EatenReply));
-    text + &match command::cured(given, &faults, flushes, &limit) {
-        Some(advice) if may_follow => format!(
-            "The cure for the later fault is: {}A doubt came first, so try its flag first. There is no command to run.\n",
-            command::line(&advice.flags, program)
+    let advice = command::cured(given, &faults, flushes, &limit);
+    let end = match advice.map(|it| (cost(&it), command::line(&it.flags, program))) {
+        Some((_, command)) if may_follow => &format!(
+            "The cure for the later fault is: {command}A doubt came first, so try its flag first. There is no command to run.\n"
         ),
-        Some(advice) => {
-            cost(&advice) + "Run this instead:\n" + &command::line(&advice.flags, program)
-        }
-        None if !faults.is_empty() => {
-            "No flag helps with that, so there is no command to run.\n".into()
-        }
-        None if !gaps.is_empty() => "No verdict is possible on what was not seen.\n".into(),
-        None if !verdicts.is_empty() => {
-            "There are only doubts, so there is no command to run.\n".into()
-        }
-        None if !facts.is_empty() => {
-            "No rule explains that, so there is no command to run.\n".into()
-        }
-        None => coverage(analysis) + without_findings(analysis.processes.ending),
-    }
+        Some((cost, command)) => &format!("{cost}Run this instead:\n{command}"),
+        None if !faults.is_empty() => "No flag helps with that, so there is no command to run.\n",
+        None if !gaps.is_empty() => "No verdict is possible on what was not seen.\n",
+        None if !verdicts.is_empty() => "There are only doubts, so there is no command to run.\n",
+        None if !facts.is_empty() => "No rule explains that, so there is no command to run.\n",
+        None => &(coverage(analysis) + without_findings(analysis.processes.ending)),
+    };
+    text + end
 }

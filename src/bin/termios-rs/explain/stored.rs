@@ -1,12 +1,10 @@
 //! `--explain-trace`: reads a stored trace, a line at a time.
 
 use super::analysis::Analysis;
-use super::holders::Holders;
 use super::report;
 use super::trace_line::{self, TraceLine};
 use super::waits::End;
 use crate::say;
-use crate::variables::GivenFlags;
 use serde_json::value::RawValue;
 use std::ffi::OsStr;
 use std::fs::File;
@@ -30,7 +28,7 @@ struct Order {
 
 impl Order {
     fn see(&mut self, record: &TraceLine) {
-        let began = record.time - trace_line::seconds(record.duration_ns.unwrap_or(0));
+        let began = record.time - record.took();
         let call = (record.event == "return").then_some((record.tid, began));
         let Some((time, before)) = self.latest.replace((record.time, call)) else { return };
         let is_its_wait = record.event == "wait"
@@ -53,40 +51,30 @@ pub fn run(path: &OsStr) -> Result<(), String> {
     let (mut analysis, order) = read(BufReader::with_capacity(1 << 16, source))
         .map_err(|cause| format!("{path:?} {cause}"))?;
     analysis.finish(End::Unknown);
+    let ((flags, holders), gaps) = (Default::default(), analysis.processes.unfinished());
     let summary = match order.is_reversed() {
         true => report::of_reversed(&analysis),
-        false => report::summary(
-            &analysis,
-            GivenFlags::default(),
-            &["PROGRAM".as_ref()],
-            &analysis.processes.unfinished(),
-            &Holders::default(),
-        ),
+        false => report::summary(&analysis, flags, &["PROGRAM".as_ref()], &gaps, &holders),
     };
     io::stderr().write_all(summary.as_bytes()).map_err(|error| error.to_string())
 }
 
 /// Reads the next line into `text`, and counts it. An object that `jq` has spread over indented lines counts as
 /// one, and `serde_json` makes sense of it.
-fn read_line(
-    source: &mut impl BufRead,
-    text: &mut Vec<u8>,
-    lines: &mut u64,
-) -> Result<bool, String> {
+fn read_line(from: &mut dyn BufRead, text: &mut Vec<u8>, lines: &mut u64) -> Result<bool, String> {
     let unreadable = |error: io::Error| format!("cannot be read: {error}");
     text.clear();
     loop {
         let (start, room) = (text.len(), LONGEST_LINE - text.len() as u64);
         *lines += 1;
-        if source.take(room).read_until(b'\n', text).map_err(unreadable)? as u64 == room {
+        if from.take(room).read_until(b'\n', text).map_err(unreadable)? as u64 == room {
+            let most = LONGEST_LINE >> 20;
             return Err(format!(
-                "has a line of over {} MiB, so it is no trace. That is line {lines}",
-                LONGEST_LINE >> 20
+                "has a line of over {most} MiB, so it is no trace. That is line {lines}"
             ));
         }
         let is_open = if start == 0 { bare(text) == b"{" } else { bare(&text[start..]) != b"}" };
-        if !is_open || !matches!(source.fill_buf().map_err(unreadable)?, [b' ' | b'\t' | b'}', ..])
-        {
+        if !is_open || !matches!(from.fill_buf().map_err(unreadable)?, [b' ' | b'\t' | b'}', ..]) {
             return Ok(!text.is_empty());
         }
     }
@@ -94,11 +82,8 @@ fn read_line(
 
 /// A line without white space, a byte order mark, the separator of `jq --seq` or a comma at its end.
 fn bare(line: &[u8]) -> &[u8] {
-    let line = line
-        .strip_prefix("\u{feff}".as_bytes())
-        .or(line.strip_prefix(b"\x1e"))
-        .unwrap_or(line)
-        .trim_ascii();
+    let line = line.strip_prefix("\u{feff}".as_bytes()).unwrap_or(line);
+    let line = line.strip_prefix(b"\x1e").unwrap_or(line).trim_ascii();
     line.strip_suffix(b",").unwrap_or(line)
 }
 
@@ -108,12 +93,10 @@ fn read(mut source: impl BufRead) -> Result<(Analysis, Order), String> {
     let (mut text, mut lines, mut others, mut first_other) = (Vec::new(), 0, 0, None);
     while read_line(&mut source, &mut text, &mut lines)? {
         let line = bare(&text);
-        let array = line
-            .starts_with(b"[")
-            .then(|| serde_json::from_slice::<Vec<&RawValue>>(line).ok())
-            .flatten();
-        let pieces =
-            array.map_or(vec![line], |all| all.iter().map(|it| it.get().as_bytes()).collect());
+        let pieces = match line.starts_with(b"[").then(|| serde_json::from_slice::<Vec<_>>(line)) {
+            Some(Ok(all)) => all.into_iter().map(|it: &RawValue| it.get().as_bytes()).collect(),
+            _ => vec![line],
+        };
         for piece in pieces.into_iter().filter(|&it| !matches!(it, b"" | b"[" | b"]")) {
             let piece = trace_line::unwrapped(piece);
             let whole = trace_line::parse(&piece);
@@ -121,9 +104,8 @@ fn read(mut source: impl BufRead) -> Result<(Analysis, Order), String> {
                 others += 1;
                 first_other.get_or_insert(lines);
             }
-            if let Some(record) =
-                whole.or_else(|| trace_line::parse(trace_line::after_tear(&piece)?))
-            {
+            let record = whole.or_else(|| trace_line::parse(trace_line::after_tear(&piece)?));
+            if let Some(record) = record {
                 order.see(&record);
                 analysis.add(&record);
             }

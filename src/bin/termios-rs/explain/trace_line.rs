@@ -20,26 +20,24 @@ pub struct TraceLine<'a> {
     pub time: f64,
     pub pid: i64,
     pub tid: i64,
-    #[serde(borrow)]
-    pub event: Cow<'a, str>,
-    #[serde(borrow)]
-    pub call: Cow<'a, str>,
+    pub event: &'a str,
+    pub call: String,
     pub fd: i64,
     pub path: Option<String>,
     pub request: Option<String>,
-    pub selector: Option<String>,
-    pub waits_for: Option<String>,
+    pub selector: Option<&'a str>,
+    pub waits_for: Option<&'a str>,
     pub errno: Option<String>,
     pub duration_ns: Option<u64>,
     pub queued_in: Option<u64>,
     pub queued_out: Option<u64>,
     pub discarded_in: Option<u64>,
     pub discarded_out: Option<u64>,
-    pub cts: Option<String>,
-    pub job_control: Option<String>,
+    pub cts: Option<&'a str>,
+    pub job_control: Option<&'a str>,
     pub gave_up: Option<bool>,
     #[serde(rename = "override")]
-    pub overrides: Option<String>,
+    pub overrides: Option<&'a str>,
     pub untouched: Option<bool>,
     pub flushed: Option<bool>,
     pub unsent: Option<u64>,
@@ -65,6 +63,24 @@ pub struct TraceLine<'a> {
     pub request_length: Option<u64>,
     pub since_timeout_ns: Option<u64>,
     pub settings: Option<String>,
+    /// The terminal and the call, as a person would name them.
+    #[serde(skip)]
+    pub port: String,
+    #[serde(skip)]
+    pub name: String,
+}
+
+/// Where and when a call was made.
+#[derive(Clone, PartialEq)]
+pub struct Site {
+    pub port: String,
+    pub call: String,
+    pub time: f64,
+}
+
+/// Cuts a name to a length that may be kept.
+fn shorten(name: &mut String) {
+    name.truncate((0..=256).rfind(|&at| name.is_char_boundary(at)).unwrap_or(0));
 }
 
 pub fn seconds(nanos: u64) -> f64 {
@@ -89,7 +105,7 @@ impl TraceLine<'_> {
     }
 
     pub fn has_override(&self, name: &str) -> bool {
-        self.overrides.as_deref().is_some_and(|all| all.split(',').any(|it| it == name))
+        self.overrides.is_some_and(|all| all.split(',').any(|it| it == name))
     }
 
     pub fn failed_with(&self, name: &str) -> bool {
@@ -101,11 +117,11 @@ impl TraceLine<'_> {
     }
 
     pub fn is_controlling(&self) -> bool {
-        !matches!(self.job_control.as_deref(), None | Some("not-controlling" | "master"))
+        !matches!(self.job_control, None | Some("not-controlling" | "master"))
     }
 
     pub fn is_background(&self) -> bool {
-        matches!(self.job_control.as_deref(), Some("background" | "orphaned"))
+        matches!(self.job_control, Some("background" | "orphaned"))
     }
 
     /// Whether a person is at the other end. A trace from before 1.4.0 does not say.
@@ -115,7 +131,7 @@ impl TraceLine<'_> {
     }
 
     pub fn is_cts_off(&self) -> bool {
-        self.cts.as_deref() == Some("off")
+        self.cts == Some("off")
     }
 
     /// Whether it begins or ends a wait for room that the program makes in `poll` or `select`.
@@ -138,16 +154,13 @@ impl TraceLine<'_> {
             || self.request.as_deref().is_some_and(|it| it.starts_with("TCSET"))
     }
 
-    /// The call as a person would name it.
-    pub fn name(&self) -> String {
-        match &self.request {
-            Some(request) => format!("{}({request})", self.call),
-            None => self.call.to_string(),
-        }
+    pub fn site(&self) -> Site {
+        Site { port: self.port.clone(), call: self.name.clone(), time: self.time }
     }
 
-    pub fn place(&self) -> Cow<'_, str> {
-        self.path.as_deref().map_or_else(|| format!("descriptor {}", self.fd).into(), Cow::from)
+    /// The time that the call has taken so far.
+    pub fn took(&self) -> f64 {
+        seconds(self.duration_ns.unwrap_or(0))
     }
 }
 
@@ -175,12 +188,12 @@ pub fn after_tear(line: &[u8]) -> Option<&[u8]> {
 /// `None` for a record that is torn, and for anything else that was written to the same place, as on stderr.
 pub fn parse(line: &[u8]) -> Option<TraceLine<'_>> {
     // A journal puts its own words before each line.
-    let start = if line.starts_with(b"{") {
-        0
-    } else {
-        line.windows(START.len()).position(|it| it == START)?
-    };
-    serde_json::from_slice::<TraceLine>(&line[start..])
-        .ok()
-        .filter(|it| EVENTS.contains(&&*it.event))
+    let found = || line.windows(START.len()).position(|it| it == START);
+    let start = if line.starts_with(b"{") { 0 } else { found()? };
+    let mut it = serde_json::from_slice::<TraceLine>(&line[start..]).ok()?;
+    it.port = it.path.clone().unwrap_or_else(|| format!("descriptor {}", it.fd));
+    it.name = it.call.clone() + &it.request.as_ref().map_or(String::new(), |it| format!("({it})"));
+    let optional = [&mut it.errno, &mut it.modes, &mut it.program].into_iter().flatten();
+    optional.chain([&mut it.port, &mut it.name]).for_each(shorten);
+    EVENTS.contains(&it.event).then_some(it)
 }

@@ -6,9 +6,8 @@ pub fn time(seconds: f64) -> String {
     if seconds < 1.0 { format!("{:.1} ms", seconds * 1e3) } else { format!("{seconds:.1} s") }
 }
 
-pub fn counted(count: u64, thing: &str) -> String {
-    let ending = if thing.ends_with('s') { "es" } else { "s" };
-    format!("{count} {thing}{}", if count == 1 { "" } else { ending })
+pub fn bytes(count: u64) -> String {
+    format!("{count} byte{}", if count == 1 { "" } else { "s" })
 }
 
 /// The words that say how often something happened, if it was more than once.
@@ -17,7 +16,7 @@ pub fn often(count: u64) -> String {
 }
 
 /// The signal that stops a background job in `call`.
-pub fn stop_signal(call: &str) -> &str {
+pub fn stop_signal(call: &str) -> &'static str {
     if call == "read" { "SIGTTIN" } else { "SIGTTOU" }
 }
 
@@ -27,12 +26,6 @@ pub fn escaped(text: &str) -> String {
     let escape =
         |part: &str| Text::new(&mut room).escaped(part.as_bytes(), false).as_bytes().to_vec();
     String::from_utf8_lossy(&Vec::from_iter(text.split('<').map(escape)).join(&b'<')).into()
-}
-
-/// A name that is short enough to keep.
-pub fn shortened(name: &str) -> &str {
-    const LONGEST_NAME: usize = 256;
-    &name[..(0..=LONGEST_NAME.min(name.len())).rfind(|&at| name.is_char_boundary(at)).unwrap_or(0)]
 }
 
 /// A duration of at least `seconds`, rounded up to one that is easy to type in a flag.

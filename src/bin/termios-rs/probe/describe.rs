@@ -6,12 +6,9 @@ use termios_rs_core::port::drivers::{Adapter, Quirk, TxEmpty, Uart};
 use termios_rs_core::port::info::Info;
 use termios_rs_core::port::{Kind, Port};
 use termios_rs_core::posix::drain::uart::rts_delay;
-use termios_rs_core::sys::inspect;
-use termios_rs_core::sys::text::Text;
-use termios_rs_core::sys::tty::{self, Modes, Serial};
+use termios_rs_core::sys::tty::{self, Modes};
+use termios_rs_core::sys::{inspect, text::Text};
 use termios_rs_core::trace::format;
-
-const AGAINST_HANGS: &str = "--no-hang 200ms, if a drain or a close hangs";
 
 struct Lines(String);
 
@@ -23,95 +20,69 @@ impl Lines {
 
 pub fn port(path: &Path, info: &Info) -> String {
     let port = &info.port;
-    let directory = sysfs::directory_of(port.device.unwrap_or(0).into());
     let (mut lines, modes) = (Lines(String::new()), tty::modes(port.fd).ok());
-    let name = if info.driver().is_empty() {
-        "not named in sysfs".into()
-    } else {
-        String::from_utf8_lossy(info.driver())
-    };
-    let driver = |kind: &str| format!("{name} ({kind})");
     lines.add("Port", path.to_string_lossy().escape_debug().to_string());
-    if let Some(modes) = &modes {
-        lines.add("Line", line(port, modes));
-    }
-    let flag = match &port.kind {
-        Kind::Uart(row, serial) => {
-            lines.add("Driver", driver(&format!("a UART of type {}: {}", serial.kind, row.name)));
-            uart(&mut lines, port, row, serial);
-            None
-        }
-        Kind::Adapter(row, _) => {
-            lines.add("Driver", driver("a USB adapter"));
-            adapter(&mut lines, row);
-            None
-        }
-        Kind::Acm if info.bridge.is_some() => {
-            lines.add(
-                "Driver",
-                driver(&format!("a USB bridge: {}", info.bridge.unwrap_or_default())),
-            );
-            lines.add("Drain", "sleeps for the wire time under the launcher or with termios_rs_write, since the chip cannot be asked; otherwise it is left to the kernel");
-            None
-        }
-        Kind::Acm | Kind::Other => {
-            let is_acm = matches!(port.kind, Kind::Acm);
-            lines.add(
-                "Driver",
-                driver(match is_acm {
-                    true => "a USB board or modem, whose baud rate may mean nothing",
-                    false => "neither a UART nor an adapter that termios-rs knows",
-                }),
-            );
+    modes.inspect(|modes| lines.add("Line", line(port, modes)));
+    lines.add("Driver", driver(info));
+    let is_left_to_kernel = matches!(port.kind, Kind::Acm | Kind::Other) && info.bridge.is_none();
+    match port.kind {
+        Kind::Uart(row, serial) => uart(&mut lines, port, &row, serial.fifo),
+        Kind::Adapter(row, _) => adapter(&mut lines, row),
+        _ if is_left_to_kernel => {
             lines.add("Buffer", "not known");
-            lines.add(
-                "Drain",
-                "is left to the kernel, which may return before the last bytes have left",
-            );
-            Some("--drain-guard 32chars or more, if the last bytes are cut off")
+            lines.add("Drain", "is left to the kernel, which may return before the last bytes have left");
         }
-        Kind::Pty | Kind::NoTerminal => {
-            lines.add("Driver", "pty (a pseudo-terminal, with no wire)");
+        Kind::Acm => lines.add("Drain", "sleeps for the wire time under the launcher or with termios_rs_write, since the chip cannot be asked; otherwise it is left to the kernel"),
+        _ => {
             lines.add("Drain", "never waits, even if the other side has not read the output");
-            lines.add(
-                "Try",
-                "--flush-keep output, if a flush loses what was written and not drained",
-            );
+            lines.add("Try", "--flush-keep output, if a flush loses what was written and not drained");
             return lines.0;
         }
-    };
-    if let Some(timer) = sysfs::attribute(&directory, "device/latency_timer") {
-        let file = directory.join("device/latency_timer");
-        lines.add(
-            "Latency",
-            format!(
-                "the latency timer delays input by up to {timer} ms; {} sets it",
-                file.display()
-            ),
-        );
-        let quiet = 2 * timer.parse::<u32>().unwrap_or(16).max(5);
-        lines.add("Try", format!("--flush-quiet {quiet}ms, if stale input follows a flush"));
     }
+    latency(&mut lines, &sysfs::directory_of(port.device.unwrap_or(0).into()).join("device"));
     if let (Some(input), Some(output)) = (info.queued_in, info.queued_out) {
         let hold = if info.is_held { ", and CTS holds the line" } else { "" };
         lines.add("Queued", format!("{input} bytes to be read and {output} to be sent{hold}"));
     }
     lines.add("Can hang", flow_control(port, modes));
     if let Ok(serial) = tty::serial(port.fd) {
-        lines.add(
-            "Close",
-            match serial.closing_wait {
-                0 => "waits without limit for output that is held (closing_wait)".into(),
-                u16::MAX => "does not wait, so unsent output is lost (closing_wait)".into(),
-                time => format!(
-                    "waits up to {} s for output that is held (closing_wait)",
-                    f64::from(time) / 100.0
-                ),
-            },
-        );
+        lines.add("Close", closing_wait(serial.closing_wait) + " (closing_wait)");
     }
-    flag.into_iter().chain([AGAINST_HANGS]).for_each(|flag| lines.add("Try", flag));
+    if is_left_to_kernel {
+        lines.add("Try", "--drain-guard 32chars or more, if the last bytes are cut off");
+    }
+    lines.add("Try", "--no-hang 200ms, if a drain or a close hangs");
     lines.0
+}
+
+fn driver(info: &Info) -> String {
+    let kind = match (info.port.kind, info.bridge) {
+        (Kind::Uart(row, serial), _) => &format!("a UART of type {}: {}", serial.kind, row.name),
+        (Kind::Adapter(..), _) => "a USB adapter",
+        (_, Some(chip)) => &format!("a USB bridge: {chip}"),
+        (Kind::Acm, _) => "a USB board or modem, whose baud rate may mean nothing",
+        (Kind::Other, _) => "neither a UART nor an adapter that termios-rs knows",
+        _ => return "pty (a pseudo-terminal, with no wire)".into(),
+    };
+    let name = if info.driver().is_empty() { b"not named in sysfs" } else { info.driver() };
+    format!("{} ({kind})", String::from_utf8_lossy(name))
+}
+
+fn latency(lines: &mut Lines, directory: &Path) {
+    let Some(timer) = sysfs::attribute(directory, "latency_timer") else { return };
+    let (file, quiet) =
+        (directory.join("latency_timer"), 2 * timer.parse().unwrap_or(16u32).max(5));
+    let delay = format!("the latency timer delays input by up to {timer} ms");
+    lines.add("Latency", format!("{delay}; {} sets it", file.display()));
+    lines.add("Try", format!("--flush-quiet {quiet}ms, if stale input follows a flush"));
+}
+
+fn closing_wait(hundredths: u16) -> String {
+    match hundredths {
+        0 => "waits without limit for output that is held".into(),
+        u16::MAX => "does not wait, so unsent output is lost".into(),
+        _ => format!("waits up to {} s for output that is held", f64::from(hundredths) / 100.0),
+    }
 }
 
 fn line(port: &Port, modes: &Modes) -> String {
@@ -121,15 +92,13 @@ fn line(port: &Port, modes: &Modes) -> String {
     format!("{} baud, {}", port.baud(modes), String::from_utf8_lossy(frame.as_bytes()))
 }
 
-fn uart(lines: &mut Lines, port: &Port, row: &Uart, serial: &Serial) {
-    lines.add(
-        "FIFO",
-        match serial.fifo {
-            0 => "the driver states no size".into(),
-            size @ 257.. => format!("the driver states {size} bytes, which is its DMA buffer"),
-            size => format!("{size} bytes, as the driver states it"),
-        },
-    );
+fn uart(lines: &mut Lines, port: &Port, row: &Uart, fifo: u32) {
+    let size = match fifo {
+        0 => "the driver states no size".into(),
+        257.. => format!("the driver states {fifo} bytes, which is its DMA buffer"),
+        _ => format!("{fifo} bytes, as the driver states it"),
+    };
+    lines.add("FIFO", size);
     lines.add("Drain", match (row.quirk, row.empty) {
         (Quirk::LosesErrors, _) => "reads the line status only every 2 ms, since that can hide a receive error; never early, and up to 2 ms late",
         (_, TxEmpty::Exact) => "watches the line status, which is exact; never early, and within half a character",
@@ -138,26 +107,17 @@ fn uart(lines: &mut Lines, port: &Port, row: &Uart, serial: &Serial) {
     });
     if let (Some(delay), Some(framing)) = (tty::rs485_delay(port.fd), port.framing()) {
         let delay = rts_delay(&framing, row.rts, delay).as_nanos() as f64 / 1e6;
-        lines.add(
-            "RS-485",
-            format!("RTS drops within {delay:.2} ms of the last bit, and a drain includes that"),
-        );
+        let drop = format!("RTS drops within {delay:.2} ms of the last bit");
+        lines.add("RS-485", drop + ", and a drain includes that");
     }
 }
 
 fn adapter(lines: &mut Lines, row: &Adapter) {
-    lines.add(
-        "Buffer",
-        match row.min_buffer == row.max_buffer {
-            true => format!("{} bytes, in the chip", row.min_buffer),
-            false => {
-                format!(
-                    "{} to {} bytes, in the chip, depending on its model",
-                    row.min_buffer, row.max_buffer
-                )
-            }
-        },
-    );
+    let size = match (row.min_buffer, row.max_buffer) {
+        (least, most) if least == most => format!("{least} bytes, in the chip"),
+        (least, most) => format!("{least} to {most} bytes, in the chip, depending on its model"),
+    };
+    lines.add("Buffer", size);
     lines.add("Drain", match row.empty {
         TxEmpty::Exact => "sleeps for the wire time and then asks the chip; never early, and usually within 1 ms",
         TxEmpty::OneFrameEarly => "sleeps for the wire time, asks the chip, and waits for one more character; never early",

@@ -3,7 +3,7 @@
 use super::sysfs;
 use nix::unistd::Group;
 use std::ffi::OsStr;
-use std::fs::{File, Metadata};
+use std::fs::File;
 use std::io;
 use std::os::fd::AsRawFd;
 use std::os::unix::fs::{FileTypeExt, MetadataExt, OpenOptionsExt};
@@ -15,7 +15,8 @@ const SEE_THE_LIST: &str = "`termios-rs --probe` lists the ports";
 pub fn port(name: &OsStr, for_writing: bool) -> Result<(PathBuf, File), String> {
     let is_whole = Path::new(name).exists() || name.as_encoded_bytes().starts_with(b".");
     let path = if is_whole { name.into() } else { Path::new("/dev").join(name) };
-    let status = path.metadata().map_err(|error| describe_error(&path, None, error))?;
+    let refusal = |error| describe_error(&path, error);
+    let status = path.metadata().map_err(refusal)?;
     // Merely opening some devices, such as a watchdog, has its effect.
     let class = sysfs::link_name(sysfs::directory_of(status.rdev()).join("subsystem"));
     let no_terminal = || format!("{path:?} is not a terminal. {SEE_THE_LIST}");
@@ -24,14 +25,10 @@ pub fn port(name: &OsStr, for_writing: bool) -> Result<(PathBuf, File), String> 
     }
     let flags = libc::O_NOCTTY | libc::O_NONBLOCK;
     let opened = File::options().read(true).write(for_writing).custom_flags(flags).open(&path);
-    let file = opened.map_err(|error| describe_error(&path, Some(&status), error))?;
+    let file = opened.map_err(refusal)?;
     tty::check(file.as_raw_fd()).map_err(|_| no_terminal())?;
     if is_claimed(&file, for_writing) {
-        return Err(describe_error(
-            &path,
-            Some(&status),
-            io::Error::from_raw_os_error(libc::EBUSY),
-        ));
+        return Err(refusal(io::Error::from_raw_os_error(libc::EBUSY)));
     }
     Ok((path, file))
 }
@@ -47,15 +44,15 @@ fn is_claimed(file: &File, for_writing: bool) -> bool {
     }
 }
 
-fn describe_error(path: &Path, status: Option<&Metadata>, error: io::Error) -> String {
-    let cause = match (error.raw_os_error().unwrap_or(0), status) {
+fn describe_error(path: &Path, error: io::Error) -> String {
+    let cause = match (error.raw_os_error().unwrap_or(0), path.metadata()) {
         (libc::ENOENT, _) => format!("does not exist. Is it plugged in? {SEE_THE_LIST}"),
         (libc::EBUSY, _) => {
             "is busy: another program has claimed it. Stop that program, which `fuser -v` \
              names; it is often ModemManager, a getty or a terminal program"
                 .into()
         }
-        (libc::EACCES, Some(status)) => format!(
+        (libc::EACCES, Ok(status)) => format!(
             "cannot be opened: permission denied. Join the group that owns it ({}; usually \
              dialout or uucp) with `sudo usermod -aG GROUP $USER`, and log in again",
             group_name(status.gid())

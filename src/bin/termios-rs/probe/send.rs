@@ -23,20 +23,13 @@ extern "C" fn do_nothing(_: libc::c_int) {}
 fn alarm(seconds: u32) {
     // SAFETY: the handler touches nothing. A drain or a close ends even with SA_RESTART.
     let _ = unsafe { signal(Signal::SIGALRM, SigHandler::Handler(do_nothing)) };
-    if seconds == 0 {
-        unistd::alarm::cancel()
-    } else {
-        unistd::alarm::set(seconds)
-    };
+    let _ = if seconds == 0 { unistd::alarm::cancel() } else { unistd::alarm::set(seconds) };
 }
 
+type Drain = fn(Fd) -> sys::Result;
+
 /// The median time from the write to the drain's return.
-fn time(
-    mut file: &File,
-    count: u32,
-    wire: Duration,
-    drain: fn(Fd) -> sys::Result,
-) -> io::Result<Duration> {
+fn time(mut file: &File, count: u32, wire: Duration, drain: Drain) -> io::Result<Duration> {
     let (mut times, bytes) = (Vec::new(), vec![b'U'; count as usize]);
     for _ in 0..ROUNDS {
         alarm(2 + wire.as_secs() as u32);

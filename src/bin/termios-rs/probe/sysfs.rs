@@ -27,11 +27,9 @@ fn summary(tty: &Path) -> Option<String> {
     let uart = attribute(tty, "type").and_then(|kind| kind.parse::<u32>().ok());
     let device = device(tty)?;
     let name = sysfs::with_driver(device, |name| String::from_utf8_lossy(name).into_owned());
-    let driver = Some(name)
-        .filter(|name| !name.is_empty())
-        .or(uart.map(|_| "-".into()))
-        .filter(|_| uart != Some(0))?;
+    let driver = if name.is_empty() { uart.map(|_| "-".into())? } else { name };
     let kind = match (uart, drivers::adapter_of(driver.as_bytes(), 0)) {
+        (Some(0), _) => return None,
         (Some(kind), _) => {
             let fifo = attribute(tty, "xmit_fifo_size").unwrap_or_default();
             let row = drivers::uart_of(kind, &mut |name| name == driver);

@@ -1,7 +1,7 @@
 //! What the library says on stderr, a line at a time.
 
 use crate::settings::rules::Rule;
-use crate::settings::table::{self, Setting};
+use crate::settings::table::{self, Form, Setting};
 use crate::settings::{PREFIX, Settings, Trace, device_list, devices, trace_place};
 use crate::sys::process::{self, Variable};
 use crate::sys::text::Text;
@@ -32,36 +32,25 @@ pub fn warn(text: &str) {
     say(&|line| _ = line.add("warning: ").add(text));
 }
 
-pub fn refuse(variable: Variable, cause: &str, accepts: &str) {
-    ignoring(variable, &|line| _ = line.add(cause).add(" (accepts ").add(accepts).add(")"));
-}
-
-/// For a list of devices, whose default would be every device.
-pub fn refuse_devices(variable: Variable, cause: &str, accepts: &str) {
+pub fn refuse(variable: Variable, cause: &str, accepts: &str, form: Form) {
+    let result = if form == Form::Paths { ", so no device is selected" } else { "" };
     ignoring(variable, &|line| {
-        line.add(cause).add(", so no device is selected (accepts ").add(accepts).add(")");
+        _ = line.add(cause).add(result).add(" (accepts ").add(accepts).add(")")
     });
 }
 
-/// For values that are well formed, and probably mistakes.
-pub fn advise(settings: &Settings) {
-    if let Some(Trace::File(name)) = settings.trace {
-        if let Some(advice) = trace_place::advice(name) {
-            say(&|line| {
-                _ = show(line.add("warning: the trace goes to a file named "), name)
-                    .add("; ")
-                    .add(advice)
-            });
-        }
+/// For a trace whose name is probably a mistake.
+pub fn advise(name: &[u8]) {
+    if let Some(advice) = trace_place::advice(name) {
+        let start = "warning: the trace goes to a file named ";
+        say(&|line| _ = show(line.add(start), name).add("; ").add(advice));
     }
 }
 
 pub fn warn_of_no_devices(list: &[u8]) {
     for pattern in device_list::patterns(list).filter(|it| devices::is_no_device(it)) {
-        say(&|line| {
-            _ = show(line.add("warning: --device "), pattern)
-                .add(" is no device, so it selects no port")
-        });
+        let rest = " is no device, so it selects no port";
+        say(&|line| _ = show(line.add("warning: --device "), pattern).add(rest));
     }
 }
 

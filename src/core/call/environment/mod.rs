@@ -4,9 +4,11 @@ pub(super) mod messages;
 pub mod variables;
 
 use crate::cures::inject;
-use crate::port::{self, descriptors, sysfs};
+use crate::port::descriptors::{self, Flag};
+use crate::port::{self, sysfs};
 use crate::posix::job_control::Verdict;
 use crate::settings::device_list::{self, LONGEST_PATTERN, Places};
+use crate::settings::table::Form;
 use crate::settings::value::split_once;
 use crate::settings::{Cures, LONGEST_VALUE, Profile, Settings, Trace, devices};
 use crate::sys::once::{SetOnce, TakeOnce};
@@ -14,9 +16,9 @@ use crate::sys::process::{self, Variable};
 use crate::sys::text::Text;
 use crate::sys::time::wall_clock;
 use crate::sys::{Fd, directory, file, signal};
-use crate::trace::event::{EventKind, Evidence, LONGEST_PATH, LONGEST_SETTINGS, TraceEvent};
+use crate::trace::event::{EventKind, LONGEST_PATH, LONGEST_SETTINGS, TraceEvent};
 use crate::trace::place::{self, Identity};
-use crate::trace::sink::Sink;
+use crate::trace::{format, sink::Sink};
 use core::mem::MaybeUninit;
 use variables::Found;
 
@@ -61,57 +63,37 @@ impl Config {
     /// Records that the process has loaded the library, has been forked, or ends.
     #[inline(never)]
     pub(super) fn mark(&self, event: EventKind, status: Option<u8>) {
-        let mut room = [0; LONGEST_PATH];
+        let (mut path, mut settings) = ([0; LONGEST_PATH], [0; LONGEST_SETTINGS]);
+        let mut settings = Text::new(&mut settings);
+        let mut record = TraceEvent { call: format::names_of(event).0, ..TraceEvent::default() };
         match event {
-            EventKind::End => self.record("end", None, event, status, None),
-            EventKind::Fork => {
-                self.record("fork", file::link_at(c"/proc/self/exe", &mut room), event, None, None)
-            }
-            _ => {
-                let mut settings = [0; LONGEST_SETTINGS];
-                let mut settings = Text::new(&mut settings);
-                variables::add_as_flags(&mut settings);
-                self.record(
-                    "load",
-                    file::link_at(c"/proc/self/exe", &mut room),
-                    event,
-                    None,
-                    Some(settings.as_bytes()),
-                )
-            }
+            EventKind::End => record.evidence.status = status,
+            _ => record.path = file::link_at(c"/proc/self/exe", &mut path),
         }
+        if let EventKind::Load = event {
+            variables::add_as_flags(&mut settings);
+            record.settings = Some(settings.as_bytes());
+        }
+        self.record(&mut record, event);
     }
 
     /// Records an event that has no descriptor.
-    pub(super) fn record(
-        &self,
-        call: &'static str,
-        path: Option<&[u8]>,
-        event: EventKind,
-        status: Option<u8>,
-        settings: Option<&[u8]>,
-    ) {
-        let (time, pid, tid) = (wall_clock(), process::pid(), process::tid());
-        let evidence = Evidence { status, ..Evidence::default() };
-        let record = TraceEvent {
-            time,
-            pid,
-            tid,
-            call,
-            fd: -1,
-            path,
-            evidence,
-            settings,
-            ..TraceEvent::default()
-        };
-        self.sink.as_ref().inspect(|sink| sink.write(&record, event));
+    pub(super) fn record(&self, record: &mut TraceEvent, event: EventKind) {
+        (record.time, record.fd) = (wall_clock(), -1);
+        (record.pid, record.tid) = (process::pid(), process::tid());
+        self.sink.as_ref().inspect(|sink| sink.write(record, event));
+    }
+
+    /// Whether `--trace-evidence` reaches the interposed calls.
+    pub(super) fn has_evidence(&self) -> bool {
+        self.settings.evidence && self.has_all_calls
     }
 
     /// Whether a controlling terminal became that only because the program opened it as a port, as
     /// it does for a service that leaves out `O_NOCTTY`. So it is if `--device` names it.
     pub(super) fn is_own_port(&self, fd: Fd, device: u32) -> bool {
         let is_a_session = !port::has_wire(device) && port::watch::has_taken_a_terminal();
-        descriptors::get(fd).is_named
+        descriptors::get(fd).is(Flag::Named)
             && !is_a_session
             && self.first_terminal.is_some_and(|first| first != device)
             || self.is_named_literally(fd)
@@ -127,7 +109,7 @@ impl Config {
             Verdict::Master => false,
             Verdict::NotControlling => {
                 let is_standard_pty =
-                    !port::has_wire(device) && fd <= 2 && !descriptors::get(fd).is_named;
+                    !port::has_wire(device) && fd <= 2 && !descriptors::get(fd).is(Flag::Named);
                 (port::is_virtual_console(device) || is_standard_pty)
                     && !self.is_named_literally(fd)
             }
@@ -190,9 +172,7 @@ pub fn load(library: Library) {
     if process::variables().is_none() {
         return;
     }
-    let Some(room) = ROOM.take() else {
-        return;
-    };
+    let Some(room) = ROOM.take() else { return };
     if !variables::have_been_checked() {
         variables::check(library == Library::AllCalls);
     }
@@ -233,15 +213,8 @@ pub fn load(library: Library) {
         && settings.inject.is_empty()
         && settings.cures == Cures::default()
         && settings.profile != Profile::Zos;
-    let config = room.config.write(Config {
-        settings,
-        sink,
-        library,
-        has_all_calls,
-        is_idle,
-        stderr,
-        first_terminal,
-    });
+    let config = Config { settings, sink, library, has_all_calls, is_idle, stderr, first_terminal };
+    let config = room.config.write(config);
     if config.settings.evidence {
         config.mark(EventKind::Load, None);
     }
@@ -250,11 +223,8 @@ pub fn load(library: Library) {
 
 /// At exit, `--verbose` names each rule of `--inject` that never fired.
 pub fn at_exit() {
-    let is_wanted =
-        loaded().is_some_and(|it| it.settings.verbose && !it.settings.inject.is_empty());
-    let Some(config) = loaded().filter(|_| is_wanted).and_then(|it| get(it.library)) else {
-        return;
-    };
+    let is_wanted = |it: &&Config| it.settings.verbose && !it.settings.inject.is_empty();
+    let Some(config) = loaded().filter(is_wanted).and_then(|it| get(it.library)) else { return };
     for (index, rule) in config.settings.inject.iter().enumerate() {
         if !inject::has_fired(rule) {
             config.say(&|line| messages::never_fired(line, index + 1, rule));
@@ -317,6 +287,6 @@ fn resolve_devices(
         }
         Ok(list)
     });
-    list.inspect_err(|cause| messages::refuse_devices(variable, cause, "absolute paths"))
+    list.inspect_err(|cause| messages::refuse(variable, cause, "absolute paths", Form::Paths))
         .unwrap_or(b"")
 }

@@ -3,7 +3,7 @@
 use super::messages;
 use crate::settings::table::{self, Form, Setting};
 use crate::settings::value::trim;
-use crate::settings::{PREFIX, Settings, device_list};
+use crate::settings::{PREFIX, Settings, Trace, device_list};
 use crate::sys::process::{self, Variable};
 use crate::sys::text::{Text, whole};
 
@@ -58,20 +58,17 @@ pub fn check(is_larger_library: bool) {
     for variable in all() {
         match apply(variable, &mut settings) {
             Ok(()) => {}
-            Err(Refusal::Value(setting, cause)) if setting.form == Form::Paths => {
-                messages::refuse_devices(variable, cause, setting.accepts)
-            }
-            Err(Refusal::Value(setting, cause)) => {
-                messages::refuse(variable, cause, setting.accepts)
+            Err(Refusal::Value(it, cause)) => {
+                messages::refuse(variable, cause, it.accepts, it.form)
             }
             Err(Refusal::Name(meant)) => messages::misnamed(variable, meant),
         }
     }
     settings.warnings(has_all_calls(&settings, is_larger_library)).for_each(messages::warn);
-    messages::advise(&settings);
-    if let Some(list) =
-        settings.devices.filter(|list| !list.is_empty() && device_list::is_resolved(list))
-    {
+    if let Some(Trace::File(name)) = settings.trace {
+        messages::advise(name);
+    }
+    if let Some(list) = settings.devices.filter(|list| device_list::is_resolved(list)) {
         messages::warn_of_no_devices(list);
     }
 }
@@ -83,16 +80,11 @@ pub fn add_as_flags(text: &mut Text) {
     let start = text.length;
     for setting in table::ALL {
         let value_in = |variable: Variable| {
-            let value = variable
-                .text()
-                .strip_prefix(PREFIX.as_bytes())?
-                .strip_prefix(setting.name.as_bytes())?;
-            let value = value.strip_prefix(b"=");
+            let name = variable.text().strip_prefix(PREFIX.as_bytes())?;
+            let value = name.strip_prefix(setting.name.as_bytes())?.strip_prefix(b"=")?;
             let mut parsed = Settings::default();
             // The launcher gives the larger library this "off" when it has no flag of its own to pass on.
-            let value = value.filter(|_| {
-                apply(variable, &mut parsed).is_ok() && parsed.all_calls != Some(false)
-            })?;
+            apply(variable, &mut parsed).ok().filter(|()| parsed.all_calls != Some(false))?;
             Some(setting.clean(value)).filter(|value| !value.is_empty())
         };
         let Some(value) = all().filter_map(value_in).last() else { continue };
@@ -102,11 +94,8 @@ pub fn add_as_flags(text: &mut Text) {
         }
         text.add("=");
         for &byte in value.iter().take(LONGEST) {
-            text.bytes(&[if matches!(byte, b' '..=b'~') && !b"\"\\".contains(&byte) {
-                byte
-            } else {
-                b'?'
-            }]);
+            let is_plain = matches!(byte, b' '..=b'~') && !b"\"\\".contains(&byte);
+            text.bytes(&[if is_plain { byte } else { b'?' }]);
         }
         text.add(if value.len() > LONGEST { "..." } else { "" });
     }
@@ -117,11 +106,8 @@ pub fn fingerprint() -> u32 {
     let hash = |text: &[u8]| {
         text.iter().fold(1u32, |hash, &byte| hash.wrapping_mul(16_777_619) ^ u32::from(byte))
     };
-    all()
-        .map(Variable::text)
-        .filter(|text| strip_prefix_loosely(text, PREFIX).is_some())
-        .map(hash)
-        .fold(0, u32::wrapping_add)
+    let ours = all().map(Variable::text).filter(|it| strip_prefix_loosely(it, PREFIX).is_some());
+    ours.map(hash).fold(0, u32::wrapping_add)
 }
 
 pub fn have_been_checked() -> bool {
@@ -135,9 +121,7 @@ fn apply(variable: Variable, settings: &mut Settings<'static>) -> Result<(), Ref
     let text = variable.text();
     let at = text.iter().position(|&byte| byte == b'=').unwrap_or(text.len());
     let (name, value) = (text.get(..at).unwrap_or(text), text.get(at + 1..).unwrap_or_default());
-    let Some(rest) = strip_prefix_loosely(name, PREFIX) else {
-        return Ok(());
-    };
+    let Some(rest) = strip_prefix_loosely(name, PREFIX) else { return Ok(()) };
     let meant = table::ALL.iter().find(|it| strip_prefix_loosely(trim(rest), it.name) == Some(b""));
     match meant {
         Some(setting) if name.strip_prefix(PREFIX.as_bytes()) == Some(setting.name.as_bytes()) => {

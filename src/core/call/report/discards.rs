@@ -37,11 +37,8 @@ impl Report<'_> {
         flush()?;
         self.record.may_lose_line |= may_lose_line && self.record.evidence.unfinished.is_none();
         self.record.evidence.unfinished = unfinished.or(self.record.evidence.unfinished);
-        if let Some(terminal) = port
-            .device
-            .filter(|_| self.wants_evidence && !tty::is_master(port.fd))
-            .and_then(Terminal::of)
-        {
+        let counted = port.device.filter(|_| self.wants_evidence && !tty::is_master(port.fd));
+        if let Some(terminal) = counted.and_then(Terminal::of) {
             terminal.turn.flushed();
             input.inspect(|_| terminal.traffic.flushed());
         }

@@ -6,8 +6,9 @@ mod waits;
 use super::environment::{Config, Library};
 use super::evidence::{self, PendingOutput};
 use super::request::Request;
+use crate::port::descriptors::{self, Flag};
 use crate::port::terminals::Terminal;
-use crate::port::{Port, descriptors, watch};
+use crate::port::{Port, watch};
 use crate::posix::job_control::{self, Verdict};
 use crate::sys::time::{Instant, Span, now, now_from_libc, wall_clock};
 use crate::sys::{Result, directory, inspect, process, thread, tty};
@@ -50,14 +51,8 @@ impl<'a> Report<'a> {
         port: &Port,
         path: &'a mut [u8],
     ) -> Self {
-        let Request { function, fd, detail, selector } = *request;
-        let record = TraceEvent {
-            call: function.name(),
-            fd,
-            request: detail,
-            selector,
-            ..TraceEvent::default()
-        };
+        let Request { function, fd, detail: request, selector } = *request;
+        let call = function.name();
         let mut report = Self {
             sink: None,
             wants_evidence: false,
@@ -66,13 +61,11 @@ impl<'a> Report<'a> {
             pending: None,
             has_waited: false,
             is_close: function.closes(),
-            record,
+            record: TraceEvent { call, fd, request, selector, ..TraceEvent::default() },
         };
         let is_shown =
             |config: &&Config| config.sink.is_some() && (is_selected || config.settings.verbose);
-        let Some(config) = config.filter(is_shown) else {
-            return report;
-        };
+        let Some(config) = config.filter(is_shown) else { return report };
         (report.sink, report.wants_evidence) = (config.sink.as_ref(), config.settings.evidence);
         report.record.pid = process::pid();
         report.record.tid =
@@ -100,9 +93,7 @@ impl<'a> Report<'a> {
         if !config.settings.json && !config.settings.evidence {
             return;
         }
-        if let Some(modes) =
-            config.settings.evidence.then(|| inspect::flags(port.fd).ok()).flatten()
-        {
+        if let Some(Ok(modes)) = self.wants_evidence.then(|| inspect::flags(port.fd)) {
             record.evidence.canonical = Some(modes.local & libc::ICANON != 0);
             record.evidence.xoff = Some(modes.input & libc::IXON != 0);
             record.evidence.modes = tty::modes(port.fd).ok().map(|mut modes| {
@@ -110,21 +101,17 @@ impl<'a> Report<'a> {
                 modes
             });
         }
-        let is_counted =
-            config.settings.evidence && config.has_all_calls && !tty::is_master(port.fd);
-        if let Some(Terminal { traffic, .. }) =
-            port.device.filter(|_| is_counted).and_then(Terminal::of)
-        {
+        let counted = port.device.filter(|_| config.has_evidence() && !tty::is_master(port.fd));
+        if let Some(Terminal { traffic, .. }) = counted.and_then(Terminal::of) {
             record.evidence.counts = Some(traffic.take_counts(now()));
             record.evidence.copied = traffic.copied();
             record.evidence.echoed = Some(traffic.take_echo(record.queued_in.unwrap_or(0)));
         }
         let pending = PendingOutput::of(port);
         if config.library == Library::AllCalls {
-            let entry = descriptors::get(port.fd);
-            record.evidence.untouched = (entry.is_used
-                || !descriptors::may_be_read_unseen(port.fd))
-            .then_some(!entry.is_used);
+            let is_used = descriptors::get(port.fd).is(Flag::Used);
+            let is_known = is_used || !descriptors::may_be_read_unseen(port.fd);
+            record.evidence.untouched = is_known.then_some(!is_used);
             let console = |device| config.is_console(port.fd, device, job_control::judge(&port.fd));
             record.evidence.console = port.device.filter(|_| config.settings.evidence).map(console);
             record.evidence.flushed = pending.map(|_| watch::has_only_flushed_output(port));
@@ -194,11 +181,6 @@ impl<'a> Report<'a> {
         self.record.evidence.late = cut_off.map(|time| -(time.as_nanos() as i64));
     }
 
-    /// For a record that stands alone.
-    pub fn mark(&mut self, event: EventKind) {
-        self.emit(event);
-    }
-
     /// For a record of the port itself. It shows CTS where that can hold the line.
     pub fn mark_port(&mut self) {
         if self.port.is_serial() && self.port.framing().is_some_and(|framing| framing.cts_flow) {
@@ -223,7 +205,7 @@ impl<'a> Report<'a> {
         result
     }
 
-    fn emit(&mut self, event: EventKind) {
+    pub fn emit(&mut self, event: EventKind) {
         if let Some(sink) = self.sink {
             (self.record.duration, self.record.time) =
                 (now_from_libc() - self.started, wall_clock());

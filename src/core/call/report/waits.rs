@@ -28,10 +28,8 @@ impl Report<'_> {
     pub fn wait_for_output(&mut self) {
         let fd = self.port.fd;
         let is_idle = || tty::queued_out(fd) == Ok(0) && tty::transmitter_empty(fd) == Ok(true);
-        if self.is_on()
-            && self.port.is_serial()
-            && !(matches!(self.port.kind, Kind::Uart(..)) && is_idle())
-        {
+        let is_uart = matches!(self.port.kind, Kind::Uart(..));
+        if self.is_on() && self.port.is_serial() && !(is_uart && is_idle()) {
             self.record.evidence.due = self.pending.map(|pending| pending.due(&self.port));
             self.wait_with_cts("output");
         }
@@ -131,10 +129,7 @@ impl Watcher for QueueWatch<'_, '_> {
         }
         let is_stalled = overdue > Span::ZERO || has_paused;
         let finding = if is_stalled { Finding::Stalled } else { Finding::Queued };
-        Ok(if is_long {
-            finding.after((pending.wire / 2).max(Span::millis(1)).min(LONGEST_NAP))
-        } else {
-            end
-        })
+        let nap = (pending.wire / 2).max(Span::millis(1)).min(LONGEST_NAP);
+        Ok(if is_long { finding.after(nap) } else { end })
     }
 }

@@ -12,8 +12,8 @@ use crate::sys::{Cancel, Result, tty};
 
 pub fn drain(port: &Port, waiter: &mut Waiter) -> Result {
     pty::End::of(port).inspect(|end| end.note_drain());
-    let is_followed =
-        matches!(port.kind, Kind::Uart(..) | Kind::Adapter(..)) || port.bridge_backlog().is_some();
+    let is_followed = matches!(port.kind, Kind::Uart(..) | Kind::Adapter(..))
+        || port.state().bridge_backlog().is_some();
     match is_followed && port.framing().is_some() && has_clock() && waiter.suits_thread() {
         true => until_sent(port, Goal::LastBit, &mut BeforeLibc(port), waiter),
         false => Ok(()),

@@ -7,7 +7,7 @@ use crate::port::record::PollProgress;
 use crate::posix::drain::look::{Look, Questions};
 use crate::posix::drain::plan::{Finding, Goal, Step};
 use crate::posix::drain::step::Watcher;
-use crate::sys::time::{Instant, Span};
+use crate::sys::time::{Instant, Span, now};
 use crate::sys::wait::SHORT_NAP;
 use crate::sys::{Errno, Result};
 
@@ -41,6 +41,12 @@ impl Limits<'_> {
         standstill: Span::FOREVER,
         on_doubt: None,
     };
+
+    /// The limits of a function that takes them as arguments.
+    pub fn of(timeout: Option<Span>, stall: Option<Span>) -> Self {
+        let deadline = timeout.map_or(Instant::NEVER, |timeout| now() + timeout);
+        Self { deadline, stall, on_doubt: Some(&|| ()), ..Self::NONE }
+    }
 
     pub fn are_set(&self) -> bool {
         self.deadline != Instant::NEVER || self.depend_on_movement()
@@ -76,7 +82,38 @@ impl<'a> Limiter<'a> {
         let is_watched = limits.depend_on_movement() && port.is_serial();
         let mut detector = is_watched.then(|| StallDetector::new(port));
         detector.iter_mut().for_each(|it| it.resume(port));
-        Self { port, limits, detector, is_overdue: false, progress: PollProgress::BLANK }
+        Self { port, limits, detector, is_overdue: false, progress: PollProgress::default() }
+    }
+
+    /// After a signal has ended the drain.
+    pub fn suspend(&self) {
+        self.detector.as_ref().inspect(|detector| detector.suspend(self.port));
+    }
+
+    /// The time until the drain is to give up. It fails if that is now.
+    fn time_left(&mut self, look: &Look) -> Result<Span> {
+        let (limits, time) = (self.limits, look.time);
+        let deadline = limits.deadline_on(self.port);
+        let mut end = deadline;
+        if let Some(detector) = &mut self.detector {
+            detector.see(self.port, look);
+            end = end.min(match (limits.stall, limits.goal) {
+                (_, Goal::Close(_)) if detector.has_other_writer => return Err(IN_USE),
+                (None, _) if look.queued > Some(0) => {
+                    detector.slowed().min(detector.moved() + limits.standstill) + PATIENCE
+                }
+                (None, _) => detector.slowed() + PATIENCE,
+                (Some(stall), Goal::Close(longest)) => stalled(detector, limits, stall, time)
+                    .min(detector.moved() + longest.max(stall)),
+                (Some(stall), _) => stalled(detector, limits, stall, time),
+            });
+        }
+        // The process may have been frozen in the middle of a look, so a second one must agree.
+        let was_overdue = core::mem::replace(&mut self.is_overdue, end <= time);
+        match end - time {
+            Span::ZERO if was_overdue || deadline <= time => Err(TIMED_OUT),
+            left => Ok(left),
+        }
     }
 }
 
@@ -115,38 +152,5 @@ impl Watcher for Limiter<'_> {
             Finding::Unknown(_) => step.nap.min(left.unwrap_or(SHORT_NAP).max(Span::nanos(1))),
             _ => step.nap.min(left?),
         }))
-    }
-}
-
-impl Limiter<'_> {
-    /// After a signal has ended the drain.
-    pub fn suspend(&self) {
-        self.detector.as_ref().inspect(|detector| detector.suspend(self.port));
-    }
-
-    /// The time until the drain is to give up. It fails if that is now.
-    fn time_left(&mut self, look: &Look) -> Result<Span> {
-        let (limits, time) = (self.limits, look.time);
-        let deadline = limits.deadline_on(self.port);
-        let mut end = deadline;
-        if let Some(detector) = &mut self.detector {
-            detector.see(self.port, look);
-            end = end.min(match (limits.stall, limits.goal) {
-                (_, Goal::Close(_)) if detector.has_other_writer() => return Err(IN_USE),
-                (None, _) if look.queued > Some(0) => {
-                    detector.slowed().min(detector.moved() + limits.standstill) + PATIENCE
-                }
-                (None, _) => detector.slowed() + PATIENCE,
-                (Some(stall), Goal::Close(longest)) => stalled(detector, limits, stall, time)
-                    .min(detector.moved() + longest.max(stall)),
-                (Some(stall), _) => stalled(detector, limits, stall, time),
-            });
-        }
-        // The process may have been frozen in the middle of a look, so a second one must agree.
-        let was_overdue = core::mem::replace(&mut self.is_overdue, end <= time);
-        match end - time {
-            Span::ZERO if was_overdue || deadline <= time => Err(TIMED_OUT),
-            left => Ok(left),
-        }
     }
 }

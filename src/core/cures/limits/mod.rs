@@ -11,10 +11,23 @@ use crate::port::Port;
 use crate::posix::drain::plan::Goal;
 use crate::posix::drain::step::Unwatched;
 use crate::posix::drain::until_sent;
-use crate::sys::Result;
+use crate::posix::job_control;
 use crate::sys::time::has_clock;
 use crate::sys::wait::{INTERRUPTED, OnSignal, Waiter};
+use crate::sys::{Cancel, Fd, Result};
 use limit::Limiter;
+
+/// The whole of a drain for a caller that has no settings. It needs less stack than one that may be traced.
+pub fn admit_and_drain(fd: Fd, limits: &Limits, cancel: Cancel, on_signal: OnSignal) -> Result {
+    loop {
+        // A caught `SIGTTOU` would come again at each try, so its `EINTR` is passed on.
+        job_control::admit(fd, cancel)?;
+        match drain(&Port::of(fd), limits, &mut Waiter::new(fd, cancel, on_signal)) {
+            Err(INTERRUPTED) if on_signal == OnSignal::GoOn => {}
+            result => return result,
+        }
+    }
+}
 
 pub fn drain(port: &Port, limits: &Limits, waiter: &mut Waiter) -> Result {
     // No limit can be kept where a sandbox refuses the clock.

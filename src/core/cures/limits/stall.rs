@@ -20,12 +20,13 @@ const LONGEST_GAP: Span = Span::millis(100);
 /// The kernel moves a terminal's modification time only once in this long.
 const MTIME_STEP: Span = Span::millis(8000);
 
+#[derive(Default)]
 pub struct StallDetector {
     /// `None` at 0 baud, and under a line discipline that hides the modes.
     framing: Option<Framing>,
     frame: Frame,
     /// The time for which a UART in RS-485 mode may leave its transmitter idle around a message.
-    rts_delay: Span,
+    pub rts_delay: Span,
     progress: Progress,
     seen: Movement,
     /// What lay behind the queue when it last changed, the most that it has shown, and the most that
@@ -36,8 +37,7 @@ pub struct StallDetector {
     /// The bytes that were on record at the latest look.
     recorded: u32,
     /// Whether the queue has grown, or has stayed level while bytes left it.
-    has_other_writer: bool,
-
+    pub has_other_writer: bool,
     /// When CTS or a UART's line status was last read.
     asked: Instant,
     shows_a_stop: bool,
@@ -58,38 +58,23 @@ impl StallDetector {
         };
         // An adapter's queue may have emptied since the call began.
         let shown = if let Kind::Adapter(_, first) = port.kind { first.queued } else { 0 };
+        let delays = rs485.map_or(0, |(before, after)| before.saturating_add(after));
         Self {
             framing,
             frame,
-            rts_delay: rs485.map_or(Span::ZERO, |(before, after)| {
-                Span::millis(1) * before.saturating_add(after)
-            }),
-            recorded: 0,
+            rts_delay: Span::millis(delays),
             progress: Progress::new(start),
-            seen: Movement {
-                moved: start,
-                doubted: Instant::BOOT,
-                cts: None,
-                was_always_clear: true,
-                stopped: None,
-                counter: None,
-                mtime: None,
-            },
-            transmitter: Transmitter::Unknown,
+            seen: Movement { moved: start, ..Movement::default() },
             shown,
-            at_most: None,
-            has_other_writer: false,
-            asked: Instant::BOOT,
             shows_a_stop: matches!(port.kind, Kind::Uart(driver, _) if uart::shows_a_stop(&driver)),
-            counted: Instant::BOOT,
+            ..Self::default()
         }
     }
 
     /// Leaves what has been seen for the next drain, since a signal has ended this one.
     pub fn suspend(&self, port: &Port) {
         let interrupted = Some((self.seen, self.progress.time, self.progress.queued()));
-        port.slot()
-            .map(|slot| slot.try_change(&mut |state| state.record.interrupted = interrupted));
+        port.try_change(&mut |state| state.record.interrupted = interrupted);
     }
 
     /// Goes on from a drain that a signal has just ended, if the queue has stood still since.
@@ -125,11 +110,8 @@ impl StallDetector {
 
     pub fn see(&mut self, port: &Port, look: &Look) {
         if port.framing() != self.framing {
-            *self = Self {
-                shown: self.shown,
-                has_other_writer: self.has_other_writer,
-                ..Self::new(port)
-            };
+            let Self { shown, has_other_writer, .. } = *self;
+            *self = Self { shown, has_other_writer, ..Self::new(port) };
         }
         let (queued, time, is_first) =
             (look.queued.unwrap_or(0), look.time, self.progress.is_new());
@@ -163,7 +145,7 @@ impl StallDetector {
             if self.seen.cts.replace(cts).map_or(cts.is_low(), |before| before != cts) {
                 self.seen.moved = time;
             }
-            self.seen.was_always_clear &= cts == Cts::Clear;
+            self.seen.was_ever_unclear |= cts != Cts::Clear;
             self.seen.counter = self.seen.counter.map(|counter| counter.after_a_look_at_cts(port));
         }
         let has_asked =
@@ -232,30 +214,19 @@ impl StallDetector {
         match (self.transmitter, self.seen.cts) {
             _ if self.seen.stopped.is_some() => Flow::Stopped,
             // Only a UART latches each change. A USB driver counts those between two samples.
-            (Transmitter::Uart(driver, _), Some(Cts::Low(changes)))
-                if driver.counts_cts || changes > 0 =>
-            {
+            (Transmitter::Uart(it, _), Some(Cts::Low(count))) if it.counts_cts || count > 0 => {
                 Flow::Held
             }
             (_, Some(Cts::Low(_))) => Flow::CtsLow,
-            _ if hides_xoff || !self.seen.was_always_clear => Flow::MayBeSlowed,
+            _ if hides_xoff || self.seen.was_ever_unclear => Flow::MayBeSlowed,
             _ => Flow::Free,
         }
     }
 
     /// The longest that the port may now show no movement, if flow control is as `flow` says.
     pub fn allowance(&self, flow: Flow) -> Span {
-        let output = Output {
-            frame: self.frame,
-            queued: self.progress.queued(),
-            at_most: self.at_most,
-            flow,
-        };
-        allowance(self.transmitter, output) + self.rts_delay
-    }
-
-    pub fn rts_delay(&self) -> Span {
-        self.rts_delay
+        let (frame, queued, at_most) = (self.frame, self.progress.queued(), self.at_most);
+        allowance(self.transmitter, Output { frame, queued, at_most, flow }) + self.rts_delay
     }
 
     fn due_after(&self, moved: Instant) -> Instant {
@@ -286,9 +257,5 @@ impl StallDetector {
 
     pub fn may_have_moved(&self) -> Instant {
         self.seen.moved.max(self.seen.doubted)
-    }
-
-    pub fn has_other_writer(&self) -> bool {
-        self.has_other_writer
     }
 }

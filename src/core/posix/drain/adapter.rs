@@ -47,7 +47,7 @@ impl Adapter {
     pub fn new(
         framing: Framing,
         chip: &'static drivers::Adapter,
-        first: QueueSample,
+        mut first: QueueSample,
         mut backlog: Backlog,
         goal: Goal,
     ) -> Self {
@@ -63,25 +63,14 @@ impl Adapter {
         let may_be_newly_held =
             backlog.observed > 0 && framing.cts_flow && chip.empty == TxEmpty::IgnoresChip;
         // Another thread's drain may have looked since, and `first` would then seem to show new bytes.
-        let first = if first.time < backlog.sample.time {
-            QueueSample { queued: 0, ..first }
-        } else {
-            first
-        };
+        if first.time < backlog.sample.time {
+            first.queued = 0;
+        }
         if first.queued > 0 && !may_be_newly_held {
             backlog.see(chip, first, backlog.held.is_some() && chip.empty == TxEmpty::IgnoresChip);
         }
-        let cap = Cap::new(chip, &backlog, first);
-        Self {
-            framing,
-            chip,
-            goal,
-            backlog,
-            emptied: None,
-            has_fallen: false,
-            cap,
-            time: first.time,
-        }
+        let (cap, time) = (Cap::new(chip, &backlog, first), first.time);
+        Self { framing, chip, goal, backlog, emptied: None, has_fallen: false, cap, time }
     }
 
     fn is_held(&self) -> bool {
@@ -205,14 +194,12 @@ impl Adapter {
             // else can tell, and libc's drain would be waiting for a chip that this writer keeps busy.
             return match look.queued > Some(0) && !self.framing.may_be_held() {
                 true => question.unasked(look.time),
-                false => Finding::Unknown(question).after(Span::ZERO),
+                false => question.ask(),
             };
         }
         let fresh_in = self.status_is_fresh_in(look.time);
-        let longest = match self.chip.copies_status || self.may_hide_a_hold() {
-            true => SHORT_NAP,
-            false => LONGEST_NAP,
-        };
+        let is_watched = self.chip.copies_status || self.may_hide_a_hold();
+        let longest = if is_watched { SHORT_NAP } else { LONGEST_NAP };
         if left <= longest {
             // A chip begins a character only on a tick of its own clock, so we allow it a bit's time.
             return Finding::Unknown(question).after(left + frame.times(1) / 8);
@@ -246,17 +233,12 @@ impl Plan for Adapter {
         let is_fresh = self.status_is_fresh_in(time) == Span::ZERO;
         let asks = self.chip.copies_status && is_fresh;
         let status = if asks { AskStatus::IfQueueIsEmpty } else { AskStatus::No };
-        Questions {
-            status,
-            cts: self.may_hide_a_hold() && !self.would_miss_a_delivery(),
-            ..Questions::QUEUE
-        }
+        let cts = self.may_hide_a_hold() && !self.would_miss_a_delivery();
+        Questions { status, cts, ..Questions::QUEUE }
     }
 
     fn next(&mut self, look: &Look) -> Step {
-        let Some(queued) = look.queued else {
-            return Finding::Unknown(Question::BLANK).after(Span::ZERO);
-        };
+        let Some(queued) = look.queued else { return Question::BLANK.ask() };
         let (time, was_held) = (look.time, self.is_held());
         let has_emptied = self.emptied.is_some() || self.has_emptied_unseen(queued, time);
         let queued = if has_emptied { 0 } else { queued };

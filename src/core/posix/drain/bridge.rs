@@ -30,10 +30,10 @@ impl Bridge {
     fn note_emptied(&mut self, time: Instant) {
         if !core::mem::replace(&mut self.has_emptied, true) {
             let Backlog { frame, burst, .. } = self.backlog;
-            let in_chip = if self.was_queued { burst.min(SMALLEST_BUFFER) } else { 0 };
-            let soonest =
-                if self.was_queued { time + frame.on_chip(in_chip) } else { Instant::BOOT };
-            self.end = self.end.min(time + frame.on_chip(burst)).max(soonest);
+            self.end = self.end.min(time + frame.on_chip(burst));
+            if self.was_queued {
+                self.end = self.end.max(time + frame.on_chip(burst.min(SMALLEST_BUFFER)));
+            }
         }
     }
 }
@@ -45,7 +45,7 @@ impl Plan for Bridge {
 
     fn next(&mut self, look: &Look) -> Step {
         match look.queued {
-            None => return Finding::Unknown(Question::BLANK).after(Span::ZERO),
+            None => return Question::BLANK.ask(),
             Some(1..) if !self.has_emptied => {
                 self.was_queued = true;
                 let nap = ((look.time - self.backlog.began) / 8).max(STEP).min(SHORT_NAP);

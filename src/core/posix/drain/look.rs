@@ -64,14 +64,13 @@ pub fn look(port: &Port, questions: Questions) -> Look {
     let cts = questions.cts.then(|| port.watch_cts());
     let queued = if questions.queue { tty::queued_out(port.fd).ok() } else { Some(0) };
     let count = questions.count.then(|| inspect::counts(port.fd).ok()).flatten().map(|it| it.sent);
-    let (time, mut status) = (now(), Status::NotAsked);
-    if questions.status.applies(queued) {
-        status = match tty::transmitter_empty(port.fd) {
-            Ok(true) => Status::Empty,
-            Ok(false) => Status::Busy,
-            Err(_) => Status::Failed,
-        };
-    }
+    let time = now();
+    let status = match questions.status.applies(queued).then(|| tty::transmitter_empty(port.fd)) {
+        None => Status::NotAsked,
+        Some(Ok(true)) => Status::Empty,
+        Some(Ok(false)) => Status::Busy,
+        Some(Err(_)) => Status::Failed,
+    };
     let cost = (questions.cost && status == Status::Busy).then(|| now() - time);
     Look { time, queued, status, cts, cost, count }
 }

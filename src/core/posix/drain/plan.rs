@@ -94,6 +94,11 @@ impl Question {
     pub const BLANK: Self =
         Self { unseen: Span::ZERO, surely_sent: Instant::BOOT, bytes: 0, is_held: false };
 
+    /// The step that asks it now.
+    pub fn ask(self) -> Step {
+        Finding::Unknown(self).after(Span::ZERO)
+    }
+
     /// The step of a drain that may not ask, at `time`.
     pub fn unasked(&self, time: Instant) -> Step {
         match self.surely_sent - time {

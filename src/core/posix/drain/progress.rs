@@ -3,7 +3,7 @@
 use crate::sys::time::Instant;
 
 /// The latest look at the queue, and what the earlier ones showed.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, Default)]
 pub struct Progress {
     /// `None` before the first look.
     queued: Option<u32>,

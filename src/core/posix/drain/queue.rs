@@ -27,7 +27,7 @@ impl Plan for Queue {
                 Finding::Queued.after((self.frame.times(queued) / 512).max(STEP).min(SHORT_NAP))
             }
             Some(0) if self.is_all => Finding::Sent.after(Span::ZERO),
-            _ => Finding::Unknown(Question::BLANK).after(Span::ZERO),
+            _ => Question::BLANK.ask(),
         }
     }
 

@@ -71,38 +71,23 @@ impl Drain {
     /// Plans a drain that began at `start`.
     pub fn new(port: &Port, goal: Goal, start: Instant) -> Self {
         let (framing, (state, known)) = (port.framing(), StateUpdater::new(port));
-        let plan = match (port.kind, framing) {
-            (Kind::Uart(driver, serial), Some(framing)) => {
-                let (backlog, rs485) =
-                    (known.uart_backlog(port, framing.frame, start), tty::rs485_delay(port.fd));
+        let frame = framing.map_or(Frame(0), |framing| framing.frame);
+        let plan = match (port.kind, framing, known.bridge_backlog()) {
+            (Kind::Uart(driver, serial), Some(framing), _) => {
+                let backlog = known.uart_backlog(port, frame, start);
+                let rs485 = tty::rs485_delay(port.fd);
                 AnyPlan::Uart(Uart::new(framing, driver, serial.fifo, rs485, &backlog, goal, start))
             }
-            (Kind::Adapter(chip, first), Some(framing)) => {
-                let backlog = known.backlog.at_speed(framing.frame, first.time);
+            (Kind::Adapter(chip, first), Some(framing), _) => {
+                let backlog = known.backlog.at_speed(frame, first.time);
                 AnyPlan::Adapter(Adapter::new(framing, chip, first, backlog, goal))
             }
-            (Kind::Acm, Some(framing))
-                if known.record.is_of_a_bridge() && known.backlog.burst > 0 =>
-            {
-                AnyPlan::Bridge(Bridge::new(known.backlog.at_speed(framing.frame, start)))
-            }
-            (kind, _) => AnyPlan::Queue(Queue {
-                frame: framing.map_or(Frame(0), |framing| framing.frame),
-                is_all: matches!(kind, Kind::Acm),
-            }),
+            (_, Some(_), Some(it)) => AnyPlan::Bridge(Bridge::new(it.at_speed(frame, start))),
+            (kind, ..) => AnyPlan::Queue(Queue { frame, is_all: matches!(kind, Kind::Acm) }),
         };
         let (port, due, modes_read) = (*port, start, start);
-        Self {
-            port,
-            goal,
-            framing,
-            plan,
-            state,
-            due,
-            modes_read,
-            is_closed: false,
-            has_outlasted_libc: false,
-        }
+        let (is_closed, has_outlasted_libc) = (false, false);
+        Self { port, goal, framing, plan, state, due, modes_read, is_closed, has_outlasted_libc }
     }
 
     fn plan(&mut self) -> &mut dyn Plan {

@@ -89,10 +89,8 @@ pub fn rts_delay(framing: &Framing, rts: Rts, delay: u32) -> Span {
 /// A frame with the pause that the chip may put after it.
 pub fn slowest_frame(framing: &Framing, rts: Rts, rs485_delay: Option<u32>) -> Frame {
     let guard = rs485_delay.filter(|_| rts == Rts::AfterTimeGuard).unwrap_or(0);
-    Frame(
-        u32::try_from((framing.frame.times(1) + framing.bits(guard)).as_nanos())
-            .unwrap_or(u32::MAX),
-    )
+    let time = framing.frame.times(1) + framing.bits(guard);
+    Frame(time.as_nanos().try_into().unwrap_or(u32::MAX))
 }
 
 /// Whether the line status can be read freely, and shows a transmitter that has been stopped.
@@ -223,10 +221,9 @@ impl Uart {
             Status::Busy => {
                 (is_bounded && self.must_be_done(look)).then_some(Finding::Sent.after(Span::ZERO))
             }
-            _ if look.queued.is_none() || look.status == Status::Failed => Some(
-                Finding::Unknown(Question { unseen, surely_sent, ..Question::BLANK })
-                    .after(Span::ZERO),
-            ),
+            _ if look.queued.is_none() || look.status == Status::Failed => {
+                Some(Question { unseen, surely_sent, ..Question::BLANK }.ask())
+            }
             _ => Some(Finding::Sent.after(unseen)),
         }
     }
@@ -244,11 +241,8 @@ impl Uart {
         let (frame, ahead) = (self.framing.frame.times(1), self.soonest - time);
         let mut period = (frame / 3).max(self.spend(time));
         if queued == 0 && time - self.soonest < self.window {
-            let least = if self.window <= SLEEPLESS_WINDOW {
-                Span::ZERO
-            } else {
-                period.min(STEADY_PERIOD)
-            };
+            let is_sleepless = self.window <= SLEEPLESS_WINDOW;
+            let least = if is_sleepless { Span::ZERO } else { period.min(STEADY_PERIOD) };
             period = period.min(self.window / LOOKS_PER_WINDOW).max(least);
         }
         // Where a sleep would cost as much as it saves, we look again at once.

@@ -7,7 +7,6 @@ use super::findings::Findings;
 use super::flushes::Flushes;
 use super::trace_line::{TraceLine, is_drain};
 use super::waits::End;
-use super::words::shortened;
 use port::{PortAnalyzer, PortDialogue, Turn};
 use std::collections::BTreeMap;
 
@@ -22,35 +21,32 @@ pub struct Dialogue {
 impl Dialogue {
     /// `has_evidence` says whether the trace holds writes at all.
     pub fn add(&mut self, record: &TraceLine, has_evidence: bool, findings: &mut Findings) {
-        let selector = record.selector.as_deref().filter(|_| record.event == "return");
+        let selector = record.selector.filter(|_| record.event == "return");
         // Our own functions are asked for by name, and a master plays the device.
         let selector = selector.filter(|_| !record.is_extension());
         let number = selector.map_or(0, |_| self.flushes.count(record));
-        match &*record.event {
+        match record.event {
             "load" => return self.flushes.restart(record.pid),
             "fork" => return,
             "end" => return self.settle_all(Some(record.pid), true, findings),
-            _ if record.job_control.as_deref() == Some("master") || record.errno.is_some() => {
-                return;
-            }
+            _ if record.job_control == Some("master") || record.errno.is_some() => return,
             _ => {}
         }
-        let place = record.place();
-        let port = shortened(&place);
+        let port = &record.port;
         if self.lines.len() >= MOST_LINES && !self.lines.contains_key(port) {
             self.finish(End::Unknown, findings);
             self.lines.clear();
         }
-        let line = self.lines.entry(port.into()).or_default();
+        let line = self.lines.entry(port.clone()).or_default();
         let mut analyzer = PortAnalyzer { port, line, flushes: &mut self.flushes, findings };
-        match &*record.event {
+        match record.event {
             "write" => analyzer.write(record),
             "ask" => analyzer.ask(record),
             "read" => analyzer.read(record),
             "return" if record.is_close() => {
                 _ = analyzer.line.user.take_if(|user| *user == (record.pid, record.fd))
             }
-            "return" if is_drain(&record.name()) => analyzer.line.drained = Some(record.time),
+            "return" if is_drain(&record.name) => analyzer.line.drained = Some(record.time),
             _ => {}
         }
         let has_asked = analyzer.line.turn == Turn::Asked;

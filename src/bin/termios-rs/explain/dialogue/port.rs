@@ -6,8 +6,8 @@ use crate::explain::doubt::Doubt;
 use crate::explain::fault::Fault;
 use crate::explain::findings::{Findings, Verdict};
 use crate::explain::flushes::{Flushes, Role};
-use crate::explain::trace_line::TraceLine;
-use crate::explain::words::shortened;
+use crate::explain::trace_line::{Site, TraceLine, seconds};
+use termios_rs_core::port::pty;
 
 /// What follows within this many seconds follows at once.
 const AT_ONCE: f64 = 0.1;
@@ -32,8 +32,7 @@ enum Loss {
 pub struct Dropped {
     loss: Loss,
     pub pid: i64,
-    call: String,
-    time: f64,
+    site: Site,
     number: u64,
     bytes: u64,
     has_asked: bool,
@@ -47,8 +46,8 @@ pub enum Turn {
     Wrote,
     Asked,
     Read,
-    /// The input was flushed: by which call, when, and whether that dropped any.
-    Flushed(String, f64, bool),
+    /// The input was flushed: by which call, and whether that dropped any.
+    Flushed(Site, bool),
 }
 
 #[derive(Default)]
@@ -89,9 +88,9 @@ impl PortAnalyzer<'_> {
         if matches!(verdict, Verdict::Doubt(_)) && !matches!(it.loss, Loss::Text { .. }) {
             self.flushes.note(it.number, Role::DroppedStale);
         }
-        let tally = self.findings.find(verdict, self.port, &it.call, "");
+        let tally = self.findings.find(verdict, self.port, &it.site.call, "");
         tally.add(it.bytes, 0.0);
-        tally.time = tally.time.min(it.time);
+        tally.time = tally.time.min(it.site.time);
     }
 
     pub fn write(&mut self, record: &TraceLine) {
@@ -106,7 +105,7 @@ impl PortAnalyzer<'_> {
         let is_judged = !record.is_console() && !self.line.replies.is_polling;
         match (&self.line.turn, record.queued_in.filter(|_| is_judged)) {
             (_, None | Some(0)) => {}
-            (Turn::Flushed(call, ..), _) => {
+            (Turn::Flushed(Site { call, .. }, _), _) => {
                 _ = self.findings.find(Doubt::StillArriving, self.port, call, "")
             }
             (_, Some(bytes)) => self.findings.find_in(Doubt::UnreadInput, record).add(bytes, 0.0),
@@ -140,13 +139,10 @@ impl PortAnalyzer<'_> {
 
     pub fn read(&mut self, record: &TraceLine) {
         self.settle(false);
-        match &self.line.turn {
-            Turn::Flushed(call, time, true)
-                if record.time - time < AT_ONCE && !record.is_console() =>
-            {
+        if let Turn::Flushed(Site { call, time, .. }, true) = &self.line.turn {
+            if record.time - time < AT_ONCE && !record.is_console() {
                 self.findings.find(Doubt::StillArriving, self.port, call, "");
             }
-            _ => {}
         }
         self.line.replies.read(record, self.port, self.findings);
         let (user, replies) =
@@ -179,11 +175,9 @@ impl PortAnalyzer<'_> {
                 _ if record.call == "tcflush" => "--flush-keep input",
                 _ => "--all-calls --flush-keep input",
             };
-            self.findings
-                .find(Doubt::UnfinishedLine, self.port, &record.name(), flag)
-                .add(unfinished, 0.0);
+            let tally = self.findings.find(Doubt::UnfinishedLine, self.port, &record.name, flag);
+            tally.add(unfinished, 0.0);
         }
-        let call = shortened(&record.name()).to_string();
         match &mut self.line.dropped {
             _ if bytes == 0 => {}
             Some(earlier) if earlier.loss == loss && !earlier.has_asked => {
@@ -191,29 +185,21 @@ impl PortAnalyzer<'_> {
             }
             _ => {
                 self.settle(true);
-                let (pid, call) = (record.pid, call.clone());
-                self.line.dropped = Some(Dropped {
-                    loss,
-                    pid,
-                    call,
-                    time: record.time,
-                    number,
-                    bytes,
-                    has_asked: false,
-                });
+                let (pid, site, has_asked) = (record.pid, record.site(), false);
+                self.line.dropped = Some(Dropped { loss, pid, site, number, bytes, has_asked });
             }
         }
         self.line.replies.flush(record, self.port, self.findings);
         // A second flush threatens the same reply.
         if loss != Loss::Reply {
-            self.line.turn = Turn::Flushed(call, record.time, bytes > 0);
+            self.line.turn = Turn::Flushed(record.site(), bytes > 0);
         }
     }
 
     /// A flush that the user has asked for, by `--flush-before` or with `--flush-quiet`.
     pub fn flush_as_asked(&mut self, record: &TraceLine) {
         self.line.replies.flush(record, self.port, self.findings);
-        self.line.turn = Turn::Flushed(shortened(&record.name()).into(), record.time, false);
+        self.line.turn = Turn::Flushed(record.site(), false);
     }
 
     /// `has_asked` says whether the program has waited for input since it wrote.
@@ -227,20 +213,17 @@ impl PortAnalyzer<'_> {
                 let is_at_once = writing.map_or(!has_evidence, |time| record.time - time < AT_ONCE);
                 let is_mistake =
                     is_at_once && bytes < FULL && record.due_ns != Some(0) && !record.is_cts_off();
-                let verdict: Verdict = if is_mistake {
-                    Fault::CutOutput.into()
-                } else {
-                    Doubt::AbandonedOutput.into()
-                };
-                self.findings.find_in(verdict, record).add(bytes, 0.0);
+                match is_mistake {
+                    true => self.findings.find_in(Fault::CutOutput, record).add(bytes, 0.0),
+                    false => self.findings.find_in(Doubt::AbandonedOutput, record).add(bytes, 0.0),
+                }
             }
             None if record.has_override("flush-keep") || record.has_override("keep-drained") => {}
             None if may_be_under_way => {
-                let is_drained = self.line.drained.is_some_and(|time| record.time - time < 1.0);
-                self.findings.find_in(
-                    if is_drained { Doubt::DrainedPtyOutput } else { Doubt::PtyOutput },
-                    record,
-                );
+                let kept = seconds(pty::KEPT_FOR.as_nanos());
+                let is_drained = self.line.drained.is_some_and(|time| record.time - time < kept);
+                let doubt = if is_drained { Doubt::DrainedPtyOutput } else { Doubt::PtyOutput };
+                self.findings.find_in(doubt, record);
             }
             _ => {}
         }

@@ -3,6 +3,7 @@
 mod verdict;
 
 use super::findings::Findings;
+use super::processes::MOST_PROCESSES;
 use super::trace_line::{TraceLine, seconds};
 use std::collections::BTreeMap;
 pub use verdict::End;
@@ -12,8 +13,6 @@ use verdict::{HANG, RETRY, State, Wait};
 const SLOW_FRAME: f64 = 0.01;
 const FULL_CHIP: u64 = 256;
 
-const MOST_THREADS: usize = 10_000;
-
 /// A process, and its thread that is in the call. A wait for room in `poll` or `select` has a
 /// descriptor instead, since any thread may end it.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
@@ -21,16 +20,6 @@ pub struct Waiter {
     pub pid: i64,
     pub tid: Option<i64>,
     fd: Option<i64>,
-}
-
-impl Waiter {
-    fn of_thread(record: &TraceLine) -> Self {
-        Self { pid: record.pid, tid: Some(record.tid), fd: None }
-    }
-
-    fn of_descriptor(record: &TraceLine) -> Self {
-        Self { pid: record.pid, tid: None, fd: Some(record.fd) }
-    }
 }
 
 #[derive(Clone, Copy, PartialEq)]
@@ -57,25 +46,23 @@ pub struct Waits {
 
 impl Waits {
     pub fn add(&mut self, record: &TraceLine, findings: &mut Findings) {
-        let thread = if record.is_nonblocking() {
-            Waiter::of_descriptor(record)
-        } else {
-            Waiter::of_thread(record)
-        };
+        let descriptor = Waiter { pid: record.pid, tid: None, fd: Some(record.fd) };
+        let thread = Waiter { pid: record.pid, tid: Some(record.tid), fd: None };
+        let thread = if record.is_nonblocking() { descriptor } else { thread };
         record.pause_ns.inspect(|&pause| findings.note_pause(seconds(pause)));
         if record.is_close() {
-            let unfinished = self.open.remove(&Waiter::of_descriptor(record));
+            let unfinished = self.open.remove(&descriptor);
             unfinished.inspect(|wait| wait.abandon(End::Exit(record.time), findings));
         }
         // The same pid and tid are another thread's after a boot, or in another run.
         let is_before = |wait: &Wait| {
-            let began = record.time - seconds(record.duration_ns.unwrap_or(0));
+            let began = record.time - record.took();
             record.time < wait.seen - HANG || record.event != "return" && began > wait.seen + HANG
         };
         if self.open.get(&thread).is_some_and(|wait| record.event == "load" || is_before(wait)) {
             self.open.remove(&thread).inspect(|wait| wait.abandon(End::Unknown, findings));
         }
-        match (&*record.event, record.waits_for.as_deref()) {
+        match (record.event, record.waits_for) {
             ("wait", Some("output" | "room")) => self.begin(thread, record, findings),
             // What is left of the call is a wait that a flag, or job control, has asked for.
             ("wait", _) => _ = self.open.remove(&thread),
@@ -111,7 +98,7 @@ impl Waits {
                 .into_iter()
                 .for_each(|overdue| (wait.since, wait.due) = (record.time - seconds(overdue), 0.0)),
         }
-        if self.open.len() < MOST_THREADS {
+        if self.open.len() < MOST_PROCESSES {
             self.open.insert(thread, wait);
         }
     }
@@ -119,15 +106,10 @@ impl Waits {
     /// A call that has announced no wait, as on a pty, can be interrupted all the same.
     fn note_interruption(&mut self, thread: Waiter, record: &TraceLine) {
         let is_by_a_signal = record.failed_with("EINTR") && !record.has_override("inject-result");
-        if is_by_a_signal
-            && !record.is_background()
-            && !record.is_close()
-            && self.open.len() < MOST_THREADS
-        {
+        let is_a_drain = !record.is_background() && !record.is_close();
+        if is_by_a_signal && is_a_drain && self.open.len() < MOST_PROCESSES {
             let state = State::Interrupted(record.time);
-            self.open
-                .entry(thread)
-                .or_insert_with(|| Wait { state, ..Wait::new(record, f64::INFINITY) });
+            self.open.entry(thread).or_insert(Wait { state, ..Wait::new(record, f64::INFINITY) });
         }
     }
 
@@ -216,26 +198,10 @@ impl Waits {
 
     /// Tells of each wait that has become a hang by `now`, once.
     pub fn new_hangs(&mut self, now: f64) -> Vec<String> {
-        let needs_record = |wait: &&mut Wait| {
-            !matches!(wait.state, State::Interrupted(_))
-                && !wait.is_announced
-                && wait.overdue(now) >= HANG
-        };
-        let tell = |wait: &mut Wait| {
-            wait.is_announced = true;
-            let cure = if wait.is_write() {
-                "No flag ends that."
-            } else {
-                "If it does not go on, --no-hang would drop that output."
-            };
-            format!(
-                "{} on {} is hanging: it has {}. {cure}",
-                wait.call,
-                wait.port,
-                wait.waited(now)
-            )
-        };
-        self.open.values_mut().filter(needs_record).map(tell).collect()
+        let waiting =
+            self.open.values_mut().filter(|it| !matches!(it.state, State::Interrupted(_)));
+        let new = waiting.filter(|wait| !wait.is_announced && wait.overdue(now) >= HANG);
+        new.map(|wait| wait.announce(now)).collect()
     }
 
     /// The job was stopped for that long, which is no fault of its ports.

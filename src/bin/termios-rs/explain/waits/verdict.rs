@@ -4,7 +4,7 @@ use crate::explain::doubt::Doubt;
 use crate::explain::fault::Fault;
 use crate::explain::findings::{Findings, Verdict};
 use crate::explain::trace_line::{self, TraceLine};
-use crate::explain::words::{counted, shortened, time};
+use crate::explain::words::{self, time};
 
 /// Output that is this many seconds overdue is hanging.
 pub const HANG: f64 = 2.0;
@@ -48,11 +48,11 @@ pub struct Wait {
 impl Wait {
     /// The wait that `record` announces, which a healthy port ends within `due` seconds.
     pub fn new(record: &TraceLine, due: f64) -> Self {
-        let call = if record.is_nonblocking() { "write".into() } else { record.name() };
+        let call = if record.is_nonblocking() { "write".into() } else { record.name.clone() };
         Self {
-            port: shortened(&record.place()).into(),
+            port: record.port.clone(),
             unsent: record.unsent.or(record.queued_out.filter(|_| call != "write")),
-            call: shortened(&call).into(),
+            call,
             fd: record.fd,
             state: State::Waiting,
             since: record.time,
@@ -71,7 +71,7 @@ impl Wait {
 
     pub fn is_retried_by(&self, record: &TraceLine) -> bool {
         matches!(self.state, State::Interrupted(time) if record.time - time < RETRY)
-            && self.call == record.name()
+            && self.call == record.name
     }
 
     pub fn overdue(&self, now: f64) -> f64 {
@@ -85,7 +85,7 @@ impl Wait {
 
     fn evidence(&self) -> String {
         let unsent =
-            self.unsent.filter(|&it| it > 0).map(|it| format!("{} unsent", counted(it, "byte")));
+            self.unsent.filter(|&it| it > 0).map(|it| format!("{} unsent", words::bytes(it)));
         let parts =
             Vec::from_iter(unsent.into_iter().chain(self.is_cts_off.then(|| "CTS off".into())));
         if parts.is_empty() { String::new() } else { format!(", with {}", parts.join(" and ")) }
@@ -101,10 +101,25 @@ impl Wait {
         }
     }
 
-    pub fn waited(&self, now: f64) -> String {
+    /// The line that tells of a hang while it lasts.
+    pub fn announce(&mut self, now: f64) -> String {
+        self.is_announced = true;
+        let cure = match self.is_write() {
+            true => "No flag ends that.",
+            false => "If it does not go on, --no-hang would drop that output.",
+        };
+        format!("{} on {} is hanging: it has {}. {cure}", self.call, self.port, self.waited(now))
+    }
+
+    /// Whether the output was seen to stand still. That of a write may have been moving unseen.
+    fn was_seen(&self) -> bool {
+        !self.is_write() || self.is_watched || self.is_cts_off
+    }
+
+    fn waited(&self, now: f64) -> String {
         let waited = time(now - self.since);
         match self.is_write() {
-            true if self.is_watched || self.is_cts_off => {
+            true if self.was_seen() => {
                 format!("waited {waited} for room: {}", self.cause())
             }
             true => format!("waited {waited} for room"),
@@ -115,10 +130,8 @@ impl Wait {
     /// Judges a wait whose output has moved at `now`, or that has ended by itself then.
     pub fn judge_pause(&self, now: f64, findings: &mut Findings) {
         let (pause, overdue) = (now - self.since, self.overdue(now));
-        if trace_line::is_close(&self.call)
-            && pause >= CLOSING_WAIT
-            && self.judge(now, HANG, findings)
-        {
+        let was_given_up = trace_line::is_close(&self.call) && pause >= CLOSING_WAIT;
+        if was_given_up && self.judge(now, HANG, findings) {
             return;
         }
         let is_held = self.is_cts_off && pause > TWO_HEARTBEATS;
@@ -126,13 +139,9 @@ impl Wait {
             findings.note_pause(pause);
         }
         if overdue >= HANG || is_held && pause >= HANG {
-            let is_seen = !self.is_write() || self.is_watched || self.is_cts_off;
-            let doubt = if is_seen { Doubt::Pause } else { Doubt::SlowWrite };
-            let detail = if self.is_write() {
-                self.waited(now)
-            } else {
-                format!("waited {}{}", time(pause), self.evidence())
-            };
+            let doubt = if self.was_seen() { Doubt::Pause } else { Doubt::SlowWrite };
+            let paused = format!("waited {}{}", time(pause), self.evidence());
+            let detail = if self.is_write() { self.waited(now) } else { paused };
             findings.find(doubt, &self.port, &self.call, &detail);
         }
     }
@@ -140,7 +149,7 @@ impl Wait {
     /// Finds a hang, and says so, if the output is overdue by `threshold` seconds at `now`.
     pub fn judge(&self, now: f64, threshold: f64, findings: &mut Findings) -> bool {
         let verdict: Verdict = match self.is_write() {
-            true if self.is_watched || self.is_cts_off => Fault::BlockedWrite.into(),
+            true if self.was_seen() => Fault::BlockedWrite.into(),
             true => Doubt::SlowWrite.into(),
             false => Fault::Hang.into(),
         };
@@ -167,11 +176,8 @@ impl Wait {
             (State::Interrupted(now), _) | (_, End::Exit(now) | End::Interrupt(now)) => {
                 if !self.judge(now, CUT_SHORT, findings) {
                     let what = if self.is_write() { "room" } else { "its output" };
-                    let evidence = self.evidence();
-                    findings.note_fact(
-                        port,
-                        &format!("{call} on {port} was last seen waiting for {what}{evidence}"),
-                    );
+                    let fact = format!("{call} on {port} was last seen waiting for {what}");
+                    findings.note_fact(port, &(fact + &self.evidence()));
                 }
             }
             (State::Exiting, End::Unknown) if !self.is_stopped() => {}
