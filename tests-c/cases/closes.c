@@ -275,6 +275,28 @@ EACH_ADAPTER(a_close_and_a_tcsetattr_are_exact_with_no_flag, OURS_WITH("ALL_CALL
 	EQUAL(delivered(port), 130);
 }
 
+static void *write_8000_bytes(void *fd)
+{
+	put(*(int *)fd, 8000);
+	return NULL;
+}
+
+/* The drain owes only the first part of that write, so the close goes by the record. This chip empties the
+ * kernel's queue just when a chip of 32 bytes with an exact clock would, but has 16 bytes more to send. */
+CASE(a_close_after_a_drain_beside_a_long_write_allows_for_a_slow_clock, BOTH)
+{
+	int fd = sending(CH341, 19200, 0);
+	pthread_t writer;
+	set_knob(CH341, "clock", 1002);
+	set_knob(CH341, "depth", 48);
+	OK(pthread_create(&writer, NULL, write_8000_bytes, &fd));
+	pause_for(20 * MS);
+	OK(tcdrain(fd) || pthread_join(writer, NULL));
+	CHECK(lateness(CH341, now()) < -5 * MS);
+	OK(close(fd));
+	EQUAL(delivered(CH341) == 8000, !stock);
+}
+
 CASE(without_all_calls_no_cure_reaches_the_other_calls, OURS_WITH("ALL_CALLS=off DRAIN_GUARD=1h INJECT=close:error=EIO"))
 {
 	int fd = sending(CH341, 9600, 20);

@@ -71,7 +71,7 @@ def test_archive_is_one_object_with_only_the_api(archive, names):
 
 def test_minimal_archive_has_no_constructor_and_no_large_table():
     _, data, zeroed = map(int, run("size", MINIMAL).stdout.splitlines()[1].split()[:3])
-    assert data + zeroed <= 5376 + 1024  # the second is the table of drained ptys
+    assert data + zeroed <= 6144
     assert ".init_array" not in run("readelf", "-S", MINIMAL).stdout
 
 

@@ -24,6 +24,8 @@ static struct outcome {
 static enum port port;
 static int fds[MOST], count;
 static char bytes[400], flood[8000];
+/* When the latest write of all of `flood` began. */
+static long long flooded;
 
 static void note(const char *step, int number)
 {
@@ -33,9 +35,13 @@ static void note(const char *step, int number)
 static void note_call(const char *name, long long start, bool waits)
 {
 	long long end = now(), last_bit = waits ? reading(port, "last_bit_ns") : 0;
-	/* A chip that cannot be asked is allowed a clock that is a quarter of a percent slow. */
-	if (last_bit > start)
-		start = last_bit < end ? last_bit + (last_bit - start) / 400 : end;
+	/* A chip that cannot be asked is allowed a clock that is a quarter of a percent slow. That adds up from the
+	 * start of a flood, also for a later call. closes.c shows the bytes that such a chip loses with libc. */
+	long long since = flooded && port == CH341 ? flooded : start;
+	if (last_bit > since) {
+		long long allowed = last_bit + (last_bit - since) / 400;
+		start = last_bit >= end ? end : allowed > start ? allowed : start;
+	}
 	sprintf(outcome->calls + strlen(outcome->calls), "%s:%lld ", name, end - start);
 }
 
@@ -114,6 +120,7 @@ static void drain_beside_a_blocked_writer(int fd, bool is_thread)
 	int own = open(port_path(port), O_WRONLY | O_NOCTTY);
 	pthread_t thread;
 	note(is_thread ? "writing-thread" : "writing-fork", 0);
+	flooded = now();
 	pid_t child = is_thread ? 0 : fork();
 	if (is_thread)
 		OK(pthread_create(&thread, NULL, write_a_flood, &own));

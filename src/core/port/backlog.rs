@@ -46,6 +46,8 @@ pub struct Backlog {
     pub in_transit: Option<Instant>,
     /// The hold by CTS that is being watched. A drain that is interrupted or polled goes on with it.
     pub held: Option<WatchedHold>,
+    /// A UART's `tx` count, if a drain found its transmitter empty at `end`.
+    pub counted: u32,
 }
 
 impl Backlog {
@@ -100,6 +102,12 @@ impl Backlog {
     /// changed, so we take the time that leaves the least to wait for.
     pub fn at_speed(self, frame: Frame, now: Instant) -> Self {
         self.with_speed(frame, if frame.0 < self.frame.0 { self.sample.time } else { now })
+    }
+
+    /// The same for a drain, which has seen the old speed at its latest look. We take the time that leaves the most
+    /// to wait for.
+    pub fn at_watched_speed(self, frame: Frame, now: Instant) -> Self {
+        self.with_speed(frame, if frame.0 < self.frame.0 { now } else { self.sample.time })
     }
 
     /// Whether every byte on record should have left long before `time`.

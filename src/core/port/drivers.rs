@@ -132,7 +132,7 @@ pub enum CtsSupport {
     /// The chip obeys CTS, and the driver's copy of CTS stays low until the chip first reports.
     OnceReported,
     /// The chip obeys CTS from this version of Linux on. Older drivers ignore `CRTSCTS`.
-    Since(u64, u64),
+    Since(u16, u16),
 }
 
 /// A USB adapter.

@@ -75,7 +75,7 @@ impl Info {
         };
         if let Some(device) = port.device.filter(|_| port.is_serial()) {
             let room = driver.get_mut(..NAME - 1).unwrap_or_default();
-            sysfs::with_driver(device, |name| _ = Text::new(room).bytes(name));
+            Text::new(room).bytes(sysfs::driver(device, &mut [0; 256]));
         }
         let has_no_speed = port.is_serial() && framing.is_none();
         let exactness = if has_no_speed { Exactness::Kernel } else { exactness };

@@ -141,7 +141,7 @@ fn uart(fd: Fd, device: u32) -> Result<Kind> {
     if serial.kind == 0 {
         return Ok(Kind::Other);
     }
-    let mut is_named = |name: &str| sysfs::with_driver(device, |it| it == name.as_bytes());
+    let mut is_named = |name: &str| sysfs::driver(device, &mut [0; 256]) == name.as_bytes();
     Ok(Kind::Uart(drivers::uart_of(serial.kind, &mut is_named), serial))
 }
 
@@ -155,6 +155,6 @@ fn adapter(fd: Fd, device: u32) -> Kind {
     let first = sample(fd);
     state::reset_if_replugged(fd, device);
     let baud_base = tty::serial(fd).map_or(0, |serial| serial.baud_base);
-    let row = sysfs::with_driver(device, |name| drivers::adapter_of(name, baud_base));
+    let row = drivers::adapter_of(sysfs::driver(device, &mut [0; 256]), baud_base);
     row.map_or(Kind::Other, |row| Kind::Adapter(row, first))
 }

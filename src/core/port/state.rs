@@ -21,8 +21,6 @@ pub struct PortState {
     generation: u32,
     /// The inode of a USB port's device node, or 0 before we have seen it.
     node: u32,
-    /// A UART's `tx` count, from when a drain last found its transmitter empty.
-    sent_when_idle: u32,
     /// Whether the chip has reported its modem lines since the port was opened.
     pub has_reported: bool,
     pub record: Record,
@@ -55,8 +53,8 @@ impl PortState {
     pub fn uart_backlog(&self, port: &Port, frame: Frame, now: Instant) -> Backlog {
         let mut backlog = self.backlog.at_speed(frame, now);
         if backlog.burst == 0 && now - backlog.end <= frame.times(1) {
-            let sent = inspect::counts(port.fd).map_or(self.sent_when_idle, |counts| counts.sent);
-            backlog.add(sent.wrapping_sub(self.sent_when_idle), backlog.end);
+            let sent = inspect::counts(port.fd).map_or(backlog.counted, |counts| counts.sent);
+            backlog.add(sent.wrapping_sub(backlog.counted), backlog.end);
         }
         backlog
     }
@@ -114,7 +112,7 @@ impl Slot {
     /// For a change whose loss leaves the record of writes complete.
     pub fn try_change(self, change: &mut dyn FnMut(&mut PortState)) -> Option<()> {
         let entry = ENTRIES.get(usize::from(self.0))?;
-        entry.state.try_change(&mut |state| {
+        entry.state.try_change(|state| {
             if entry.has_lost_a_change.swap(false, Relaxed) {
                 state.record.note_lost_change();
             }
@@ -177,42 +175,15 @@ impl StateUpdater {
         (Self { slot: port.slot(), generation: state.generation }, state)
     }
 
-    fn update(&mut self, change: &dyn Fn(&mut PortState)) {
+    /// Stores what the drain has learnt, for any later drain to go on from.
+    pub fn store(&mut self, backlog: &Backlog) {
         let Some(slot) = self.slot else { return };
         slot.try_change(&mut |state| match state.generation == self.generation {
             true => {
-                change(state);
+                state.set_backlog(*backlog);
                 self.generation = state.generation;
             }
             false => self.slot = None,
-        });
-    }
-
-    /// Stores what the drain has learnt, for any later drain to go on from.
-    pub fn store(&mut self, backlog: &Backlog) {
-        self.update(&|state| state.set_backlog(*backlog));
-    }
-
-    /// The port has nothing left to send.
-    pub fn clear(&mut self) {
-        self.update(&PortState::clear);
-    }
-
-    /// A UART was idle at `time`, and its driver had counted `sent` bytes.
-    pub fn note_idle(&mut self, frame: Frame, sent: u32, time: Instant) {
-        self.update(&|state| {
-            state.sent_when_idle = sent;
-            state.set_backlog(Backlog { end: time, ..Backlog::idle(frame, Span::ZERO) });
-        });
-    }
-
-    /// The speed has changed between the latest look and `now`. We take the time that leaves the most
-    /// to wait for.
-    pub fn change_speed(&mut self, frame: Frame, now: Instant) {
-        self.update(&|state| {
-            let backlog = state.backlog;
-            let time = if frame.0 < backlog.frame.0 { now } else { backlog.sample.time };
-            state.set_backlog(backlog.with_speed(frame, time));
         });
     }
 }

@@ -12,19 +12,17 @@ fn path<'a>(device: u32, name: &str, room: &'a mut [u8; 64]) -> Option<&'a CStr>
     path.into_c_str()
 }
 
-/// Shows `body` the name of the port's driver, which is empty if it is not known.
-pub fn with_driver<T>(device: u32, body: impl FnOnce(&[u8]) -> T) -> T {
-    let mut link = [0; 256];
+/// The name of the port's driver, which is empty if it is not known. `room` is for the path of that driver.
+pub fn driver(device: u32, room: &mut [u8; 256]) -> &[u8] {
+    let link =
+        |name, room: &mut [u8]| Some(file::link_at(path(device, name, &mut [0; 64])?, room)?.len());
+    let mut length = link("driver", room).unwrap_or(0);
     // From Linux 6.5, two devices of the serial core stand between a UART and its hardware.
-    for name in ["driver", "../../driver"] {
-        let mut room = [0; 64];
-        let target = path(device, name, &mut room).and_then(|it| file::link_at(it, &mut link));
-        match target.and_then(|target| target.rsplit(|&byte| byte == b'/').next()) {
-            Some(b"port") => {}
-            name => return body(name.unwrap_or_default()),
-        }
+    if room.get(..length).is_some_and(|target| target.ends_with(b"/port")) {
+        length = link("../../driver", room).unwrap_or(0);
     }
-    body(b"")
+    let target = room.get(..length).unwrap_or_default();
+    target.rsplit(|&byte| byte == b'/').next().unwrap_or_default()
 }
 
 /// Shows `body` the start of one of the device's files.
@@ -74,7 +72,7 @@ pub fn controlling_terminal() -> Option<u32> {
 
 /// The first two numbers of the kernel's version. A plain drain asks for them, and may not block signals. So
 /// they are read once, which leaves a handler only that one chance to jump away from an open descriptor.
-pub fn linux_version() -> Option<(u64, u64)> {
+pub fn linux_version() -> Option<(u16, u16)> {
     static VERSION: AtomicU32 = AtomicU32::new(0);
     if VERSION.load(Relaxed) == 0 {
         let mut room = [0; 16];
@@ -82,6 +80,6 @@ pub fn linux_version() -> Option<(u64, u64)> {
         let mut numbers = release.split(|byte| !byte.is_ascii_digit()).map(whole);
         VERSION.store((numbers.next()?? << 16 | numbers.next()??) as u32, Relaxed);
     }
-    let version = u64::from(VERSION.load(Relaxed));
-    Some((version >> 16, version & 0xFFFF))
+    let version = VERSION.load(Relaxed);
+    Some(((version >> 16) as u16, version as u16))
 }

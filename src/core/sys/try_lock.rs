@@ -63,7 +63,7 @@ impl<T: Copy + Default> TryLock<T> {
     }
 
     /// Applies `change`, which should make no system call. It fails if another change is under way.
-    pub fn try_change(&self, change: &mut dyn FnMut(&mut T)) -> Option<()> {
+    pub fn try_change(&self, change: impl FnOnce(&mut T)) -> Option<()> {
         let turn = self.turn.load(Relaxed);
         let locked = match turn & LOCKED {
             0 => turn | LOCKED,

@@ -110,26 +110,26 @@ pub fn modes(fd: Fd) -> Result<Modes> {
     unsafe { query(fd, arch::GET_MODES as Ioctl) }
 }
 
-/// `struct serial_struct`.
+/// What we use of `struct serial_struct`.
 #[derive(Clone, Copy)]
-#[repr(C)]
 pub struct Serial {
     pub kind: u32,
-    line_port_and_irq: [u32; 3],
     pub flags: u32,
     pub fifo: u32,
     pub custom_divisor: u32,
     pub baud_base: u32,
-    close_delay_to_hub6: [u32; 2],
     /// In hundredths of a second. 0 is for ever, and 65535 is not at all.
     pub closing_wait: u16,
-    addresses: [usize; 4],
 }
 
 /// `TIOCGSERIAL`.
 pub fn serial(fd: Fd) -> Result<Serial> {
-    // SAFETY: TIOCGSERIAL fills at most a `Serial`, which is all integers.
-    unsafe { query(fd, libc::TIOCGSERIAL) }
+    #[repr(C)]
+    struct Whole([u32; 10], u16, [usize; 4]);
+    // SAFETY: TIOCGSERIAL fills at most a `Whole`, which is all integers.
+    let Whole(numbers, closing_wait, _) = unsafe { query(fd, libc::TIOCGSERIAL) }?;
+    let [kind, _line, _port, _irq, flags, fifo, custom_divisor, baud_base, ..] = numbers;
+    Ok(Serial { kind, flags, fifo, custom_divisor, baud_base, closing_wait })
 }
 
 /// `TIOCGRS485`: in the kernel's RS-485 mode, the delays by which RTS precedes the first bit and outlasts

@@ -26,7 +26,7 @@ fn device(tty: &Path) -> Option<u32> {
 fn summary(tty: &Path) -> Option<String> {
     let uart = attribute(tty, "type").and_then(|kind| kind.parse::<u32>().ok());
     let device = device(tty)?;
-    let name = sysfs::with_driver(device, |name| String::from_utf8_lossy(name).into_owned());
+    let name = String::from_utf8_lossy(sysfs::driver(device, &mut [0; 256])).into_owned();
     let driver = if name.is_empty() { uart.map(|_| "-".into())? } else { name };
     let kind = match (uart, drivers::adapter_of(driver.as_bytes(), 0)) {
         (Some(0), _) => return None,

@@ -8,7 +8,7 @@ use super::plan::{Finding, Goal, Plan, Question, Step};
 use super::queue::Queue;
 use super::uart::Uart;
 use crate::port::frame::{Frame, Framing};
-use crate::port::state::StateUpdater;
+use crate::port::state::{PortState, StateUpdater};
 use crate::port::{Kind, Port, Presence};
 use crate::sys::time::{Instant, Span, now};
 use crate::sys::wait::LONGEST_NAP;
@@ -72,22 +72,40 @@ impl Drain {
     pub fn new(port: &Port, goal: Goal, start: Instant) -> Self {
         let (framing, (state, known)) = (port.framing(), StateUpdater::new(port));
         let frame = framing.map_or(Frame(0), |framing| framing.frame);
-        let plan = match (port.kind, framing, known.bridge_backlog()) {
-            (Kind::Uart(driver, serial), Some(framing), _) => {
-                let backlog = known.uart_backlog(port, frame, start);
-                let rs485 = tty::rs485_delay(port.fd);
-                AnyPlan::Uart(Uart::new(framing, driver, serial.fifo, rs485, &backlog, goal, start))
-            }
-            (Kind::Adapter(chip, first), Some(framing), _) => {
-                let backlog = known.backlog.at_speed(frame, first.time);
-                AnyPlan::Adapter(Adapter::new(framing, chip, first, backlog, goal))
-            }
-            (_, Some(_), Some(it)) => AnyPlan::Bridge(Bridge::new(it.at_speed(frame, start))),
-            (kind, ..) => AnyPlan::Queue(Queue { frame, is_all: matches!(kind, Kind::Acm) }),
-        };
+        let plan = AnyPlan::Queue(Queue { frame, is_all: matches!(port.kind, Kind::Acm) });
         let (port, due, modes_read) = (*port, start, start);
         let (is_closed, has_outlasted_libc) = (false, false);
-        Self { port, goal, framing, plan, state, due, modes_read, is_closed, has_outlasted_libc }
+        let mut drain = Self {
+            port,
+            goal,
+            framing,
+            plan,
+            state,
+            due,
+            modes_read,
+            is_closed,
+            has_outlasted_libc,
+        };
+        framing.inspect(|&framing| drain.follow_wire(framing, &known));
+        drain
+    }
+
+    /// Replaces the plan for the queue alone, if we know the wire behind that queue. Inlined, it would
+    /// build each plan twice, which costs a kilobyte of code.
+    #[inline(never)]
+    fn follow_wire(&mut self, framing: Framing, known: &PortState) {
+        let (port, goal, start, frame) = (&self.port, self.goal, self.due, framing.frame);
+        if let Kind::Uart(driver, serial) = port.kind {
+            let (backlog, rs485) =
+                (known.uart_backlog(port, frame, start), tty::rs485_delay(port.fd));
+            let plan = Uart::new(framing, driver, serial.fifo, rs485, &backlog, goal, start);
+            self.plan = AnyPlan::Uart(plan);
+        } else if let Kind::Adapter(chip, first) = port.kind {
+            let backlog = known.backlog.at_speed(frame, first.time);
+            self.plan = AnyPlan::Adapter(Adapter::new(framing, chip, first, backlog, goal));
+        } else if let Some(backlog) = known.bridge_backlog() {
+            self.plan = AnyPlan::Bridge(Bridge::new(backlog.at_speed(frame, start)));
+        }
     }
 
     fn plan(&mut self) -> &mut dyn Plan {
@@ -128,12 +146,12 @@ impl Drain {
         match self.port.presence() {
             Presence::HungUp => return Err(Errno(libc::EIO)),
             Presence::Closed => self.is_closed = true,
+            Presence::Open if self.port.framing() == self.framing => {}
             Presence::Open => {
-                let framing = self.port.framing();
-                if framing != self.framing {
-                    framing.inspect(|framing| self.state.change_speed(framing.frame, now()));
-                    *self = Self::new(&self.port.sampled_again(), self.goal, now());
+                if let Some(Framing { frame, .. }) = self.port.framing() {
+                    self.state.store(&self.port.state().backlog.at_watched_speed(frame, now()));
                 }
+                *self = Self::new(&self.port.sampled_again(), self.goal, now());
             }
         }
         Ok(())
@@ -172,12 +190,11 @@ impl Drain {
 
     /// Notes for later drains that the last bit has left.
     pub fn finish(&mut self) {
-        match (self.port.kind, self.framing) {
-            (Kind::Uart(..), Some(framing)) if !self.is_closed => {
-                let sent = inspect::counts(self.port.fd).map_or(0, |counts| counts.sent);
-                self.state.note_idle(framing.frame, sent, self.due)
-            }
-            _ => self.state.clear(),
+        let mut idle = self.port.state().backlog.cleared();
+        if let (Kind::Uart(..), Some(it), false) = (self.port.kind, self.framing, self.is_closed) {
+            idle.counted = inspect::counts(self.port.fd).map_or(0, |counts| counts.sent);
+            (idle.frame, idle.end) = (it.frame, self.due);
         }
+        self.state.store(&idle);
     }
 }

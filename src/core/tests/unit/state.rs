@@ -78,7 +78,7 @@ fn a_drain_does_not_clear_what_was_written_after_it_began() {
     assert_eq!(slot.state().backlog.burst, 8);
     slot.change(&mut |state| state.set_backlog(backlog(100)));
     updater.store(&backlog(8));
-    updater.clear();
+    updater.store(&backlog(0));
     assert_eq!(slot.state().backlog.burst, 100);
 }
 
