@@ -31,7 +31,9 @@ use termios_rs_core::sys::Result;
 
 /// Nothing below changes errno, so success leaves it as it was.
 fn to_c(result: Result) -> c_int {
-    result.inspect_err(|&error| errno::set_errno(error)).map_or(-1, |()| 0)
+    let Err(error) = result else { return 0 };
+    errno::set_errno(error);
+    -1
 }
 
 termios_rs_core::unless_std! {

@@ -79,11 +79,8 @@ unsafe fn taken<'a>((list, count): Pieces, mut left: usize) -> impl Iterator<Ite
         let length = piece.iov_len.min(left);
         left -= length;
         // SAFETY: our caller vouches for the bytes.
-        Some(if length > 0 {
-            unsafe { from_raw_parts(piece.iov_base.cast(), length) }
-        } else {
-            &[]
-        })
+        let bytes = (length > 0).then(|| unsafe { from_raw_parts(piece.iov_base.cast(), length) });
+        Some(bytes.unwrap_or_default())
     })
 }
 
