@@ -15,7 +15,7 @@ stage() (
 )
 
 differential() {
-	SEEDS=$1 THREAD_SEEDS=$2 /usr/bin/python3 -B -m pytest -q -p no:cacheprovider tests-c/product/test_differential.py
+	SEEDS=$1 THREAD_SEEDS=$2 /usr/bin/python3 -B -m pytest -q -rxfE -p no:cacheprovider tests-c/product/test_differential.py
 }
 
 # in_guest LIBRARY ROUNDS BUILD [FILTER...]

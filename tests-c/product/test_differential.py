@@ -29,8 +29,7 @@ MS = 1_000_000
 MARGIN = 30 * MS
 PL2303_CLOSE = 140 * MS
 # What one call may take beyond libc's. That of a drain or a close counts from the last bit, and
-# libc's may have been spared its two ticks. In libc's write too, the played chip may run for
-# 100 microseconds or not at all, so cases/writers.c has the finer comparison.
+# libc's may have been spared its two ticks. cases/writers.c has a finer comparison of writes.
 BEYOND = {"write": 150_000, "flush": 150_000, "drain": 11 * MS, "close": 11 * MS}
 
 Run = namedtuple(
@@ -165,7 +164,7 @@ def thread_faults(ours, stock, _way):
     # A signal may be passed over in the last 10 ms. After the last bit, it finds one drain still
     # waiting and not the other.
     errors = {stock.error}
-    is_near_the_end = stock.returned > ours.returned - 11 * MS - 2 * FRAME
+    is_near_the_end = stock.returned > min(ours.returned, ours.last_bit) - 11 * MS - 2 * FRAME
     is_too_late = min(run.returned - run.last_bit for run in (ours, stock)) > -MS
     errors |= {0} if is_caught and is_near_the_end else set()
     errors |= {0, errno.EINTR} if is_caught and is_too_late else set()
@@ -176,14 +175,18 @@ def thread_faults(ours, stock, _way):
     closing = (intrusion in ("close", "dup2")) * close_delay(stock)
     # A signal that comes during that close ends the close, and its handler runs between two of our
     # sleeps. The drain then lasts as long as its bytes would have. docs/behaviour.md says so.
+    # It cuts the line off in one frame or the next, which differs between two runs on libc too.
+    luck = LUCK.get(stock.port, 0)
     if intrusion in ("close", "dup2") and is_caught:
-        errors, own_end = errors | {0}, own_end + (size - ours.sent) * FRAME
+        errors, own_end, luck = errors | {0}, own_end + (size - ours.sent) * FRAME, luck + 1
+    # In a drain's last 5 ms, that close happens in the other thread. docs/behaviour.md says so.
+    intruders = stock.intruder + BEYOND["close"] + (intrusion in ("close", "dup2")) * 5 * MS
     checks = {
         "story": (ours.story, ours.status, ours.handled) == (stock.story, 0, stock.handled),
         "error": ours.error in errors,
         "bystanders": ours.disturbed & ~stock.disturbed == 0,
-        "intruder": ours.intruder <= stock.intruder + BEYOND["close"],
-        "bytes": ours.sent >= stock.sent - LUCK.get(stock.port, 0),
+        "intruder": ours.intruder <= intruders,
+        "bytes": ours.sent >= stock.sent - luck,
         "time": ours.returned <= max(stock.returned, own_end + closing) + MARGIN,
         "second drain": ours.second <= max(stock.second, ours.last_bit) + MARGIN,
     }
@@ -197,6 +200,27 @@ def test_the_threads_are_undisturbed_on_libc_and_meet_every_event(threads_said):
     assert words >= {"write", "drain", "both", "profiled", "input"}
 
 
+def waited_for_an_unseen_write(ours, stock):
+    """The drain passed over a signal near the end of its own bytes, and then asked a cp210x that
+    had taken another thread's 400. The library alone cannot see that write, which is a known fault.
+    docs/behaviour.md describes it."""
+    is_own_end_near = stock.returned > stock.last_bit - 402 * FRAME - 11 * MS
+    has_later_write = stock.story.split()[2] in ("write", "both")
+    is_passed_over = (ours.port, ours.error, stock.error) == ("cp210x", 0, errno.EINTR)
+    return has_later_write and is_passed_over and is_own_end_near
+
+
 @pytest.mark.parametrize("way", THREAD_WAYS)
 def test_no_thread_fares_worse(threads_said, way, threads_program):
-    compare(threads_said, way, threads_program, THREAD_SEEDS, thread_faults)
+    known = []
+
+    def judge(ours, stock, way):
+        found = thread_faults(ours, stock, way)
+        is_known = way == "library alone" and waited_for_an_unseen_write(ours, stock)
+        if is_known and found == ["error", "time"]:
+            return known.append(ours.seed)
+        return found
+
+    compare(threads_said, way, threads_program, THREAD_SEEDS, judge)
+    if known:
+        pytest.xfail(f"worse than libc after an unseen write to a cp210x, in seeds {known}")

@@ -9,6 +9,7 @@
 
 #include <pthread.h>
 #include <sys/mman.h>
+#include <sys/resource.h>
 #include <sys/syscall.h>
 #include <sys/uio.h>
 
@@ -42,14 +43,24 @@ static void note_call(const char *name, long long start, bool waits)
 		long long allowed = last_bit + (last_bit - since) / 400;
 		start = last_bit >= end ? end : allowed > start ? allowed : start;
 	}
-	sprintf(outcome->calls + strlen(outcome->calls), "%s:%lld ", name, end - start);
+	sprintf(outcome->calls + strlen(outcome->calls), "%s:%lld ", name, end > start ? end - start : 0);
 }
 
-#define TIMED(name, waits, check)          \
-	do {                               \
-		long long began = now();   \
-		check;                     \
-		note_call(name, began, waits); \
+static long sleeps(void)
+{
+	struct rusage usage;
+	OK(getrusage(RUSAGE_THREAD, &usage));
+	return usage.ru_nvcsw;
+}
+
+/* The played chip may take the CPU in the middle of any call. So one that has not slept counts only its own time. */
+#define TIMED(name, waits, check)                                                \
+	do {                                                                     \
+		long long slept = sleeps(), used = cpu_time(), began = now(); \
+		check;                                                           \
+		if (!waits && sleeps() == slept)                                 \
+			began = now() - (cpu_time() - used);                  \
+		note_call(name, began, waits);                                   \
 	} while (0)
 
 static void rest(long long time)
