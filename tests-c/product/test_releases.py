@@ -15,6 +15,16 @@ def test_every_flag_symbol_and_declaration_is_still_there():
         assert INTERFACE[part] and set(INTERFACE[part]) <= set(names), part
 
 
+def renumbered(traces):
+    """Numbers the descriptors by their first record, since some Pythons keep one more open."""
+    numbers = {}
+
+    def number(found):
+        return f"fd={numbers.setdefault(found[0], len(numbers))}"
+
+    return {at: [re.sub(r"fd=\d+", number, it) for it in traces[at]] for at in sorted(traces)}
+
+
 @pytest.mark.parametrize("as_flag", [True, False])
 @pytest.mark.parametrize("name, value, printed, traces", CASES)
 def test_a_setting_does_what_it_did(name, value, printed, traces, as_flag):
@@ -24,7 +34,7 @@ def test_a_setting_does_what_it_did(name, value, printed, traces, as_flag):
         # The traces were stored under the launcher, which may choose the other library.
         keys = [key for key in keys if key != "untouched"]
         traces = {at: [re.sub(r" untouched=\w+", "", it) for it in traces[at]] for at in traces}
-    assert (now_printed, summarised(now_traces, keys)) == (printed, traces)
+    assert (now_printed, renumbered(summarised(now_traces, keys))) == (printed, renumbered(traces))
 
 
 @pytest.mark.parametrize("version", ["1.0.0", "1.1.0", "1.2.0", "1.3.0", "1.4.0", "1.5.0"])
