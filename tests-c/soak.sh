@@ -25,6 +25,12 @@ in_guest() {
 	GUEST_LIMIT=3600 tests-c/guest/run.sh 6.12 "$rounds LD_PRELOAD=./$library ./glibc $*" target/check/glibc "target/out/$library"
 }
 
+# One process runs only one scenario at a time, so each property gets its own.
+simulator() {
+	set -- test -q --locked --package termios-rs-core --test simulator --
+	cargo "$@" --list | sed -n 's/: test$//p' | SEEDS=100000 xargs -n 1 -P "$(nproc)" cargo "$@" --exact
+}
+
 on_busy_cores() (
 	loops=
 	trap 'kill $loops' EXIT
@@ -46,8 +52,8 @@ stage build tests-c/build.sh glibc
 } &
 stage sweep-all in_guest libtermios_rs_all.so ROUNDS=100 all --limit=900 nor_much_later
 stage programs-2 differential 301-600 1001-2000
-stage simulator env SEEDS=100000 cargo test -q --locked --package termios-rs-core --test simulator
 wait
+stage simulator simulator
 stage sid tests-c/sid.sh
 stage busy-cores on_busy_cores
 [ ! -e target/soak/failed ]

@@ -333,8 +333,10 @@ impl Kernel {
     fn call(&mut self, number: c_long, [a, b, c]: [usize; 3]) -> isize {
         self.spend(US / 2);
         // A handler that runs between two waits ends neither. The next signal comes within a second.
+        // That counts from this signal and not from its handler, or each might fall into the same bus transfer.
+        let came = self.alarm;
         if self.is_interrupted() {
-            self.alarm = self.alarm.min(self.line.now + 997 * MS);
+            self.alarm = self.alarm.min(self.line.now.max(came + 997 * MS));
         }
         let now = self.line.now;
         match number {

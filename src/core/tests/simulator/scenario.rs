@@ -134,9 +134,12 @@ impl Scenario {
             kernel.period = (self.period + self.hardware.bus()).min(HORIZON);
             (kernel.alarm, kernel.handed_over) = (kernel.line.now + kernel.period, None);
             kernel.queue_shown = None;
+            // This ends a call that has noticed no signal, and would go on for ever.
+            kernel.hang_up = kernel.hang_up.min(kernel.line.now + 3 * HORIZON);
             (kernel.line.now, kernel.line.written)
         });
         let (result, longest_call) = self.call(call, &port, called + HORIZON);
+        assert!(now() < called + 3 * HORIZON, "the call has noticed no signal");
         kernel::with(|kernel| {
             let (line, since) = (&mut kernel.line, |time: u64| time.saturating_sub(origin));
             let returned =
