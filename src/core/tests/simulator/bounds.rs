@@ -76,9 +76,10 @@ fn is_at_once(it: &Scenario) -> bool {
 fn was_held_up(it: &Scenario, outcome: &Outcome) -> bool {
     let (hardware, row) = (it.hardware, it.hardware.adapter().unwrap());
     let is_shown = hardware.depth == row.min_buffer
-        && outcome.resumed + u64::from(row.transfer) * hardware.frame < outcome.emptied
+        && outcome.resumed + u64::from(row.transfer.max(hardware.depth)) * hardware.frame
+            < outcome.emptied
         && outcome.resumed > outcome.called;
-    outcome.longest_pause > 0 && !is_shown || outcome.delivered < it.bytes()
+    outcome.longest_pause > 0 && !is_shown || outcome.delivered < outcome.owed
 }
 
 /// The drain must see CTS low before the last character could have begun, even on a fast clock.

@@ -22,6 +22,7 @@ pub fn seeded() -> ProptestConfig {
         failure_persistence: None,
         max_shrink_iters: 200,
         max_global_rejects: u32::MAX,
+        max_local_rejects: u32::MAX,
         ..ProptestConfig::default()
     }
 }

@@ -67,6 +67,8 @@ pub struct Outcome {
     /// When our own wait ended. On a chip that cannot be asked, it goes on after the kernel's.
     pub handed_over: Option<u64>,
     pub delivered: u32,
+    /// The bytes that any writer had written before the call.
+    pub owed: u32,
     pub longest_pause: u64,
     pub resumed: u64,
     /// The first and the largest length of the queue that the library was shown.
@@ -158,6 +160,7 @@ impl Scenario {
                     false => kernel.handed_over.map(since),
                 },
                 delivered: line.begun,
+                owed: written,
                 longest_pause: line.longest_pause,
                 resumed: since(line.resumed),
                 queue_shown: kernel.queue_shown.unwrap_or_default(),
